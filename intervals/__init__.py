@@ -1,0 +1,19 @@
+"""Validated numerics: interval arithmetic, global optimisation and guaranteed ODE integration."""
+
+from typing import TYPE_CHECKING
+
+from intervals.errors import InputError, TraceError
+from intervals.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    pass
+
+__all__ = [
+    "InputError",
+    "TraceError",
+]
+
+__getattr__ = lazy_exports(
+    globals(),
+    {},
+)

@@ -1,0 +1,1 @@
+"""Outward-rounded arithmetic: the only code that reasons about rounding errors."""

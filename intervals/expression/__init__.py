@@ -1,0 +1,1 @@
+"""Expression graphs: parsing, tracing, differentiation and evaluation."""

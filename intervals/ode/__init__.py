@@ -1,0 +1,1 @@
+"""Guaranteed integration of ordinary differential equations."""

@@ -1,0 +1,32 @@
+"""Fit models to data, resist outliers, and prove the answer."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+try:
+    from intervals.errors import InputError
+    from intervals.lazy import lazy_exports
+except ImportError as error:
+    raise ImportError(
+        "robustfit ships its own package named 'intervals', but Python found the unrelated PyPI package of that "
+        "name, or a file of yours called intervals.py. Rename the file, or run "
+        "'pip uninstall intervals' and install robustfit again."
+    ) from error
+
+from robustfit import presentation
+
+if TYPE_CHECKING:
+    pass
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "InputError",
+]
+
+__getattr__ = lazy_exports(
+    globals(),
+    {},
+)
+
+presentation.install(lambda: import_module("robustfit.report.present"))

@@ -1,0 +1,1 @@
+"""Estimators, with their losses and scales."""

@@ -1,0 +1,1 @@
+"""Structural and practical identifiability."""

@@ -1,0 +1,1 @@
+"""Text, plots and HTML. Reads results and computes nothing."""

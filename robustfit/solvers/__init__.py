@@ -1,0 +1,1 @@
+"""Linear algebra, descent methods, linear programs and starting values."""
