@@ -1,0 +1,135 @@
+"""A model bound to its rows: all that solvers, estimators and proofs know about what is being fitted.
+
+Evaluation is batched. `params` has shape (k, p), one parameter vector for each member of the batch. A `subset` picks
+rows by their position in the model: None for all n, shape (m,) for the same rows in every member, or (k, m) for each
+member's own. Values are NaN or infinite where the model is undefined, and nothing warns about it.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from intervals.arrays import Floats, Ints
+from intervals.errors import InputError
+
+if TYPE_CHECKING:
+    from intervals.expression.graph import Node
+
+Subset = Ints | None
+
+
+@dataclass(frozen=True)
+class ResidualGraph:
+    """Response minus prediction, unweighted, as a graph of the free parameters' and the columns' names."""
+
+    residual: Node
+    columns: Mapping[str, Floats]
+
+
+@dataclass(frozen=True)
+class LinearForm:
+    """Predictions that equal `offset + design @ params`."""
+
+    design: Floats
+    offset: Floats
+
+
+class Model(ABC):
+    """A function of named parameters that predicts each of n observed values."""
+
+    names: tuple[str, ...]
+    """The free parameters, in the model's order."""
+    response: Floats
+    """The n observed values, after any transformation on the left of the formula."""
+    rows: Ints
+    """For each observed value, the 0-based position of its row in the data as given."""
+    predictors: Mapping[str, np.ndarray]
+    """The data columns that the predictions depend on, with one entry for each observed value."""
+    response_name: str = "y"
+    outputs: np.ndarray | None = None
+    """For a model with several outputs, the name of the output that each observed value belongs to."""
+    linear: LinearForm | None = None
+    """Set when the predictions are linear in all the parameters."""
+    separable: tuple[int, ...] = ()
+    """The positions of parameters in which the predictions are jointly linear while the others are held."""
+    precision: float = float(np.finfo(float).eps)
+    """The relative accuracy of a prediction."""
+    exact_derivatives: bool = True
+    notes: tuple[str, ...] = ()
+    """What the user should be told about how the model was understood."""
+
+    @abstractmethod
+    def predict(self, params: Floats, subset: Subset = None) -> Floats:
+        """Return the predictions, with shape (k, m)."""
+
+    @abstractmethod
+    def linearise(self, params: Floats, subset: Subset = None) -> tuple[Floats, Floats]:
+        """Return the predictions and their derivatives in the parameters, with shapes (k, m) and (k, m, p)."""
+
+    @abstractmethod
+    def at(self, columns: Mapping[str, np.ndarray]) -> Model:
+        """Return this model at other values of its `predictors`, for prediction only: its response is NaN."""
+
+    def residual_graph(self) -> ResidualGraph:
+        """Return the residual in the form that a proof needs, or raise `InputError` with the reason."""
+        raise InputError("This model has no closed form, so its residual cannot be written as one expression.")
+
+    def guesses(self) -> Floats:
+        """Return the starting points that the model can suggest from its data, with shape (k, p); k may be 0."""
+        return np.empty((0, len(self.names)))
+
+    def fix(self, values: Mapping[str, float]) -> Model:
+        """Return the model in its other parameters, with these held at the given values."""
+        return FixedModel(self, values) if values else self
+
+
+def take(values: np.ndarray, subset: Subset) -> np.ndarray:
+    """Select a subset from an array whose first axis runs over the rows."""
+    return values if subset is None else values[subset]
+
+
+class FixedModel(Model):
+    """Another model with some of its parameters held."""
+
+    def __init__(self, whole: Model, values: Mapping[str, float]) -> None:
+        self.whole, self.values = whole, dict(values)
+        self._free = [j for j, name in enumerate(whole.names) if name not in values]
+        self._held = np.array([values.get(name, 0.0) for name in whole.names], dtype=float)
+        self.names = tuple(whole.names[j] for j in self._free)
+        self.separable = tuple(i for i, j in enumerate(self._free) if j in whole.separable)
+        self.response, self.response_name, self.rows = whole.response, whole.response_name, whole.rows
+        self.predictors, self.outputs, self.notes = whole.predictors, whole.outputs, whole.notes
+        self.precision, self.exact_derivatives = whole.precision, whole.exact_derivatives
+        if whole.linear is not None:
+            design = whole.linear.design
+            self.linear = LinearForm(design[:, self._free], whole.linear.offset + design @ self._held)
+
+    def _completed(self, params: Floats) -> Floats:
+        complete = np.tile(self._held, (len(params), 1))
+        complete[:, self._free] = params
+        return complete
+
+    def predict(self, params: Floats, subset: Subset = None) -> Floats:
+        return self.whole.predict(self._completed(params), subset)
+
+    def linearise(self, params: Floats, subset: Subset = None) -> tuple[Floats, Floats]:
+        predictions, jacobian = self.whole.linearise(self._completed(params), subset)
+        return predictions, jacobian[..., self._free]
+
+    def at(self, columns: Mapping[str, np.ndarray]) -> Model:
+        return FixedModel(self.whole.at(columns), self.values)
+
+    def residual_graph(self) -> ResidualGraph:
+        from intervals.expression.graph import constant, substitute
+
+        graph = self.whole.residual_graph()
+        held = {name: constant(value) for name, value in self.values.items()}
+        return ResidualGraph(substitute([graph.residual], held)[0], graph.columns)
+
+    def guesses(self) -> Floats:
+        return self.whole.guesses()[:, self._free]
