@@ -1,1 +1,8 @@
 """Files and data frames to named columns."""
+
+from robustfit.tables.column import Column, Kind
+from robustfit.tables.load import load_table
+from robustfit.tables.options import ReadOptions
+from robustfit.tables.table import Table
+
+__all__ = ["Column", "Kind", "ReadOptions", "Table", "load_table"]

@@ -1,0 +1,47 @@
+"""One column, read as numbers or as categories."""
+
+from dataclasses import dataclass, replace
+from enum import Enum
+
+from intervals.arrays import Floats
+from robustfit.tables.options import SECONDS_PER_UNIT
+
+
+class Kind(Enum):
+    NUMERIC = "numeric"
+    CATEGORICAL = "categorical"
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How dates or times became numbers: the count of `unit` since `origin`."""
+
+    unit: str
+    origin: int
+    """Microseconds since 1970; 0 for times of day and durations."""
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`values` has one read-only float for each row, NaN where missing. For categories it indexes `levels`."""
+
+    name: str
+    values: Floats
+    levels: tuple[str, ...] | None = None
+    clock: Clock | None = None
+    notes: tuple[str, ...] = ()
+    """What was detected in this column."""
+
+    def __post_init__(self) -> None:
+        self.values.flags.writeable = False
+
+    @property
+    def kind(self) -> Kind:
+        return Kind.NUMERIC if self.levels is None else Kind.CATEGORICAL
+
+    def counted_by(self, clock: Clock) -> "Column":
+        """Return dates counted in another unit from another origin. Plain numbers are taken as so counted already."""
+        if self.clock is None:
+            return self
+        seconds = self.values * SECONDS_PER_UNIT[self.clock.unit] + (self.clock.origin - clock.origin) / 1e6
+        return replace(self, values=seconds / SECONDS_PER_UNIT[clock.unit], clock=clock)

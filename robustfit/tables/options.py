@@ -1,0 +1,66 @@
+"""What a user may say about a file, to overrule what would be detected."""
+
+import codecs
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from intervals.errors import InputError
+
+SECONDS_PER_UNIT = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800, "years": 31557600}
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+SPACES = " "
+_DELIMITER_WORDS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": SPACES}
+_DECIMAL_WORDS = {"point": ".", "dot": ".", "comma": ","}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each field left at its default is detected from the file."""
+
+    sheet: str | int | None = None
+    """A workbook's sheet, by name or by number from 1."""
+    encoding: str | None = None
+    delimiter: str | None = None
+    """One character, or "tab", or "space" for aligned columns."""
+    decimal: str | None = None
+    """ "." or ","; the other of the two then groups thousands."""
+    header: int | None = None
+    """The line or sheet row that holds the names, from 1; 0 when there is none."""
+    names: Sequence[str] = ()
+    """Names for the columns, in place of the file's."""
+    missing: Sequence[str] = ()
+    """Further spellings of a missing value, such as "-999"."""
+    categorical: Sequence[str] = ()
+    """Columns that hold categories, although they look like numbers."""
+    date_order: str | None = None
+    time_unit: str | None = None
+    """The unit in which dates and times are counted: days for dates and seconds for clock times, unless given."""
+
+    def __post_init__(self) -> None:
+        for field in ("names", "missing", "categorical"):
+            given = getattr(self, field)
+            several = [given] if isinstance(given, str | int | float) else given or ()
+            object.__setattr__(self, field, tuple(str(item) for item in several))
+        object.__setattr__(self, "delimiter", _DELIMITER_WORDS.get(self.delimiter or "", self.delimiter))
+        object.__setattr__(self, "decimal", _DECIMAL_WORDS.get(self.decimal or "", self.decimal))
+        _check_choice("decimal", self.decimal, (".", ","))
+        _check_choice("date-order", self.date_order, DATE_ORDERS)
+        _check_choice("time-unit", self.time_unit, tuple(SECONDS_PER_UNIT))
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise InputError(f"--delimiter takes one character, 'tab' or 'space', not {self.delimiter!r}.")
+        if self.header is not None and (not isinstance(self.header, int) or self.header < 0):
+            raise InputError(f"--header takes a line number from 1, or 0 for no header, not {self.header!r}.")
+        if self.encoding is not None:
+            _check_encoding(self.encoding)
+
+
+def _check_choice(flag: str, given: str | None, choices: tuple[str, ...]) -> None:
+    if given is not None and given not in choices:
+        raise InputError(f"--{flag} takes one of {', '.join(map(repr, choices))}, not {given!r}.")
+
+
+def _check_encoding(name: str) -> None:
+    try:
+        "".encode(codecs.lookup(name).name)
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding {name!r} is unknown. Try utf-8, utf-16, cp1252 or shift_jis.") from None
