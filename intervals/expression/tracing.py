@@ -1,0 +1,63 @@
+"""Turn a Python function into a graph by calling it once on nodes."""
+
+import inspect
+import numbers
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+import intervals.expression.ufuncs  # noqa: F401  (arrays of nodes need the methods that it adds)
+from intervals.errors import InputError, TraceError
+from intervals.expression.graph import Node, as_node, named, refusals
+
+
+def argument_names(function: Callable[..., Any]) -> list[str]:
+    """List the names of a function's arguments, leaving out `*args` and `**options`."""
+    return [parameter.name for parameter in _parameters(function)]
+
+
+def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        raise InputError(f"The arguments of {function!r} cannot be read. Wrap it, as in `lambda x: f(x)`.") from None
+    return [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+
+
+def trace(function: Callable[..., Any], *args: Any, **keywords: Any) -> list[Node]:
+    """Call a function on nodes (or containers of them), and return its outputs as a flat list of nodes.
+
+    Raises `TraceError`, with the reason, if the function does anything that a graph cannot record.
+    """
+    seen: list[TraceError] = []
+    token = refusals.set(seen)
+    try:
+        result = function(*args, **keywords)
+    except Exception as error:
+        if seen:
+            raise seen[0] from None
+        raise TraceError(
+            f"The function cannot be traced: on symbolic values it raised {type(error).__name__}: {error}. "
+            "Write it with operators and numpy's elementwise functions."
+        ) from error
+    finally:
+        refusals.reset(token)
+    if seen:
+        raise seen[0]
+    outputs = list(np.asarray(result, dtype=object).ravel())
+    if not outputs or not all(isinstance(output, Node | numbers.Real) for output in outputs):
+        raise TraceError(f"The function cannot be traced: it returned {type(result).__name__}. Return numbers.")
+    return [as_node(output) for output in outputs]
+
+
+def trace_named(function: Callable[..., Any], names: Sequence[str]) -> list[Node]:
+    """Trace a function of named variables. An argument with a default keeps it, unless it is among the names."""
+    if isinstance(function, np.ufunc):
+        return trace(function, *map(named, names))
+    parameters = _parameters(function)
+    if not parameters:
+        return trace(function, **{name: named(name) for name in names})
+    wanted = [p for p in parameters if p.name in names or p.default is p.empty]
+    by_position = [named(p.name) for p in wanted if p.kind is p.POSITIONAL_ONLY]
+    return trace(function, *by_position, **{p.name: named(p.name) for p in wanted if p.kind is not p.POSITIONAL_ONLY})
