@@ -1,0 +1,64 @@
+"""Robust measures of the size of residuals. Each takes a batch, with the rows along the last axis."""
+
+import numpy as np
+
+from intervals.arrays import Floats
+from robustfit.estimators.losses import Loss
+
+#: The median of |z| for standard normal z, rounded as R's `rlm` rounds it.
+NORMAL_MEDIAN = 0.6745
+
+_SCALE_STEPS = 200
+
+
+def order_statistic(sizes: Floats, rank: int) -> Floats:
+    """Return the `rank`-th smallest value, counting from 1."""
+    return np.partition(sizes, rank - 1, axis=-1)[..., rank - 1]
+
+
+def median_scale(residuals: Floats, skip: int = 0) -> Floats:
+    """Return median |r| / 0.6745, leaving out the `skip` smallest, which a fit may have forced to zero."""
+    count = residuals.shape[-1] - skip
+    middle = skip + count // 2
+    parted = np.partition(np.abs(residuals), middle, axis=-1)
+    upper = parted[..., middle]
+    lower = upper if count % 2 else parted[..., :middle].max(axis=-1)
+    return (lower / 2 + upper / 2) / NORMAL_MEDIAN
+
+
+def length(residuals: Floats) -> Floats:
+    """Return the Euclidean norm, without overflow or underflow in the squares."""
+    largest = np.abs(residuals).max(axis=-1, initial=0)
+    with np.errstate(invalid="ignore", over="ignore"):
+        ratios = residuals / largest[..., None]
+        norms = largest * np.sqrt(np.einsum("...i,...i->...", ratios, ratios))
+    return np.where((largest > 0) & np.isfinite(largest), norms, largest)
+
+
+def trimmed_length(residuals: Floats, h: int) -> Floats:
+    """Return the Euclidean norm of the h smallest residuals."""
+    return length(np.partition(np.abs(residuals), h - 1, axis=-1)[..., :h])
+
+
+def m_scale(residuals: Floats, loss: Loss, total: float, tolerance: float = 1e-13) -> Floats:
+    """Solve Σρ(r/s) = total for s in each row of a (k, n) batch, for a bounded loss; 0 where too many r are zero.
+
+    As a function of 1/s², the sum is concave and increasing. So Newton's method in that variable rises to the root
+    from any point below it, and one step from above lands below.
+    """
+    sizes = np.abs(residuals)
+    n = sizes.shape[-1]
+    # No more than total/ceiling rows can lie beyond the corner, which bounds the root from below.
+    floor = order_statistic(sizes, max(n - int(total / loss.ceiling + 1e-9), 1))
+    scales = floor.copy()
+    active = np.flatnonzero((floor > 0) & np.isfinite(floor))
+    scales[active] *= 2.25
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        for _ in range(_SCALE_STEPS):
+            if not len(active):
+                break
+            sums, slopes = loss.sums((sizes if len(active) == len(sizes) else sizes[active]) / scales[active, None])
+            growth = np.clip(np.nan_to_num(1 + 2 * (total - sums) / slopes, nan=1.0), 1 / 16, 16)
+            scales[active] /= np.sqrt(growth)
+            active = active[(growth - 1) ** 2 > tolerance]
+    return scales
