@@ -1,0 +1,104 @@
+"""An initial value problem as graphs, and its sensitivity equations."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from intervals.errors import InputError
+from intervals.expression.derivatives import directional
+from intervals.expression.graph import ONE, Node, named, names_in, substitute
+from intervals.expression.syntax import Syntax
+
+TIME = "t"
+
+
+@dataclass(frozen=True)
+class Output:
+    """A line `observed ~ value`: `observed` is a graph of data columns, `value` of states, parameters and time."""
+
+    name: str
+    observed: Node
+    value: Node
+    place: Syntax | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class System:
+    """states' = rates(t, states, parameters), with states = initial(parameters) at t = start.
+
+    `parameters` lists every other name, in order of first appearance. The system knows no data, so a name that will
+    turn out to be a column is among them.
+    """
+
+    states: tuple[str, ...]
+    rates: tuple[Node, ...]
+    initial: tuple[Node, ...]
+    parameters: tuple[str, ...]
+    outputs: tuple[Output, ...] = ()
+    start: float = 0.0
+    text: str = field(default="", compare=False, repr=False)
+    start_place: Syntax | None = field(default=None, compare=False, repr=False)
+
+    def fix(self, values: Mapping[str, Any]) -> System:
+        """Return the system with numbers in place of some parameters."""
+        if not values:
+            return self
+        fixed = substitute([output.value for output in self.outputs], values)
+        return replace(
+            self,
+            rates=tuple(substitute(self.rates, values)),
+            initial=tuple(substitute(self.initial, values)),
+            parameters=tuple(name for name in self.parameters if name not in values),
+            outputs=tuple(replace(output, value=value) for output, value in zip(self.outputs, fixed, strict=True)),
+        )
+
+    def dynamics(self) -> System:
+        """Return the system without its outputs, and without the parameters that only they use."""
+        used = set(names_in([*self.rates, *self.initial]))
+        return replace(self, outputs=(), parameters=tuple(name for name in self.parameters if name in used))
+
+    def derivatives(self, nodes: Sequence[Node], parameter: str) -> list[Node]:
+        """Return total derivatives by a parameter, in which each state's own derivative is named by `sensitivity`."""
+        direction = {state: named(sensitivity(state, parameter)) for state in self.states}
+        return directional(nodes, {**direction, parameter: ONE})
+
+    def with_sensitivities(self, parameters: Sequence[str] | None = None) -> System:
+        """Return the system followed by the derivatives s of all its states by each parameter in turn.
+
+        They obey s' = (∂rates/∂states) s + ∂rates/∂parameter, and start at ∂initial/∂parameter. Applied twice, this
+        gives the second derivatives too; a state that the system has already is not repeated.
+        """
+        equations = dict(zip(self.states, zip(self.rates, self.initial, strict=True), strict=True))
+        for parameter in self.parameters if parameters is None else parameters:
+            rates, initial = self.derivatives(self.rates, parameter), directional(self.initial, {parameter: ONE})
+            for state, equation in zip(self.states, zip(rates, initial, strict=True), strict=True):
+                equations.setdefault(sensitivity(state, parameter), equation)
+        all_rates, all_initial = zip(*equations.values(), strict=True)
+        return replace(self, states=tuple(equations), rates=all_rates, initial=all_initial)
+
+    def check_times(self, earliest: float) -> None:
+        """Refuse a time before the start."""
+        if earliest < self.start:
+            message = (
+                f"The time {earliest:g} is before the start, t = {self.start:g}, where the initial values hold. "
+                "Leave out the earlier times, or give the initial values at the first time."
+            )
+            raise error_at(self.start_place, message)
+
+
+def sensitivity(state: str, parameter: str) -> str:
+    """Name the derivative of a state by a parameter. The order of differentiation does not change the name."""
+    base, *earlier = state.split(" ∂/∂")
+    return " ∂/∂".join([base, *sorted([*earlier, parameter])])
+
+
+def private(*parts: object) -> str:
+    """Return a name that no model's text can hold, since a backtick would end it."""
+    return "`" + ",".join(map(str, parts))
+
+
+def error_at(place: Syntax | None, message: str) -> InputError:
+    """Return an error that shows its line, if the model was written as text."""
+    return place.error(message) if place is not None else InputError(message)

@@ -1,0 +1,151 @@
+"""Read an initial value problem from the model language."""
+
+import math
+import re
+from collections.abc import Mapping
+
+from intervals.arithmetic.operations import Op
+from intervals.errors import suggestion
+from intervals.expression.floats import nearest_float
+from intervals.expression.graph import Node, named, names_in, substitute
+from intervals.expression.lowering import lower, lower_shorthands
+from intervals.expression.syntax import Form, Kind, Statement, Syntax, parse_statements
+from intervals.ode.system import TIME, Output, System
+
+
+def is_ode(text: str) -> bool:
+    """Tell whether a text holds a differential equation or an initial value."""
+    return any(statement.form in (Form.RATE, Form.INITIAL) for statement in parse_statements(text))
+
+
+def parse_system(text: str, initial: Mapping[str, Node] | None = None, start: float = 0.0) -> System:
+    """Parse equations, initial values, shorthands and outputs, in any order.
+
+    `initial` supplies the initial values that the text leaves out, and `start` their time if it gives none.
+    """
+    statements = parse_statements(text)
+    rates = _by_state(statements, Form.RATE, "has two equations")
+    written = _by_state(statements, Form.INITIAL, "has two initial values")
+    _check_roles(statements, rates, written, initial or {})
+    start = _start_time(written) if written else start
+
+    def initial_value(call: Syntax) -> Node:
+        if len(call.children) != 1 or _time_of(call) != start:
+            raise call.error(f"'{call.text}' is a state. Write it without brackets, or * for a product.")
+        return named(_unknown(call.text, start))
+
+    macros = dict.fromkeys(rates, initial_value)
+    shorthands = lower_shorthands(statements, macros)
+    graphs = {
+        statement: named(_unknown(statement.left.text, start))
+        if statement.form is Form.INITIAL and statement.right.kind is Kind.UNKNOWN
+        else lower(statement.right, shorthands, macros)
+        for statement in statements
+    }
+    values = _initial_values({**(initial or {}), **{x: graphs[line] for x, line in written.items()}}, written, start)
+    known = {_unknown(state, start): value for state, value in values.items()}
+    graphs = dict(zip(graphs, substitute(list(graphs.values()), known), strict=True))
+    graphs.update({line: values[state] for state, line in written.items()})
+    needed = [graph for statement, graph in graphs.items() if statement.form is not Form.DEFINITION]
+    return System(
+        states=tuple(rates),
+        rates=tuple(graphs[line] for line in rates.values()),
+        initial=tuple(values[state] for state in rates),
+        parameters=tuple(name for name in names_in([*needed, *values.values()]) if name not in (*rates, TIME)),
+        outputs=_outputs(graphs, rates),
+        start=start,
+        text=text,
+        start_place=next((line.left for line in written.values()), None),
+    )
+
+
+def _unknown(state: str, start: float) -> str:
+    return f"{state}({start:.15g})"
+
+
+def _by_state(statements: list[Statement], form: Form, complaint: str) -> dict[str, Statement]:
+    found: dict[str, Statement] = {}
+    for statement in statements:
+        if statement.form is form and found.setdefault(statement.left.text, statement) is not statement:
+            raise statement.left.error(f"The state '{statement.left.text}' is defined twice: it {complaint}. Keep one.")
+    return found
+
+
+def _check_roles(
+    statements: list[Statement], rates: dict[str, Statement], written: dict[str, Statement], given: Mapping[str, Node]
+) -> None:
+    for form, left, _ in statements:
+        name = left.text
+        if form is Form.EXPRESSION:
+            raise left.error("This line is no equation. Write `x' = ...`, `x(0) = ...`, `name = ...` or `y ~ ...`.")
+        if form is not Form.OBSERVATION and (name == TIME or left.written == "pi"):
+            raise left.error(f"'{name}' is {'the time' if name == TIME else 'a constant'}. Choose another name.")
+        if form is Form.DEFINITION and name in rates:
+            raise left.error(
+                f"The state '{name}' is defined twice, here as a shorthand. "
+                f"For its initial value write `{name}(0) = ...`."
+            )
+        if form is Form.INITIAL and name not in rates:
+            mend = suggestion(name, set(rates) - set(written)) or f" Add a line `{name}' = ...`."
+            raise left.error(f"The state '{name}' has an initial value but no equation.{mend}")
+        if form is Form.INITIAL and name in given:
+            raise left.error(f"The initial value of '{name}' is given both here and as an argument. Keep one.")
+    if not rates:
+        raise statements[0].left.error("The model has no differential equation. Write one, such as `x' = -k*x`.")
+    for name, line in rates.items():
+        if name not in written and name not in given:
+            raise line.left.error(
+                f"The state '{name}' has no initial value. Add `{name}(0) = 0`, or `{name}(0) = ?` if it is unknown."
+            )
+
+
+def _time_of(call: Syntax) -> float:
+    """The time in `x(time)`, as a double like the times of the data; NaN if it is no number."""
+    time = lower(call.children[0])
+    return nearest_float(time.value) if time.op is Op.CONSTANT else math.nan
+
+
+def _start_time(written: dict[str, Statement]) -> float:
+    first, *_ = calls = [line.left for line in written.values()]
+    for call in calls:
+        if not math.isfinite(_time_of(call)):
+            raise call.error(f"The time of an initial value must be a number, as in `{call.text}(0) = ...`.")
+        if _time_of(call) != _time_of(first):
+            raise call.error(f"All initial values must hold at one time, but another is `{first.written}`.")
+    return _time_of(first)
+
+
+def _initial_values(values: dict[str, Node], written: dict[str, Statement], start: float) -> dict[str, Node]:
+    """Resolve initial values that refer to others, as in `S(0) = N - I(0)`, or to the time."""
+    known = {
+        _unknown(state, start): value for state, value in values.items() if value is not named(_unknown(state, start))
+    }
+    graphs = list(values.values())
+    for _ in values:
+        graphs = substitute(graphs, {**known, TIME: start})
+    resolved = dict(zip(values, graphs, strict=True))
+    for state, line in written.items():
+        for name in names_in([resolved[state]]):
+            if name in values:
+                raise line.right.error(
+                    f"An initial value cannot use the state '{name}'. Write `{_unknown(name, start)}`."
+                )
+            if name in known:
+                raise line.right.error(f"'{name}' is defined in terms of itself. Write `?` for an unknown value.")
+    return resolved
+
+
+def _outputs(graphs: dict[Statement, Node], states: Mapping[str, Statement]) -> tuple[Output, ...]:
+    outputs: dict[str, Output] = {}
+    for (form, left, right), value in graphs.items():
+        if form is not Form.OBSERVATION:
+            continue
+        name = left.text if left.kind is Kind.NAME else re.sub(r"\s+", " ", left.written)
+        if name in outputs:
+            raise left.error(f"The output '{name}' is defined twice. Remove or rename one.")
+        if not any(used in states for used in names_in([value])):
+            raise right.error(
+                f"The output '{name}' uses no state: nothing in it has an equation. The states are {', '.join(states)}."
+            )
+        outputs[name] = Output(name, lower(left), value, left)
+    return tuple(outputs.values())
