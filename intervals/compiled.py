@@ -104,6 +104,7 @@ def _source_digest(module: str) -> str:
 def _home_of_compiled(value: Any) -> str:
     if isinstance(value, type(sys)):
         return value.__name__
-    if type(value).__module__.startswith(("numba", "enum")):
-        return str(getattr(value, "__module__", ""))
-    return ""
+    home = str(getattr(value, "__module__", ""))
+    # The arithmetic's plain functions write compiled code.
+    is_compiled = type(value).__module__.startswith(("numba", "enum")) or home.startswith("intervals.arithmetic.")
+    return home if is_compiled else ""
