@@ -1,0 +1,265 @@
+"""What `identify` returns: the answers in principle, about twins, and in practice."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any
+
+from intervals.arrays import Floats
+from intervals.jsonable import FORMAT, jsonable
+from robustfit.presentation import Presentable
+
+if TYPE_CHECKING:
+    from robustfit.tables import Table
+
+Box = Mapping[str, tuple[float, float]]
+
+
+class Verdict(StrEnum):
+    """Whether perfect data would tell a value from all others near it."""
+
+    IDENTIFIABLE = "identifiable"
+    UNIDENTIFIABLE = "unidentifiable"
+
+
+@dataclass(frozen=True)
+class Fix:
+    """Unknowns that trade off against each other. Fixing the `suggested` ones makes the others identifiable.
+
+    Where only one is suggested, any other of `among` does as well.
+    """
+
+    among: tuple[str, ...]
+    suggested: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """States to observe as well, the unknowns that this makes identifiable, and whether none is then left."""
+
+    states: tuple[str, ...]
+    gains: tuple[str, ...]
+    sufficient: bool
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Local identifiability in principle, from a test at random points. It is very likely right, and is no proof."""
+
+    verdicts: Mapping[str, Verdict]
+    rank: int
+    """How many independent functions of the unknowns the outputs determine."""
+    order: int
+    """The highest derivative of the outputs that was examined."""
+    exact: bool
+    """Whether the arithmetic was exact. If not, it carried 300 digits and `chance_of_error` is an estimate."""
+    chance_of_error: float
+    """The chance that the random point made something look unidentifiable, or the reverse."""
+    combinations: tuple[str, ...] = ()
+    """Identifiable functions of unidentifiable unknowns, independent of each other."""
+    state_combinations: tuple[str, ...] = ()
+    """Further ones, which tie an unknown initial value to parameters that `combinations` already covers."""
+    unwritten: int = 0
+    """How many more such functions exist, for which no short formula was found."""
+    unreachable: tuple[str, ...] = ()
+    """The unknowns from which no path leads to an output."""
+    fixes: tuple[Fix, ...] = ()
+    measurements: tuple[Measurement, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def unidentifiable(self) -> tuple[str, ...]:
+        return tuple(name for name, verdict in self.verdicts.items() if verdict is Verdict.UNIDENTIFIABLE)
+
+    @property
+    def freedom(self) -> int:
+        """The dimension of the set of values that give the same outputs."""
+        return len(self.verdicts) - self.rank
+
+
+@dataclass(frozen=True)
+class Twin:
+    """A cluster of parameter vectors whose outputs could not be told from those at the reference point."""
+
+    box: Box
+    unique: bool
+    """Whether the box is proved to hold at most one twin."""
+    is_reference: bool
+    """Whether the box holds the reference point itself."""
+
+
+@dataclass(frozen=True)
+class Twins:
+    """Every vector of `search_box` that agrees with `at` in what was `compared` lies in one of `minimizers`.
+
+    The fields are a proof's, for the cost that sums the squared differences of the compared values.
+    """
+
+    status: str
+    minimum: tuple[float, float]
+    minimizers: tuple[Twin, ...]
+    search_box: Box
+    boxes: int
+    seconds: float
+    at: Mapping[str, float]
+    compared: str
+    """A phrase such as "the value and first 5 derivatives of y at t = 0"."""
+    dimension: int = 0
+    """Above 0, the twins form a continuum of this dimension by the structural test, and nothing was searched."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def continuum(self) -> bool:
+        return self.dimension > 0
+
+    @property
+    def others(self) -> tuple[Twin, ...]:
+        """The clusters apart from the reference point's."""
+        return tuple(twin for twin in self.minimizers if not twin.is_reference)
+
+    @property
+    def none_exists(self) -> bool:
+        """Whether it is proved that the reference point has no twin in the box."""
+        return self.status == "proved" and not self.others and all(twin.unique for twin in self.minimizers)
+
+    def to_dict(self) -> dict[str, Any]:
+        return jsonable({**asdict(self), "continuum": self.continuum})
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The best fit as one parameter is held at each of `values`, and the interval where that fit is acceptable."""
+
+    estimate: float
+    interval: tuple[float, float]
+    open_ends: tuple[bool, bool]
+    """For each end, whether the data set no limit there. That end is then infinite, or the parameter's bound."""
+    values: Floats
+    excess: Floats
+    """For each value, (RSS - least RSS) / variance. The interval is where this is at most `Practice.threshold`."""
+
+    @property
+    def verdict(self) -> Verdict:
+        return Verdict.UNIDENTIFIABLE if any(self.open_ends) else Verdict.IDENTIFIABLE
+
+    def to_dict(self) -> dict[str, Any]:
+        return jsonable({"verdict": self.verdict, **asdict(self)})
+
+
+@dataclass(frozen=True)
+class Direction:
+    """An eigenvector of the Fisher information, once that is scaled to a unit diagonal so that units do not matter."""
+
+    eigenvalue: float
+    """1 for parameters that do not interfere, and 0 for a direction about which the data say nothing."""
+    components: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Region:
+    """A guaranteed outer enclosure of the joint confidence region: the points of `search_box` with RSS <= `rss`."""
+
+    status: str
+    rss: float
+    clusters: tuple[Box, ...]
+    search_box: Box
+    boxes: int
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Practice:
+    """What these data determine, around their least-squares fit."""
+
+    level: float
+    n: int
+    rss: float
+    threshold: float
+    profiles: Mapping[str, Profile]
+    correlation: Floats
+    """In the order of `profiles`; NaN for a parameter that the data cannot separate from the others."""
+    directions: tuple[Direction, ...]
+    """Weakest first."""
+    region: Region | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def params(self) -> dict[str, float]:
+        return {name: profile.estimate for name, profile in self.profiles.items()}
+
+    @property
+    def open_ended(self) -> tuple[str, ...]:
+        """The parameters that the data do not limit on both sides."""
+        return tuple(name for name, profile in self.profiles.items() if any(profile.open_ends))
+
+    def to_dict(self) -> dict[str, Any]:
+        return jsonable(
+            {
+                "level": self.level,
+                "n": self.n,
+                "rss": self.rss,
+                "threshold": self.threshold,
+                "params": self.params,
+                "intervals": {name: profile.interval for name, profile in self.profiles.items()},
+                "open_ended": self.open_ended,
+                "profiles": {name: profile.to_dict() for name, profile in self.profiles.items()},
+                "correlation": self.correlation,
+                "directions": [asdict(direction) for direction in self.directions],
+                "region": self.region and asdict(self.region),
+            }
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Identification(Presentable):
+    """Can these parameters be known? `twins` needs bounds, and `practical` needs data."""
+
+    model: str
+    inputs: tuple[str, ...]
+    """The names that were taken as predictors, or as time, rather than as parameters."""
+    structure: Structure
+    twins: Twins | None = None
+    practical: Practice | None = None
+    notes: tuple[str, ...] = ()
+    """Warnings about how the model was understood."""
+    table: Table | None = field(default=None, repr=False)
+
+    @property
+    def structural(self) -> Mapping[str, Verdict]:
+        return self.structure.verdicts
+
+    @property
+    def combinations(self) -> tuple[str, ...]:
+        return self.structure.combinations
+
+    @property
+    def complete(self) -> bool:
+        """False when a search ran out of its budget."""
+        twins, region = self.twins, self.practical and self.practical.region
+        stopped_on_twins = twins is not None and twins.status == "incomplete" and not twins.continuum
+        return not stopped_on_twins and not (region is not None and region.status == "incomplete")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        parts = (self.structure, self.twins, self.practical)
+        return tuple(dict.fromkeys([*self.notes, *(text for part in parts if part for text in part.warnings)]))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as strict JSON values."""
+        details = asdict(self.structure)
+        del details["warnings"]
+        return jsonable(
+            {
+                "format": FORMAT,
+                "model": self.model,
+                "inputs": self.inputs,
+                "structural": details.pop("verdicts"),
+                "combinations": details.pop("combinations"),
+                "structure": details,
+                "twins": self.twins and self.twins.to_dict(),
+                "practical": self.practical and self.practical.to_dict(),
+                "warnings": self.warnings,
+            }
+        )
