@@ -140,7 +140,7 @@ def constant(evaluate: Callable[[Any], Any]) -> Ball:
 class Series:
     """Σ c(k)·x^k for |x| ≤ radius, by Horner's rule, with as many terms as matter.
 
-    From the first term left out, each must be at most half the one before, so that twice it bounds the remainder.
+    The remainder must be at most twice the first term left out, as it is when the terms go on to fall by half or more.
     """
 
     def __init__(self, coefficient: Callable[[int], Fraction], radius: float) -> None:

@@ -105,7 +105,7 @@ def exp_of_ball(x: Ball) -> Span:
     inside = abs(x.head) < _EXP_LIMIT
     k, g = _reduced_exp(clamp(x.head, -_EXP_LIMIT, _EXP_LIMIT), where(inside, x.tail, 0.0))
     value = _times_power_of_two(_one_plus(g.widened(where(inside, 3 * x.error, 0.0) + FLOOR)).span(), k)
-    return where(x.error < maximum(abs(x.head) - _EXP_LIMIT, 0.125), value, Span(0.0, inf))
+    return where(x.error < maximum(0.125, (abs(x.head) - _EXP_LIMIT) / 2), value, Span(0.0, inf))
 
 
 @subroutine
@@ -179,8 +179,8 @@ def log_ball(x: Pack) -> Ball:
         log x = k·ln 2 + 2·atanh s,    atanh s = s + s³·Σ s^2n/(2n + 3).
 
     m - 1 is exact, and so is m + 1 as a sum of two doubles. h is s to within 4u, and t = s - h to within 32u²·|h|.
-    The cubic term is taken at h and rounded four times after its series. Moving from h to s adds t·(1 + h²), to
-    within 1.04·|t|·h⁴ < u·|h|³·0.72. Everything else, ln 2 included, errs by less than 2^-98 of the two leading
+    The cubic term is taken at h and rounded three times after its series. Moving from h to s adds t·(1 + h²), to
+    within 1.04·|t|·h⁴ < u·|h|³/8. Everything else, ln 2 included, errs by less than 2^-98 of the two leading
     terms, which cannot cancel by more than half.
     """
     high, low = _ln2()
@@ -201,7 +201,7 @@ def log_ball(x: Pack) -> Ball:
     whole, whole_tail = two_product(k, high)
     head, carry = fast_two_sum(whole, 2 * h)
     small = fma(2 * t, 1 + square, fma(k, low, whole_tail) + carry)
-    error = fma(abs(cube), series.error(roundings=3) + 1.5 * U, abs(head) * 2.0**-96)
+    error = fma(abs(cube), series.error(roundings=3) + U / 4, abs(head) * 2.0**-96)
     return Ball(head, fma(cube, series(square), small), error)
 
 

@@ -1,9 +1,10 @@
 """For each operation, the function that encloses its values and the one that grades its regularity."""
 
 from collections.abc import Callable
+from math import inf
 from typing import Any, NamedTuple
 
-from intervals.arithmetic import exponential, powers, spans
+from intervals.arithmetic import exponential, powers, spans, special, trigonometric
 from intervals.arithmetic.operations import Op, Regularity
 from intervals.arithmetic.packs import Pack, floor, where
 from intervals.arithmetic.spans import Span
@@ -37,6 +38,14 @@ def _grade_choice(_: Span, a: Span, b: Span) -> Pack:
     return _smooth_where((a.hi < b.lo) | (b.hi < a.lo), Regularity.LIPSCHITZ)
 
 
+def _grade_inverse_sine(_: Span, a: Span) -> Pack:
+    return _smooth_where((a.lo > -1) & (a.hi < 1), _defined_where((a.lo >= -1) & (a.hi <= 1)))
+
+
+def _grade_gamma(_: Span, a: Span, *_k: Pack) -> Pack:
+    return _smooth_where(~special.holds_pole(a))
+
+
 def _grade_real_power(_: Span, a: Span, b: Span, _k: Pack) -> Pack:
     return _smooth_where(a.lo > 0, _defined_where((a.lo == 0) & (b.lo > 0)))
 
@@ -62,19 +71,27 @@ KERNELS = {
     Op.LOG1P: Kernel(exponential.log1p, "a", _above(-1)),
     Op.LOG10: Kernel(exponential.log10, "a", _above(0)),
     Op.LOG2: Kernel(exponential.log2, "a", _above(0)),
+    Op.SIN: Kernel(trigonometric.sin),
+    Op.COS: Kernel(trigonometric.cos),
+    Op.TAN: Kernel(trigonometric.tan, "a", lambda result, _: _smooth_where(result.hi < inf)),
+    Op.ASIN: Kernel(trigonometric.asin, "a", _grade_inverse_sine),
+    Op.ACOS: Kernel(trigonometric.acos, "a", _grade_inverse_sine),
+    Op.ATAN: Kernel(trigonometric.atan),
     Op.SINH: Kernel(exponential.sinh),
     Op.COSH: Kernel(exponential.cosh),
     Op.TANH: Kernel(exponential.tanh),
     Op.ABS: Kernel(spans.absolute, "a", _at_zero(Regularity.LIPSCHITZ)),
     Op.MIN: Kernel(spans.smaller, "ab", _grade_choice),
     Op.MAX: Kernel(spans.larger, "ab", _grade_choice),
+    Op.ERF: Kernel(special.erf),
+    Op.GAMMA: Kernel(special.gamma, "a", _grade_gamma),
+    Op.LGAMMA: Kernel(special.lgamma, "a", _grade_gamma),
     Op.STEP: Kernel(spans.step, "a", _at_zero(Regularity.DEFINED)),
     Op.SIGN: Kernel(spans.sign, "a", _at_zero(Regularity.DEFINED)),
     Op.KINK: Kernel(spans.kink, "a", _at_zero(Regularity.DEFINED)),
+    Op.POLYGAMMA: Kernel(special.polygamma, "ak", _grade_gamma),
     Op.POWLOG: Kernel(powers.powlog, "abk", _grade_real_power),
     Op.MEET: Kernel(spans.meet, "ab"),
     Op.RATIO: Kernel(spans.ratio, "ab"),
     Op.MIRROR: Kernel(spans.mirror, "ab"),
 }
-for _op in range(Op.CONSTANT):
-    KERNELS.setdefault(Op(_op), Kernel(lambda a: spans.WHOLE, "a", lambda *_: Regularity.UNKNOWN))

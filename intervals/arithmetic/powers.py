@@ -4,9 +4,9 @@ from math import inf
 
 from intervals.arithmetic import spans
 from intervals.arithmetic.control import patch, repeat, subroutine
-from intervals.arithmetic.exponential import exp, exp_of_ball, log, log_ball
+from intervals.arithmetic.exponential import exp, exp_of_ball, log, log_ball, odd
 from intervals.arithmetic.packs import Pack, clamp, floor, isnan, maximum, minimum, where
-from intervals.arithmetic.rounding import div_down, div_up, product_down, product_up
+from intervals.arithmetic.rounding import product_down, product_up
 from intervals.arithmetic.spans import EMPTY, Span, absolute, hull, meet, neg, point
 
 # Repeated multiplication loses about one ulp a factor. Beyond this many, exp and log do better.
@@ -14,48 +14,35 @@ _MOST_FACTORS = 12
 
 
 def _times(a: Span, b: Span) -> Span:
-    return Span(product_down(a.lo, b.lo), product_up(a.hi, b.hi))
+    """Each end of a times the size of that end of b, rounded outward."""
+    return Span(product_down(a.lo, abs(b.lo)), product_up(a.hi, abs(b.hi)))
 
 
-def _repeated_product(base: Span, count: Pack) -> Span:
-    """Each end, which is not negative, to the power count ≥ 0: the first rounded down and the second up."""
+def _repeated_product(ends: Span, count: Pack) -> Span:
+    """Each end to the power count ≥ 0, the first rounded down and the second up. Only an odd count may meet signs."""
 
     def square_and_multiply(state: tuple[Span, Span, Pack]) -> tuple[Span, Span, Pack]:
         result, factor, rest = state
+        # A factor keeps the sign of its end, so that its size is rounded the way that the result needs.
         factor = _times(factor, factor)
         return where((rest & 1) == 1, _times(result, factor), result), factor, rest >> 1
 
-    start = where((count & 1) == 1, base, point(1.0)), base, count >> 1
+    start = where((count & 1) == 1, ends, point(1.0)), ends, count >> 1
     return repeat(lambda state: state[2] > 0, square_and_multiply, start)[0]
-
-
-def _ends_to_the(base: Span, k: Pack) -> Span:
-    """The same for any whole k, with 1/0 = ∞."""
-    one = base.lo.like(1.0)
-    factor = patch(k < 0, lambda: Span(div_down(one, base.lo), div_up(one, base.hi)), base)
-    product = _repeated_product(factor, abs(k))
-
-    def sharpened() -> Span:
-        lo, hi = _corners(base, point(k.to_double()))
-        return Span(maximum(product.lo, lo), minimum(product.hi, hi))
-
-    return patch((abs(k) > _MOST_FACTORS) & (abs(k) <= 2**53), sharpened, product)
 
 
 def powi(a: Span, k: Pack) -> Span:
     """a^k for a whole k."""
     is_odd, inverse = (k & 1) == 1, k < 0
-    # First the points at which the result is least and greatest; an odd power keeps their signs.
-    ends = where(is_odd, a, absolute(a))
-    ends = where(inverse, Span(ends.hi, ends.lo), ends)
-    below = Span((ends.lo < 0) | (is_odd & (a.hi <= 0)), (ends.hi < 0) | (is_odd & (a.hi <= 0)))
-    sizes = Span(abs(ends.lo), abs(ends.hi))
-    # A negative end needs its size rounded the other way, which a second pass gives.
-    straight = _ends_to_the(sizes, k)
-    crossed = patch(below.lo, lambda: _ends_to_the(Span(sizes.hi, sizes.lo), k), straight)
-    result = Span(where(below.lo, -crossed.hi, straight.lo), where(below.hi, -crossed.lo, straight.hi))
-    result = where(inverse & is_odd & a.straddles(0), spans.WHOLE, result)
-    return where(inverse & a.equals(0), EMPTY, result)
+    base = where(is_odd, a, absolute(a))
+    product = _repeated_product(patch(inverse, lambda: spans.div(point(a.lo.like(1.0)), base), base), abs(k))
+
+    def sharpened() -> Span:
+        ends = where(inverse, Span(base.hi, base.lo), base)
+        lo, hi = (odd(lambda x: _shared_power_at(x, k.to_double()), end) for end in ends)
+        return Span(maximum(lo.lo, product.lo), minimum(hi.hi, product.hi))
+
+    return patch((abs(k) > _MOST_FACTORS) & (abs(k) <= 2**53) & ~(inverse & base.holds(0)), sharpened, product)
 
 
 def _power_at(x: Pack, y: Pack) -> Span:
@@ -66,6 +53,9 @@ def _power_at(x: Pack, y: Pack) -> Span:
     value = where(grows, Span(maximum(value.lo, 1.0), value.hi), Span(value.lo, minimum(value.hi, 1.0)))
     value = where((x == 0) | (x == inf), point(where(grows, inf, 0.0)), value)
     return where((x == 1) | (y == 0), point(1.0), where(y == 1, point(x), value))
+
+
+_shared_power_at = subroutine(_power_at)
 
 
 @subroutine
@@ -100,7 +90,7 @@ def power(a: Span, b: Span, k: Pack) -> Span:
     return patch((k == 1) & (a.lo <= 0), lambda: hull(result, _whole_power_below_zero(a, b)), result)
 
 
-_powi, _log, _exp = subroutine(powi), subroutine(log), subroutine(exp)
+shared_powi, shared_log, shared_exp = subroutine(powi), subroutine(log), subroutine(exp)
 
 
 def powlog(a: Span, b: Span, k: Pack) -> Span:
@@ -109,13 +99,13 @@ def powlog(a: Span, b: Span, k: Pack) -> Span:
     The plain product is unbounded when a reaches 0. But for a = e^-t ≤ 1 and b > 0, the size is at most
     e^(-t·b.lo)·t^k, which rises until t = k/b.lo and then falls.
     """
-    plain, logarithm = _real_power(a, b), _log(a)
-    product = spans.mul(plain, _powi(logarithm, k))
+    plain, logarithm = _real_power(a, b), shared_log(a)
+    product = spans.mul(plain, shared_powi(logarithm, k))
 
     def bounded() -> Span:
         peak = spans.larger(spans.div(point(k.to_double()), point(b.lo)), point(-logarithm.hi))
-        below_one = spans.mul(_exp(spans.scale(-b.lo, peak)), _powi(peak, k)).hi
-        above_one = spans.mul(plain, _powi(point(maximum(logarithm.hi, 0.0)), k)).hi
+        below_one = spans.mul(shared_exp(spans.scale(-b.lo, peak)), shared_powi(peak, k)).hi
+        above_one = spans.mul(plain, shared_powi(point(maximum(logarithm.hi, 0.0)), k)).hi
         return meet(product, Span(-below_one, where((k & 1) == 1, above_one, maximum(below_one, above_one))))
 
     result = patch((b.lo > 0) & (a.lo < 1), bounded, product)
