@@ -1,0 +1,233 @@
+"""The rank test: the span of the gradients of the outputs' Taylor coefficients, at a random point (Sedoglavic 2002)."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from intervals.arithmetic.operations import Op
+from intervals.errors import InputError
+from intervals.expression.floats import Program
+from intervals.expression.graph import ONE, Node, named, names_in, topological
+from intervals.expression.printing import to_text
+from robustfit.identifiability.fields import DIGITS, PRIME, Modular, Numbers, Precise
+from robustfit.identifiability.regimes import Regime, Regimes
+from robustfit.identifiability.series import ARITHMETIC, Series, elementary
+from robustfit.identifiability.span import Span
+from robustfit.identifiability.experiment import Experiment
+
+_MAX_ORDER = 400
+_HANDOVER_ORDER = 32
+# The operand at whose zero an operation has no Taylor series.
+_SINGULAR = {Op.DIV: 1, Op.POWI: 0, Op.POW: 0, Op.SQRT: 0, Op.LOG: 0, Op.LOG10: 0, Op.LOG2: 0}
+
+
+@dataclass(frozen=True)
+class Observation:
+    """What the outputs reveal around one random point."""
+
+    point: Mapping[str, Any]
+    span: Span
+    expansions: tuple[tuple[Series, int], ...]
+    """For each regime, its series and the highest order examined."""
+
+    def measuring(self, states: Iterable[str]) -> Span:
+        """Return the span if these states were observed as well."""
+        nodes = [named(state) for state in states]
+        terms = (series.coefficients(nodes, k) for series, order in self.expansions for k in range(order + 1))
+        return self.span.extended(term[1:] for row in terms for term in row)
+
+
+def seeded(values: Mapping[str, Any], slopes: np.ndarray) -> dict[str, np.ndarray]:
+    """Return coefficients of order 0 with these values, and the rows of `slopes` as their derivatives."""
+    return {
+        name: np.array([value, *row], dtype=object) for (name, value), row in zip(values.items(), slopes, strict=True)
+    }
+
+
+def start_series(
+    system: Experiment, field: Any, start: Mapping[str, np.ndarray], inputs: Callable[[int], Any]
+) -> Series:
+    """Return the series of an elementary system. A state or time that `start` lacks takes its initial value."""
+    names = (*system.states, system.time) if system.states else ()
+    waiting = {
+        name: node for name, node in zip(names, (*system.initial, system.start), strict=False) if name not in start
+    }
+    initial = dict(zip(waiting, Series(field, start).coefficients(list(waiting.values()), 0), strict=True))
+    rates = dict(zip(names, (*system.rates, ONE), strict=False))
+    return Series(field, {**initial, **start}, {**dict.fromkeys(system.inputs, inputs), **rates})
+
+
+def singular_at_start(system: Experiment, nodes: Sequence[Node], point: Mapping[str, float]) -> Node | None:
+    """Return the first operation among the nodes that has no Taylor series at the initial state."""
+    risky = [node for node in topological(nodes) if node.op in _SINGULAR and (node.op is not Op.POWI or node.value < 0)]
+    operands = Program(system.at_start([node.args[_SINGULAR[node.op]] for node in risky]))(point)
+    return next((node for node, operand in zip(risky, operands, strict=True) if operand == 0), None)
+
+
+class RankTest:
+    """Observes a model at one random point after another, in exact arithmetic wherever that is faithful."""
+
+    def __init__(self, regimes: Regimes, seed: int) -> None:
+        self.near = regimes.point
+        self.unknowns = tuple(self.near)
+        self.places = elementary(regimes.places)
+        smooth = _with_regular_start(regimes)
+        self.regimes = [Regime(regime.system.mapped(elementary), regime.where) for regime in smooth]
+        self.field: Numbers = Modular(seed) if self._exact_is_faithful(seed) else Precise(seed)
+        self._last_gains: list[int] = []
+        self.first = self.observe()
+
+    def observe(self) -> Observation:
+        """Draw a new point. The first call finds out how many orders matter, and later ones stop there."""
+        point = {name: self.field.draw(value) for name, value in self.near.items()}
+        try:
+            return self._observe(point)
+        except ArithmeticError:
+            raise InputError(
+                "The structural test cannot expand this model: a division, root, power or logarithm in it is "
+                "singular at the initial state, or for all values of the parameters. Check for a 0/0, or start "
+                "the states from values that are not 0."
+            ) from None
+
+    def _observe(self, point: Mapping[str, Any]) -> Observation:
+        field, p = self.field, len(point)
+        unknowns = seeded(point, np.eye(p, dtype=object))
+        span, expansions = Span(field, p), list[tuple[Series, int]]()
+        for number, regime in enumerate(self.regimes):
+            where = {name: field.draw(value) for name, value in regime.where.items()}
+            start = unknowns | seeded(where, np.zeros((len(where), p), dtype=object))
+            if expansions:
+                start |= self._handed_over(expansions[-1][0], regime.system.states)
+            series = start_series(regime.system, field, start, lambda k: field.draw(field.random.uniform(-1, 1)))
+            expansions.append((series, self._expand(number, series, span)))
+            if not span.free:
+                break
+        return Observation(point, span, tuple(expansions))
+
+    def _expand(self, number: int, series: Series, span: Span) -> int:
+        """Add the gradients of one regime's coefficients to the span, and return the last order examined."""
+        system = self.regimes[number].system
+        outputs = [*system.outputs, *self.places]
+        known = self._last_gains[number] if number < len(self._last_gains) else None
+        last_gain = 0
+        for order in range(_MAX_ORDER + 1):
+            if sum(span.add(term[1:]) for term in series.coefficients(outputs, order)):
+                last_gain = order
+            if not span.free or (_exhausted(system, series, order, last_gain) if known is None else order == known):
+                break
+        if known is None:
+            self._last_gains.append(last_gain)
+        return order
+
+    def _handed_over(self, series: Series, states: Sequence[str]) -> dict[str, np.ndarray]:
+        """Return the states after a time so short that the truncated series is right to the last digit that counts.
+
+        The rank is the same for almost every duration of a regime, so a short one stands for the true one.
+        """
+        if not states:
+            return {}
+        nodes = [named(state) for state in states]
+        terms = np.array([series.coefficients(nodes, k) for k in range(_HANDOVER_ORDER + 1)])
+        late = range(_HANDOVER_ORDER // 2, _HANDOVER_ORDER + 1)
+        growth = max((Decimal(entry).adjusted() / k for k in late for entry in terms[k].flat if entry), default=0)
+        duration = self.field.draw(10 ** -(max(growth, 0) + 0.7 * DIGITS / _HANDOVER_ORDER))
+        total = terms[-1]
+        for term in terms[-2::-1]:
+            total = self.field.plus(term, self.field.times(duration, total))
+        return dict(zip(states, total, strict=True))
+
+    def _exact_is_faithful(self, seed: int) -> bool:
+        systems = [regime.system for regime in self.regimes]
+        nodes = [*self.places, *(node for system in systems for node in system.nodes)]
+        calls = [node for node in topological(nodes) if node.op not in ARITHMETIC]
+        if len(systems) > 1:
+            return not calls and not systems[0].states
+        return all(call.op in Modular.TRANSCENDENTAL for call in calls) and _independent(systems[0], calls, seed)
+
+    def chance_of_error(self) -> float:
+        """Bound the chance that a minor which is not identically 0 vanishes at the point (Schwartz and Zippel).
+
+        The verdicts rest on p + 1 minors, each a sum of products of p entries. Every further order raises an entry's
+        degree by at most twice the summed degrees of the equations.
+        """
+        p, order = len(self.unknowns), max(order for _, order in self.first.expansions)
+        degree = 0
+        for system in (regime.system for regime in self.regimes):
+            equations = _degree([*system.outputs, *system.rates, *self.places])
+            degree = max(degree, 2 * (order + 2) * equations * _degree(system.initial))
+        return float(min(1, Fraction((p + 1) * p * degree, PRIME)))
+
+
+def _exhausted(system: Experiment, series: Series, order: int, last_gain: int) -> bool:
+    """Whether further orders can be expected to add nothing.
+
+    At a generic point, an order that adds nothing is followed only by such orders. Known initial values are not
+    generic: a series may begin late, as that of x^5 does when x(0) = 0, and products of it later still.
+    """
+    if not system.outputs or not system.states:
+        return order > last_gain
+    enough = order > max(len(system.states) + len(system.unknowns), 2 * last_gain + 1)
+    return enough and order > 2 * series.latest_onset() + 1
+
+
+def _with_regular_start(regimes: Regimes) -> list[Regime]:
+    """Return the regimes, after an unobserved one if the outputs are singular at first, as x^n is when x(0) = 0."""
+    first = regimes.regimes[0]
+    system, point = first.system, {**regimes.point, **first.where}
+    if not system.states:
+        return list(regimes.regimes)
+    if (node := singular_at_start(system, system.rates, point)) is not None:
+        raise InputError(
+            f"The structural test cannot handle `{to_text(node, 60)}`, which has no Taylor series at the initial "
+            "state. Start from a state where it is smooth, or make the exponent a fixed whole number."
+        )
+    if singular_at_start(system, system.outputs, point) is None:
+        return list(regimes.regimes)
+    unobserved = replace(system, outputs=())
+    later = Regime(system, {**first.where, system.time: float(system.start.value) + 1e-3})
+    return [Regime(unobserved, first.where), later, *regimes.regimes[1:]]
+
+
+def _independent(system: Experiment, calls: Sequence[Node], seed: int) -> bool:
+    """Whether no identity, such as exp(a)·exp(b) = exp(a + b), links the values of the calls at the start.
+
+    By the structure theorem of Risch, every such identity shows as a linear relation, with constant coefficients,
+    among the differentials of the logarithms and of the arguments of the other calls.
+    """
+    if not calls:
+        return True
+    field = Modular(seed)
+    forms = system.at_start([call if call.op is Op.LOG else call.args[0] for call in calls])
+    names = names_in(forms)
+    samples = []
+    try:
+        for _ in range(len(calls) + 1):
+            direction = np.array([[field.draw()] for _ in names], dtype=object)
+            series = Series(field, seeded({name: field.draw() for name in names}, direction))
+            samples.append([(term[0], term[-1] if names else 0) for term in series.coefficients(forms, 0)])
+    except ArithmeticError:
+        return False
+    # Calls of one function at one argument share a value, and the values at 0 (for log, at 1) are known.
+    kinds = [Op.SIN if call.op is Op.COS else call.op for call in calls]
+    distinct = {(kind, value): j for j, (kind, (value, _)) in enumerate(zip(kinds, samples[0], strict=True)) if value}
+    rows = [np.array([sample[j][1] for j in distinct.values()], dtype=object) for sample in samples]
+    return not Span(field, len(distinct)).extended(rows).free
+
+
+def _degree(outputs: Sequence[Node]) -> int:
+    """Bound the summed degrees of the numerators and denominators. A call counts as a new variable's equation."""
+    degrees: dict[Node, tuple[int, int]] = {}
+    total = 1
+    for node in topological(outputs):
+        operands = [degrees[operand] for operand in node.args] or [(0, 0)]
+        (a, b), (c, d) = operands[0], operands[-1]
+        by_op = {Op.CONSTANT: (0, 0), Op.NAME: (1, 0), Op.NEG: (a, b), Op.DIV: (a + d, b + c)}
+        by_op |= dict.fromkeys((Op.ADD, Op.SUB), (max(a + d, b + c), b + d))
+        by_op |= dict.fromkeys((Op.MUL, Op.SQR), (a + c, b + d))
+        degrees[node] = by_op.get(node.op, (2, 2))
+        total += 0 if node.op in by_op else 2 * (a + b + 2)
+    return total + sum(sum(degrees[output]) for output in outputs)

@@ -1,0 +1,114 @@
+"""Identifiability in principle: the verdicts, the combinations that can be known, and the remedies."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from intervals.errors import InputError
+from intervals.expression.graph import Node, names_in
+from intervals.expression.printing import to_text
+from robustfit.identifiability.combinations import find_combinations
+from robustfit.identifiability.observation import Observation, RankTest
+from robustfit.identifiability.regimes import Regimes, find_regimes
+from robustfit.identifiability.results import Fix, Measurement, Structure, Verdict
+from robustfit.identifiability.span import Span
+from robustfit.identifiability.experiment import Experiment
+
+
+def analyse_structure(system: Experiment, near: Mapping[str, float] | None = None, seed: int = 0) -> Structure:
+    """Test which unknowns are locally identifiable. `near` chooses among a model's branches, and its domain."""
+    regimes = find_regimes(system, near or {}, seed)
+    test = RankTest(regimes, seed)
+    span, names = test.first.span, system.unknowns
+    if span.free and regimes.unexplored:
+        raise InputError(
+            f"The structural test cannot handle `{to_text(regimes.unexplored[0], 60)}`: the answer depends on "
+            "whether the states ever reach the other side of it. Test the formula of each side on its own."
+        )
+    determined, groups = span.determined(), _entangled(span)
+    found = _combinations(test, regimes, groups)
+    leading, trailing = _split(found, system.initial_unknowns)
+    influential = system.influential()
+    return Structure(
+        verdicts={n: Verdict.IDENTIFIABLE if j in determined else Verdict.UNIDENTIFIABLE for j, n in enumerate(names)},
+        rank=span.rank,
+        order=max(order for _, order in test.first.expansions),
+        exact=test.field.exact,
+        chance_of_error=test.chance_of_error(),
+        combinations=_texts(leading, system),
+        state_combinations=_texts(trailing, system),
+        unwritten=span.rank - len(determined) - len(found),
+        unreachable=tuple(name for name in names if name not in influential),
+        fixes=tuple(Fix(_named(group, names), _named({*group} & {*span.free}, names)) for group in groups),
+        measurements=_measurements(system, test.first) if span.free else (),
+        warnings=tuple(_local_warning(switch, regimes.point) for switch in regimes.local),
+    )
+
+
+def _named(columns: Iterable[int], names: Sequence[str]) -> tuple[str, ...]:
+    return tuple(names[j] for j in sorted(columns))
+
+
+def _entangled(span: Span) -> list[list[int]]:
+    """Split the unidentifiable columns into groups that have no bearing on each other."""
+    import networkx as nx
+
+    links = nx.Graph()
+    links.add_nodes_from(span.free)
+    for support in span.supports():
+        if len(support) > 1:
+            nx.add_path(links, support)
+    return sorted(sorted(group) for group in nx.connected_components(links))
+
+
+def _combinations(test: RankTest, regimes: Regimes, groups: list[list[int]]) -> list[Node]:
+    smallest = [support for support in test.first.span.supports() if len(support) > 1]
+    if not smallest:
+        return []
+    initial = regimes.regimes[0].system.initial_unknowns
+    of_parameters = [[j for j in group if test.unknowns[j] not in initial] for group in groups]
+    formulas = [node for regime in regimes.regimes for node in regime.system.nodes]
+    candidates = [group for group in [*smallest, *of_parameters, *groups] if len(group) > 1]
+    return find_combinations(test, formulas, sorted(candidates, key=len))
+
+
+def _split(found: list[Node], initial: Sequence[str]) -> tuple[list[Node], list[Node]]:
+    """Set apart the combinations that only relate an initial value to parameters which others already cover."""
+    uses = {node: set(names_in([node])) for node in found}
+    covered = {name for names in uses.values() if names.isdisjoint(initial) for name in names}
+    apart = [node for node, names in uses.items() if names & {*initial} and names & covered]
+    apart = [node for node in apart if uses[node] <= {*covered, *initial}]
+    return [node for node in found if node not in apart], apart
+
+
+def _texts(nodes: Sequence[Node], system: Experiment) -> tuple[str, ...]:
+    texts = [to_text(node) for node in nodes]
+    for name in system.initial_unknowns:
+        texts = [text.replace(f"`{name}`", name) for text in texts]
+    return tuple(texts)
+
+
+def _measurements(system: Experiment, observation: Observation) -> tuple[Measurement, ...]:
+    """List the single states that would help, best first; and if none is enough, a set of states that does most."""
+    before = observation.span.determined()
+
+    def described(states: Sequence[str], span: Span) -> Measurement:
+        return Measurement(tuple(states), _named(span.determined() - before, system.unknowns), not span.free)
+
+    spans = {state: observation.measuring([state]) for state in system.hidden_states()}
+    useful = sorted(
+        (state for state in spans if spans[state].rank > observation.span.rank), key=lambda s: -spans[s].rank
+    )
+    found = [described([state], spans[state]) for state in useful]
+    chosen, reached = list[str](), observation.span
+    for state in useful:
+        if (larger := reached.extended(spans[state].basis())).rank > reached.rank:
+            chosen, reached = [*chosen, state], larger
+    if len(chosen) > 1:
+        found.insert(0, described(chosen, reached))
+    return tuple(measurement for measurement in found if measurement.gains)
+
+
+def _local_warning(switch: Node, point: Mapping[str, float]) -> str:
+    where = ", ".join(f"{name} = {point[name]:.3g}" for name in names_in([switch]))
+    return (
+        f"Because of `{to_text(switch, 60)}`, the structural answer holds only around {where}. `at` moves that point."
+    )
