@@ -10,15 +10,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from types import MappingProxyType
 
 import numpy as np
 
 from intervals.arrays import Floats, Ints
 from intervals.errors import InputError
-
-if TYPE_CHECKING:
-    from intervals.expression.graph import Node
+from intervals.expression.graph import Node, substitute
 
 Subset = Ints | None
 
@@ -50,6 +48,10 @@ class Model(ABC):
     """For each observed value, the 0-based position of its row in the data as given."""
     predictors: Mapping[str, np.ndarray]
     """The data columns that the predictions depend on, with one entry for each observed value."""
+    levels: Mapping[str, tuple[str, ...]] = MappingProxyType({})
+    """For each predictor that holds categories, the labels that its values index."""
+    sources: tuple[str, ...] = ()
+    """The names of all the table's columns that were read."""
     response_name: str = "y"
     outputs: np.ndarray | None = None
     """For a model with several outputs, the name of the output that each observed value belongs to."""
@@ -59,9 +61,15 @@ class Model(ABC):
     """The positions of parameters in which the predictions are jointly linear while the others are held."""
     precision: float = float(np.finfo(float).eps)
     """The relative accuracy of a prediction."""
-    exact_derivatives: bool = True
+    effort: float = 1.0
+    """The share of the usual search for a start that is affordable: less than 1 where predictions are costly."""
     notes: tuple[str, ...] = ()
     """What the user should be told about how the model was understood."""
+
+    @property
+    def slope_precision(self) -> float:
+        """The relative accuracy of a derivative."""
+        return self.precision
 
     @abstractmethod
     def predict(self, params: Floats, subset: Subset = None) -> Floats:
@@ -82,6 +90,15 @@ class Model(ABC):
     def guesses(self) -> Floats:
         """Return the starting points that the model can suggest from its data, with shape (k, p); k may be 0."""
         return np.empty((0, len(self.names)))
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """Return random parameter vectors of the sizes that the model's form suggests; NaN where it suggests none."""
+        return np.full((count, len(self.names)), np.nan)
+
+    def basis(self, params: Floats, subset: Subset = None) -> tuple[Floats, Floats]:
+        """As `linearise`, but with the derivatives in the `separable` parameters only."""
+        predictions, jacobian = self.linearise(params, subset)
+        return predictions, jacobian[..., list(self.separable)]
 
     def fix(self, values: Mapping[str, float]) -> Model:
         """Return the model in its other parameters, with these held at the given values."""
@@ -104,10 +121,15 @@ class FixedModel(Model):
         self.separable = tuple(i for i, j in enumerate(self._free) if j in whole.separable)
         self.response, self.response_name, self.rows = whole.response, whole.response_name, whole.rows
         self.predictors, self.outputs, self.notes = whole.predictors, whole.outputs, whole.notes
-        self.precision, self.exact_derivatives = whole.precision, whole.exact_derivatives
+        self.levels, self.sources = whole.levels, whole.sources
+        self.precision, self.effort = whole.precision, whole.effort
         if whole.linear is not None:
             design = whole.linear.design
             self.linear = LinearForm(design[:, self._free], whole.linear.offset + design @ self._held)
+
+    @property
+    def slope_precision(self) -> float:
+        return self.whole.slope_precision
 
     def _completed(self, params: Floats) -> Floats:
         complete = np.tile(self._held, (len(params), 1))
@@ -125,11 +147,11 @@ class FixedModel(Model):
         return FixedModel(self.whole.at(columns), self.values)
 
     def residual_graph(self) -> ResidualGraph:
-        from intervals.expression.graph import constant, substitute
-
         graph = self.whole.residual_graph()
-        held = {name: constant(value) for name, value in self.values.items()}
-        return ResidualGraph(substitute([graph.residual], held)[0], graph.columns)
+        return ResidualGraph(substitute([graph.residual], self.values)[0], graph.columns)
 
     def guesses(self) -> Floats:
         return self.whole.guesses()[:, self._free]
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.whole.draw(rng, count)[:, self._free]

@@ -70,17 +70,21 @@ class Problem:
     def target(self) -> Floats:
         """The weighted response, less the part of a linear model that no parameter multiplies."""
         linear = self.model.linear
-        return self._weigh(self.model.response if linear is None else self.model.response - linear.offset, None)
+        return self.weighted_response if linear is None else self._weigh(self.model.response - linear.offset, None)
+
+    @cached_property
+    def weighted_response(self) -> Floats:
+        return self._weigh(self.model.response, None)
 
     def residuals(self, params: Floats, subset: Subset = None) -> Floats:
         """Return the weighted residuals, with shape (k, m)."""
         with np.errstate(all="ignore"):
             return self._weigh(take(self.model.response, subset) - self.model.predict(params, subset), subset)
 
-    def linearise(self, params: Floats, subset: Subset = None) -> tuple[Floats, Floats]:
-        """Return the weighted residuals and the weighted Jacobian, with shapes (k, m) and (k, m, p)."""
+    def linearise(self, params: Floats, subset: Subset = None, separable: bool = False) -> tuple[Floats, Floats]:
+        """Return the weighted residuals and Jacobian, with shapes (k, m) and (k, m, p), or only its separable part."""
         with np.errstate(all="ignore"):
-            predictions, jacobian = self.model.linearise(params, subset)
+            predictions, jacobian = (self.model.basis if separable else self.model.linearise)(params, subset)
             errors = take(self.model.response, subset) - predictions
             return self._weigh(errors, subset), self._weigh_columns(jacobian, subset)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
+from itertools import pairwise
 
 from intervals.arrays import Bools, Floats, Ints
 
@@ -78,3 +79,10 @@ class Solution:
     @property
     def converged(self) -> Bools:
         return self.stops == Stop.CONVERGED
+
+    def member(self, index: int) -> "Solution":
+        """Return one member as a batch of one."""
+        one = slice(index, index + 1)
+        steps = [Iterate(step.params[one], step.rss[one]) for step in self.history]
+        moves = [step for last, step in pairwise(steps) if (step.params != last.params).any()]
+        return Solution(self.params[one], self.rss[one], self.stops[one], self.iterations[one], (*steps[:1], *moves))

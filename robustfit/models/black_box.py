@@ -1,0 +1,149 @@
+"""A Python function that cannot be traced: called as it is, and differentiated by finite differences."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from intervals.arrays import Floats, Ints
+from intervals.errors import InputError
+from robustfit.models.base import Model, ResidualGraph, Subset
+from robustfit.models.differences import difference_jacobian
+from robustfit.models.graph_model import Observations
+
+Call = Callable[[Mapping[str, Any], Sequence[Any]], Any]
+"""The user's function, given its columns by name and its parameters in order."""
+
+# What a function raises outside its domain, as math.log and math.exp do.
+_OUT_OF_DOMAIN = (ArithmeticError, ValueError)
+# A jump larger than this share of the predictions belongs to the model, not to its rounding.
+_COARSEST_PRECISION = 1e-3
+
+
+def evaluate(call: Call, columns: Mapping[str, Floats], params: Floats) -> Floats:
+    """Return one prediction for each row, NaN where it is complex. The function gets copies, which it may change."""
+    count = len(next(iter(columns.values())))
+    with np.errstate(all="ignore"):
+        result = np.asarray(call({name: values.copy() for name, values in columns.items()}, list(params)))
+    if result.dtype.kind not in "biufc" or result.size not in (1, count):
+        found = f"an array of shape {result.shape}" if result.dtype.kind in "biufc" else repr(result.tolist())[:40]
+        raise InputError(f"The function returned {found}. It must return one number for each of the {count} rows.")
+    if result.dtype.kind == "c":
+        result = np.where(result.imag == 0, result.real, np.nan)
+    return np.broadcast_to(result.astype(float).ravel(), count)
+
+
+def row_by_row(call: Call) -> Call:
+    """Adapt a function that was written for one row at a time."""
+
+    def each_row(columns: Mapping[str, Any], params: Sequence[Any]) -> Any:
+        rows = zip(*columns.values(), strict=True)
+        return np.array([call(dict(zip(columns, row, strict=True)), params) for row in rows])
+
+    return each_row
+
+
+class BlackBoxModel(Model):
+    """The function always sees whole columns, since a prediction may depend on other rows, as in a recurrence."""
+
+    effort = 0.25
+
+    def __init__(
+        self, call: Call, names: Sequence[str], inputs: Mapping[str, Floats], observed: Observations, refusal: str
+    ) -> None:
+        """`inputs` are whole columns of the table, and `refusal` is why there can be no proof."""
+        self._call, self._refusal = call, refusal
+        self.names = tuple(names)
+        self.response, self.response_name = observed.evaluate([observed.response])[0], observed.label
+        self.sources = tuple(observed.columns)
+        self.suggested: Sequence[Mapping[str, float]] = ()
+        self._bind(inputs, observed.rows)
+
+    def _bind(self, inputs: Mapping[str, Floats], rows: Ints) -> None:
+        # Rows that lack only a response stay in, so that arrays which the function holds itself still line up.
+        present = np.isfinite(list(inputs.values())).all(axis=0)
+        self._inputs = {name: values[present] for name, values in inputs.items()}
+        self._places = (np.cumsum(present) - 1)[rows]
+        self.rows, self.predictors = rows, {name: values[rows] for name, values in inputs.items()}
+
+    @property
+    def slope_precision(self) -> float:
+        return float(self.precision ** (2 / 3))
+
+    def predict(self, params: Floats, subset: Subset = None) -> Floats:
+        places = self._places if subset is None else self._places[subset]
+        predictions = np.empty((len(params), places.shape[-1]))
+        for member, point in enumerate(params):
+            try:
+                values = evaluate(self._call, self._inputs, point)
+            except InputError:
+                raise
+            except _OUT_OF_DOMAIN:
+                predictions[member] = np.nan
+            else:
+                predictions[member] = values[places if places.ndim == 1 else places[member]]
+        return predictions
+
+    def linearise(self, params: Floats, subset: Subset = None) -> tuple[Floats, Floats]:
+        def predict(points: Floats, members: Ints) -> Floats:
+            return self.predict(points, subset if subset is None or subset.ndim == 1 else subset[members])
+
+        predictions = self.predict(params, subset)
+        return predictions, difference_jacobian(predict, params, predictions, self.precision)
+
+    def basis(self, params: Floats, subset: Subset = None) -> tuple[Floats, Floats]:
+        predictions = self.predict(params, subset)
+        columns = np.empty((len(self.separable), *predictions.shape))
+        for column, j in zip(columns, self.separable, strict=True):
+            moved = params.copy()
+            moved[:, j] += (step := self._strides[j])
+            with np.errstate(all="ignore"):
+                column[:] = (self.predict(moved, subset) - predictions) / step
+        return predictions, np.moveaxis(columns, 0, -1)
+
+    def study(self, points: Floats) -> None:
+        """Measure the function's rounding, and find the parameters that it is linear in, around these points."""
+        with np.errstate(all="ignore"):
+            values = self.predict(points)
+            lively = np.isfinite(values).all(axis=1) & (np.ptp(values, axis=1) > 0)
+            if lively.any():
+                point = points[np.argmax(lively)]
+                self.precision = max(self.precision, *(self._smallest_jump(point, j) for j in range(len(point))))
+                self._find_separable(point)
+
+    def _smallest_jump(self, point: Floats, j: int) -> float:
+        """Return the relative change of the predictions at the smallest change of parameter j that moves them."""
+        centre, moved = self.predict(point[None])[0], point.copy()
+        for step in 10.0 ** np.arange(-15.5, -1):
+            moved[j] = point[j] * (1 + step)
+            jump = np.max(np.abs(self.predict(moved[None])[0] - centre)) / np.max(np.abs(centre))
+            if jump != 0:
+                return float(jump) if jump < _COARSEST_PRECISION else 0.0
+        return 0.0
+
+    def _find_separable(self, point: Floats) -> None:
+        centre = self.predict(point[None])[0]
+        self._strides = np.abs(point)
+        chosen: list[int] = []
+        for j in range(len(point)):
+            direction = np.zeros_like(point)
+            direction[[*chosen, j]] = self._strides[[*chosen, j]]
+            far, back = self.predict(np.array([point + 2 * direction, point - 2 * direction]))
+            alone = self.predict((point + np.eye(len(point))[j] * self._strides)[None])[0]
+            noise = 100 * self.precision * np.max(np.abs([far, back, centre]))
+            if np.max(np.abs(far + back - 2 * centre)) <= noise < 1e-2 * np.max(np.abs(alone - centre)):
+                chosen.append(j)
+        self.separable = tuple(chosen)
+
+    def at(self, columns: Mapping[str, np.ndarray]) -> Model:
+        model = copy.copy(self)
+        count = len(next(iter(columns.values())))
+        model._bind({name: columns[name] for name in self._inputs}, np.arange(count))
+        model.response = np.full(count, np.nan)
+        return model
+
+    def residual_graph(self) -> ResidualGraph:
+        raise InputError(f"No proof is possible for this model. {self._refusal}")

@@ -1,0 +1,82 @@
+"""Judge local minima: whether one looks like the answer, and which of several equally low ones a user expects."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from intervals.arrays import Floats
+from robustfit.solvers.batch import Batch
+from robustfit.solvers.descent import rounding_of_rss
+from robustfit.solvers.sampling import draw_points
+from robustfit.solvers.solution import Solution
+
+_TIE = 1e-7
+
+
+def is_regular(batch: Batch, params: Floats) -> bool:
+    """Whether every parameter has an effect of its own here, unlike where two terms of a model have merged."""
+    values = np.linalg.svd(batch.quadratic(params).triangle[0], compute_uv=False)
+    return bool(values[-1] > max(batch.cutoff, 1e-7) * values[0])
+
+
+def looks_like_noise(batch: Batch, params: Floats) -> bool:
+    """Whether the fit explains most of the response, and leaves residuals with no trend along any predictor."""
+    model, residuals = batch.problem.model, batch.residuals(params)[0]
+    rss = residuals @ residuals
+    if rss <= (1e3 * model.precision * batch.sizes[0]) ** 2:
+        return True
+    errors = (model.response - model.predict(params)[0]) / batch.unit
+    if np.sum(errors**2) > 0.5 * np.sum(((model.response - model.response.mean()) / batch.unit) ** 2):
+        return False
+    for column in model.predictors.values():
+        ordered = residuals[np.lexsort([column] if model.outputs is None else [column, model.outputs])]
+        if ordered[1:] @ ordered[:-1] > 1.5 * rss / np.sqrt(len(residuals)):
+            return False
+    return True
+
+
+def is_flat_by_nature(batch: Batch, params: Floats, rng: np.random.Generator) -> bool:
+    """Whether parameters without effect here are so because of a bound, or everywhere, rather than on a plateau."""
+    inert = batch.quadratic(params).inert[0]
+    on_bound = ((params == batch.lower) | (params == batch.upper))[0]
+    elsewhere = batch.quadratic(draw_points(batch.problem, rng, 8))
+    return bool(inert.any() and ((on_bound & ~inert).any() or elsewhere.inert[:, inert].all()))
+
+
+def preferred(batch: Batch, solutions: Sequence[Solution]) -> Solution:
+    """Return the lowest solution. Of twins, it is the one most like the start, or else the one in ascending order."""
+    lowest = min(solutions, key=lambda solution: solution.rss[0])
+    ceiling = _tie_with(batch, lowest.params)
+    ties = [solution for solution in solutions if solution.rss[0] <= ceiling or solution is lowest]
+    return min(ties, key=lambda solution: (not solution.converged[0], *_strangeness(batch, solution.params[0])))
+
+
+def tidy_signs(batch: Batch, params: Floats) -> Floats:
+    """Turn round signs that the model ignores, as that of a width, alone or in pairs."""
+    start, residuals = batch.problem.start, batch.residuals(params)
+    odd = np.flatnonzero(np.where(start < 0, params[0] > 0, params[0] < 0)).tolist()
+    for group in [*itertools.combinations(odd, 1), *itertools.combinations(odd, 2)]:
+        turned = params.copy()
+        turned[0, group] *= -1
+        inside = ((turned >= batch.lower) & (turned <= batch.upper)).all()
+        if inside and set(group) <= set(odd) and np.array_equal(batch.residuals(turned), residuals):
+            params, odd = turned, [j for j in odd if j not in group]
+    return params
+
+
+def _tie_with(batch: Batch, params: Floats) -> float:
+    local = batch.quadratic(params)
+    rounding = rounding_of_rss(local, 10 * batch.problem.model.precision * batch.sizes)
+    return float(local.rss[0] * (1 + _TIE) + rounding[0])
+
+
+def _strangeness(batch: Batch, params: Floats) -> tuple[float, ...]:
+    start = batch.problem.start
+    searched = [j for j in range(len(params)) if j not in batch.problem.model.separable]
+    distances = np.abs(params - start) / (np.abs(params) + np.abs(start))
+    return (
+        round(float(np.nansum(distances**2)), 4),
+        float(np.sum(params < 0)),
+        *np.abs(params[searched]).astype(np.float32),
+    )
