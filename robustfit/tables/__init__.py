@@ -1,8 +1,8 @@
 """Files and data frames to named columns."""
 
 from robustfit.tables.column import Column, Kind
-from robustfit.tables.load import load_table
+from robustfit.tables.load import load_table, read_table
 from robustfit.tables.options import ReadOptions
 from robustfit.tables.table import Table
 
-__all__ = ["Column", "Kind", "ReadOptions", "Table", "load_table"]
+__all__ = ["Column", "Kind", "ReadOptions", "Table", "load_table", "read_table"]

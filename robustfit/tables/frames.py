@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from intervals.errors import InputError
+from robustfit.tables.names import tidy_names
 from robustfit.tables.options import ReadOptions
-from robustfit.tables.table import Table, tidy_names
+from robustfit.tables.table import Table
 
 
 def table_from_memory(data: Any, options: ReadOptions) -> Table:
@@ -23,7 +24,9 @@ def table_from_memory(data: Any, options: ReadOptions) -> Table:
                 f"Column '{name}' has {len(column)} values and '{names[0]}' has {len(cells[0])}. "
                 "All columns need the same length."
             )
-    return Table(names, tuple(cells), options)
+    own = len(getattr(data, "columns", names)) if hasattr(data, "iloc") else len(names)
+    # A named index can be asked for, but is not among "all other columns".
+    return Table.named(names, cells, options).noting(unnamed=frozenset(names[own:]))
 
 
 def _named_columns(data: Any) -> list[tuple[Any, Any]]:
@@ -62,4 +65,6 @@ def _cells(name: str, given: Any) -> Any:
         cells = cells[:, 0]
     if cells.ndim != 1:
         raise InputError(f"Column '{name}' must be a flat sequence with one value for each row.")
+    if cells.dtype.kind == "c":
+        raise InputError(f"Column '{name}' holds complex numbers. Give its real and imaginary parts as two columns.")
     return cells.astype(str).astype(object) if cells.dtype.kind in "US" else cells

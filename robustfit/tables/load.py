@@ -1,29 +1,45 @@
 """The one door through which data come in."""
 
-import csv
 import os
-import sys
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from intervals.errors import InputError
+from intervals.errors import InputError, suggestion
 from robustfit.tables.frames import table_from_memory
+from robustfit.tables.names import names_in
 from robustfit.tables.options import ReadOptions
-from robustfit.tables.table import Table, tidy_names
+from robustfit.tables.sources import describe, open_bytes
+from robustfit.tables.table import Table
+from robustfit.tables.text import table_from_text
+from robustfit.tables.workbook import is_workbook, table_from_workbook
 
 
-def load_table(data: Any, options: ReadOptions | None = None) -> Table:
-    """Return the table in a path, `-` (standard input), a pandas or polars frame, a mapping of columns, or a Table."""
+def read_table(data: Any, **options: Any) -> Table:
+    """Read a file or a data frame, overruling what would be detected. Any function that takes data takes the result.
+
+    The options are `sheet`, `encoding`, `delimiter`, `decimal`, `header`, `first_row`, `names`, `missing`,
+    `categorical`, `date_order` and `time_unit`.
+    """
+    known = ReadOptions.__dataclass_fields__
+    for name in options:
+        if name not in known:
+            raise InputError(f"read_table has no option '{name}'.{suggestion(name, known)} It has {', '.join(known)}.")
+    return load_table(data, ReadOptions(**options))
+
+
+def load_table(data: Any, options: ReadOptions | None = None, model: str = "") -> Table:
+    """Return the table in a path, `-` (standard input), an open file, a data frame, a mapping of columns, or a Table.
+
+    The names in the text of the `model` help to choose among sheets, candidate headers and code pages.
+    """
     if isinstance(data, Table):
         return data
     options = options or ReadOptions()
-    if not isinstance(data, str | os.PathLike):
+    if not isinstance(data, str | os.PathLike) and not hasattr(type(data), "read"):
         return table_from_memory(data, options)
-    try:
-        text = sys.stdin.read() if data == "-" else Path(data).read_text()
-    except OSError as error:
-        raise InputError(f"Cannot read '{data}': {error.strerror}.") from None
-    names, *rows = csv.reader(text.splitlines())
-    return Table(tidy_names(names), tuple(np.array(rows, dtype=object).T), options, source=f"'{data}'")
+    source = describe(data)
+    with open_bytes(data) as stream:
+        if is_workbook(stream):
+            return table_from_workbook(stream, source, options, names_in(model))
+        if options.sheet is not None:
+            raise InputError(f"--sheet is for workbooks, and {source} is a text file. Leave it out.")
+        return table_from_text(stream, source, options, names_in(model))

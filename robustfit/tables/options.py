@@ -23,9 +23,11 @@ class ReadOptions:
     delimiter: str | None = None
     """One character, or "tab", or "space" for aligned columns."""
     decimal: str | None = None
-    """ "." or ","; the other of the two then groups thousands."""
+    """A point or a comma; the other of the two then groups thousands."""
     header: int | None = None
     """The line or sheet row that holds the names, from 1; 0 when there is none."""
+    first_row: int | None = None
+    """The line or sheet row on which the data start, from 1."""
     names: Sequence[str] = ()
     """Names for the columns, in place of the file's."""
     missing: Sequence[str] = ()
@@ -50,6 +52,8 @@ class ReadOptions:
             raise InputError(f"--delimiter takes one character, 'tab' or 'space', not {self.delimiter!r}.")
         if self.header is not None and (not isinstance(self.header, int) or self.header < 0):
             raise InputError(f"--header takes a line number from 1, or 0 for no header, not {self.header!r}.")
+        if self.first_row is not None and (not isinstance(self.first_row, int) or self.first_row < 1):
+            raise InputError(f"--first-row takes a line number from 1, not {self.first_row!r}.")
         if self.encoding is not None:
             _check_encoding(self.encoding)
 

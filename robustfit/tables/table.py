@@ -1,7 +1,7 @@
 """Named columns of equal length, each interpreted when it is first used."""
 
 import dataclasses
-import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,8 +10,12 @@ import numpy as np
 
 from intervals.arrays import Floats, Ints
 from intervals.errors import InputError, suggestion
+from robustfit.tables import limits
 from robustfit.tables.column import Column, Kind
+from robustfit.tables.decimals import Habits
+from robustfit.tables.distinct import cell_error
 from robustfit.tables.interpret import as_labels, interpret
+from robustfit.tables.names import folded, stem, tidy_names
 from robustfit.tables.options import ReadOptions
 
 _NAMES_LISTED = 12
@@ -23,13 +27,30 @@ class Table:
 
     names: tuple[str, ...]
     cells: tuple[Any, ...]
-    """For each column a 1-D array as it was given: floats, dates, a `pandas.Categorical`, or objects such as text."""
+    """For each column a 1-D array as it was given: numbers, dates, a `pandas.Categorical`, or objects such as text."""
     options: ReadOptions = field(default_factory=ReadOptions)
+    source: str = "the data"
+    habits: Habits = field(default_factory=Habits)
+    unnamed: frozenset[str] = frozenset()
+    """Columns whose cell in the header was blank: row numbers or remarks, rather than variables."""
+    units: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     """What was detected in the file as a whole."""
-    units: Mapping[str, str] = field(default_factory=dict)
-    source: str = "the data"
     _read: dict[str, Column] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def named(cls, headings: Sequence[Any], cells: Sequence[Any], options: ReadOptions, **details: Any) -> "Table":
+        """Make a table from headings as they were found, which `options` may replace."""
+        if options.names and len(options.names) != len(cells):
+            raise InputError(f"--names gives {len(options.names)} names, but there are {len(cells)} columns.")
+        headings = options.names or headings
+        names = tidy_names(headings)
+        unnamed = frozenset(name for name, heading in zip(names, headings, strict=True) if heading == "")
+        repeated = [f"The name '{name}' heads {n} columns (--names)." for name, n in Counter(names).items() if n > 1]
+        table = cls(names, tuple(cells), options, unnamed=unnamed, notes=tuple(repeated[:3]), **details)
+        for name in options.categorical:
+            table.resolve(name)
+        return table
 
     def __len__(self) -> int:
         return len(self.cells[0]) if self.cells else 0
@@ -37,39 +58,58 @@ class Table:
     def __repr__(self) -> str:
         return f"Table({len(self)} rows: {self._listing()})"
 
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The names that "all other columns" means: not those without a heading, nor those without a value."""
+        return tuple(
+            name
+            for name, cells in zip(self.names, self.cells, strict=True)
+            if name not in self.unnamed and any(not isinstance(cell, str) or cell for cell in cells)
+        )
+
     def find(self, name: str) -> str | None:
-        """Return the table's own spelling of a name: the exact one, else the only one equal but for case and spaces."""
+        """Return the table's own spelling of a name, or None.
+
+        That is the exact name; else the only one equal but for case and spaces; else the only one that adds a unit.
+        """
         if name in self.names:
             return name
-        wanted = _folded(name)
-        matches = list(dict.fromkeys(own for own in self.names if _folded(own) == wanted))
-        return matches[0] if len(matches) == 1 else None
+        wanted = folded(name)
+        for form in (folded, stem):
+            if matches := {own for own in self.names if form(own) == wanted}:
+                return matches.pop() if len(matches) == 1 else None
+        return None
 
     def resolve(self, name: str) -> str:
         """As `find`, but raise `InputError` with a suggestion where there is no such column."""
         own = self.find(name)
         if own is None:
-            hint = suggestion(name, self.names)
-            raise InputError(f"There is no column '{name}' in {self.source}.{hint} The columns are {self._listing()}.")
+            raise self.no_such_column(name)
         return own
+
+    def no_such_column(self, name: str) -> InputError:
+        """Return the error for a name that is no column. What was detected may be the cause, so it is repeated."""
+        hint = suggestion(name, self.names)
+        found = f"There is no column '{name}' in {self.source}.{hint} The columns are {self._listing()}."
+        return InputError(found if hint else " ".join([found, *self.notes]))
 
     def column(self, name: str) -> Column:
         """Return a column as numbers or categories; raise `InputError` for a word among numbers or an ambiguity."""
-        own = self.resolve(name)
-        if own not in self._read:
-            forced = any(self.find(wanted) == own for wanted in self.options.categorical)
-            self._read[own] = (as_labels if forced else interpret)(own, self._cells_of(own), self.options)
-        return self._read[own]
+        column = self._interpreted(name)
+        if len(column.levels or ()) > limits.MAX_LEVELS:
+            raise InputError(
+                f"Column '{column.name}' holds text with {len(column.levels or ()):,} different values, over the limit "
+                f"of {limits.MAX_LEVELS:,} levels for a category. Leave it out of the model, or fit each with --by."
+            )
+        return column
 
     def numbers(self, name: str) -> Floats:
         """Return a column that has to be numeric, with NaN where a value is missing."""
-        column = self.column(name)
+        column = self._interpreted(name)
         if column.kind is Kind.CATEGORICAL:
             row = int(np.argmax(~np.isnan(column.values)))
-            raise InputError(
-                f"Row {row + 1}, column '{column.name}': {str(self._cells_of(column.name)[row])!r} is not a number. "
-                "This column holds categories, and numbers are needed here."
-            )
+            problem = "is not a number. This column holds categories, and numbers are needed here."
+            raise cell_error(row, column.name, self._cells_of(column.name)[row], problem)
         return column.values
 
     def labels(self, name: str) -> Column:
@@ -78,8 +118,13 @@ class Table:
         return as_labels(own, self._cells_of(own), self.options)
 
     def notes_on(self, names: Iterable[str]) -> tuple[str, ...]:
-        """Return what was detected in the file and in the named columns."""
-        return tuple(dict.fromkeys([*self.notes, *(note for name in names for note in self.column(name).notes)]))
+        """Return what was detected in the file, and in those of the named columns that have been read."""
+        read = [self._read[own] for name in names if (own := self.find(name)) in self._read]
+        return tuple(dict.fromkeys([*self.notes, *(note for column in read for note in column.notes)]))
+
+    def noting(self, before: Sequence[str] = (), after: Sequence[str] = (), **details: Any) -> "Table":
+        """Return the table with more notes, and with any other details that were found."""
+        return dataclasses.replace(self, notes=(*before, *self.notes, *after), **details)
 
     def take(self, rows: Ints) -> "Table":
         """Return the given rows. Columns that were already read keep their levels and their origin in time."""
@@ -90,36 +135,30 @@ class Table:
 
     def timed_like(self, other: "Table") -> "Table":
         """Return this table counting dates from the same origin as `other`, as a prediction for new rows needs."""
-        clocks = {self.find(name): column.clock for name, column in other._read.items() if column.clock}
         aligned = dataclasses.replace(self)
-        for own, clock in clocks.items():
-            if own is not None:
-                aligned._read[own] = self.column(own).counted_by(clock)
+        for name, column in other._read.items():
+            if column.clock and (own := self.find(name)):
+                aligned._read[own] = self.column(own).counted_by(column.clock)
         return aligned
 
+    def _interpreted(self, name: str) -> Column:
+        own = self.resolve(name)
+        if own not in self._read:
+            if any(self.find(wanted) == own for wanted in self.options.categorical):
+                self._read[own] = self.labels(own)
+            else:
+                self._read[own] = interpret(own, self._cells_of(own), self.options, self.habits)
+        return self._read[own]
+
     def _cells_of(self, own: str) -> Any:
-        places = [place for place, name in enumerate(self.names) if name == own]
-        if len(places) > 1:
+        if self.names.count(own) > 1:
+            places = " and ".join(str(place) for place, name in enumerate(self.names, 1) if name == own)
             raise InputError(
-                f"The name '{own}' is repeated: it heads columns {' and '.join(str(place + 1) for place in places)} of "
-                f"{self.source}. Rename one, or name all {len(self.names)} columns with --names."
+                f"The column name '{own}' is repeated: it heads columns {places} of {self.source}. "
+                f"Rename one, or name all {len(self.names)} columns with --names."
             )
-        return self.cells[places[0]]
+        return self.cells[self.names.index(own)]
 
     def _listing(self) -> str:
         more = len(self.names) - _NAMES_LISTED
-        return ", ".join(self.names[:_NAMES_LISTED]) + (f" and {more} more" if more > 0 else "")
-
-
-def tidy_names(names: Sequence[Any]) -> tuple[str, ...]:
-    """Return names without stray spaces; a column that has none is named by its place, as V1, V2 and so on."""
-    return tuple(_tidy(str(name)) or f"V{place}" for place, name in enumerate(names, 1))
-
-
-def _tidy(name: str) -> str:
-    visible = "".join(letter for letter in name if letter not in "\ufeff\u200b\u200e\u200f\u2060")
-    return " ".join(unicodedata.normalize("NFC", visible).split())
-
-
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFKC", _tidy(name)).casefold()
+        return ", ".join(name[:40] for name in self.names[:_NAMES_LISTED]) + (f" and {more} more" if more > 0 else "")

@@ -1,0 +1,194 @@
+"""Numbers, dates, categories and missing values within one column."""
+
+import datetime
+import decimal
+import io
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from robustfit import InputError
+from robustfit.tables import load_table, read_table
+
+
+def column(*cells, **options):
+    return read_table({"c": list(cells)}, **options).column("c")
+
+
+@pytest.mark.parametrize("text", ["", "NA", "n/a", "NaN", "null", "None", "-", "—", ".", "?", "#N/A", "#DIV/0!", None])
+def test_missing_values(text):
+    assert_array_equal(column("1", text, "3").values, [1, np.nan, 3])
+
+
+def test_declared_missing_values():
+    assert_array_equal(column("1", "-999.0", "ND", missing=["-999", "ND"]).values, [1, np.nan, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("cells", "values"),
+    [
+        (["1,234", "0,5"], [1.234, 0.5]),
+        (["1,234", "0,573"], [1.234, 0.573]),
+        (["1,234", "2.5"], [1234, 2.5]),
+        (["1,234", "1,234,567"], [1234, 1234567]),
+        (["1.234", "1.234.567"], [1234, 1234567]),
+        (["1.234", "2.345"], [1.234, 2.345]),
+        (["1,200", "870"], [1200, 870]),
+        (["12,34,567.5", "１２"], [1234567.5, 12]),
+        (["1,5E-3", "2,5-"], [0.0015, -2.5]),
+        (["1.5 × 10^3", "-inf"], [1500, -np.inf]),
+        (["0.1%", "7%"], [0.001, 0.07]),
+        (["TRUE", "false"], [1, 0]),
+    ],
+)
+def test_spellings_of_numbers(cells, values):
+    assert_array_equal(column(*cells).values, values)
+
+
+@pytest.mark.parametrize("text", ["1_000", "0x10", "10²", "1 2", "1,23,4", "1e", "--5", "5 mg", "1/2", "2025-02-30"])
+def test_near_numbers_are_refused(text):
+    with pytest.raises(InputError, match="Row 2, column 'c'"):
+        column("1", text, "3")
+
+
+def test_an_ambiguous_comma_needs_its_flag_or_a_witness():
+    with pytest.raises(InputError, match=r"'1,234' is ambiguous.*--decimal"):
+        column("1,234", "2,345")
+    assert_array_equal(column("1,234", decimal="comma").values, [1.234])
+    assert_array_equal(column("1,234", decimal=".").values, [1234])
+    german = load_table(io.StringIO("x;y;n\n0,5;1,234;1.234\n1,5;2,345;2.345\n"))
+    assert_array_equal(german.numbers("y"), [1.234, 2.345])
+    assert_array_equal(german.numbers("n"), [1234, 2345])
+
+
+@pytest.mark.parametrize("cells", [("1.5", "2.5", "3,5"), ("5%", "6%", "7"), ("$5", "$6", "€7")])
+def test_mixed_conventions_are_refused(cells):
+    with pytest.raises(InputError, match="Row 3"):
+        column(*cells)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ("2024-02-28", "2024-03-01"),
+        ("2024/2/28", "2024/3/1"),
+        ("28/02/2024", "01/03/2024"),
+        ("2/28/24", "3/1/24"),
+        ("28.02.2024", "01.03.2024"),
+        ("28-Feb-24", "1-Mar-24"),
+        ("February 28th, 2024", "Fri, March 1, 2024"),
+        ("2024年2月28日", "2024年3月1日"),
+        ("2024-02-28T12:00:00Z", "2024-03-01T14:00:00+02:00"),
+        ("2/28/2024 12:30 AM", "3/1/2024 0:30"),
+        (datetime.date(2024, 2, 28), datetime.datetime(2024, 3, 1)),
+    ],
+)
+def test_dates_are_days_since_the_earliest(cells):
+    found = column(cells[1], "", cells[0])
+    assert_array_equal(found.values, [2, np.nan, 0])
+    assert "days since 2024-02-28" in found.notes[-1]
+
+
+def test_an_ambiguous_date_needs_its_flag():
+    with pytest.raises(InputError, match=r"'03/04/2025' is an ambiguous date.*--date-order"):
+        column("03/04/2025", "04/04/2025")
+    with pytest.raises(InputError, match="--date-order ymd"):
+        column("25-03-13", "25-03-14")
+    assert_array_equal(column("03/04/2025", "04/04/2025", date_order="dmy").values, [0, 1])
+    assert_array_equal(column("03/04/2025", "04/04/2025", date_order="mdy").values, [0, 31])
+    with pytest.raises(InputError, match="Row 2"):
+        column("13/01/2025", "01/14/2025")
+
+
+def test_times():
+    assert_array_equal(column("0:00:30", "1:05 pm", "26:00:00", "01:30.5").values, [30, 47100, 93600, 90.5])
+    assert_array_equal(column("23:00", "23:30", "0:00", "0:30", time_unit="hours").values, [23, 23.5, 24, 24.5])
+    assert_array_equal(column("8:00", "21:00", "8:00", time_unit="hours").values, [8, 21, 8])
+
+
+def test_new_rows_count_from_the_old_origin():
+    old = read_table({"d": ["2025-01-01", "2025-01-02"]}, time_unit="hours")
+    old.column("d")
+    assert_array_equal(load_table({"D": ["2025-01-11"]}).timed_like(old).numbers("d"), [240])
+
+
+def test_categories():
+    found = column(" b", "None", "NA", "a", "b ")
+    assert found.levels == ("a", "b", "None")
+    assert_array_equal(found.values, [1, 2, np.nan, 0, 1])
+    assert column(10, 9, 10, categorical="c").levels == ("9", "10")
+    assert "differ only by case" in column("Control", "control").notes[0]
+    with pytest.raises(InputError, match="'a' is not a number"):
+        load_table({"c": ["a", "b"]}).numbers("c")
+
+
+def test_pandas_frames():
+    frame = pd.DataFrame(
+        {
+            "n": pd.array([1, None, 3], dtype="Int64"),
+            "d": pd.date_range("2025-03-29", periods=3, tz="Europe/Paris"),
+            "g": pd.Categorical(["low", "high", None], categories=["low", "mid", "high"]),
+            "s": pd.array(["1.5", None, "2"], dtype="string"),
+            "lag": pd.to_timedelta([1, None, 3], unit="min"),
+        },
+        index=pd.Index([5.0, 6.0, 7.0], name="t"),
+    )
+    table = load_table(frame)
+    assert_array_equal(table.numbers("n"), [1, np.nan, 3])
+    assert_allclose(table.numbers("d"), [0, 1, 47 / 24])
+    assert table.column("g").levels == ("low", "high")
+    assert_array_equal(table.numbers("s"), [1.5, np.nan, 2])
+    assert_array_equal(table.numbers("lag"), [60, np.nan, 180])
+    assert_array_equal(table.numbers("t"), [5, 6, 7])
+    assert "t" not in table.variables
+
+
+def test_polars_frames():
+    frame = pl.DataFrame(
+        {
+            "n": [1, None],
+            "d": [datetime.date(2025, 1, 3), datetime.date(2025, 1, 1)],
+            "g": pl.Series(["b", "a"], dtype=pl.Enum(["b", "a"])),
+            "s": ["u", None],
+            "m": [decimal.Decimal("0.1"), None],
+        }
+    )
+    table = load_table(frame.lazy())
+    assert_array_equal(table.numbers("n"), [1, np.nan])
+    assert_array_equal(table.numbers("d"), [2, 0])
+    assert table.column("g").levels == ("b", "a")
+    assert_array_equal(table.column("s").values, [0, np.nan])
+    assert_array_equal(table.numbers("m"), [0.1, np.nan])
+
+
+def test_a_table_does_not_change_with_its_source():
+    given = np.array([1.0, 2.0])
+    values = load_table({"x": given}).numbers("x")
+    given[0] = 9
+    assert values[0] == 1
+    assert not values.flags.writeable
+
+
+def test_names_are_matched_but_for_case_unless_that_is_ambiguous():
+    table = load_table({"Conc ": [1], "T": [1], "t": [2], "AB": [1], "Ab": [1]})
+    assert [table.find(name) for name in ("conc", "t", "T", "ab", "k")] == ["Conc", "t", "T", None, None]
+    with pytest.raises(InputError, match="Did you mean 'Conc'"):
+        table.resolve("cnoc")
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ({"x": [1], "y": [1, 2]}, "same length"),
+        ({"x": 5}, "flat"),
+        ({}, "no columns"),
+        ([1], "list"),
+        ({"x": [1j]}, "complex"),
+    ],
+)
+def test_bad_frames(data, message):
+    with pytest.raises(InputError, match=message):
+        load_table(data)
