@@ -4,7 +4,7 @@
 
 All arguments are 64-bit integers; the last seven are the addresses of n contiguous doubles. Unary operations do not
 read b. Unless its address is 0, each lane of `regularity` is lowered to the operation's `Regularity` on that lane's
-operands. Eight lanes cost the same as one.
+operands. The results may overwrite an operand, lane for lane. Eight lanes cost the same as one.
 """
 
 import functools
@@ -117,7 +117,7 @@ def _kernel(op: int, k: int, n: int, alo: int, ahi: int, blo: int, bhi: int, lo:
 
 @functools.cache
 def compiled_kernel() -> Any:
-    """Compile the kernel, or load it from the cache. Python calls it through the result's `ctypes`."""
+    """Compile the kernel or load it from the cache, and keep it alive. Python can call the result's `ctypes`."""
     return c_function(_kernel, _SIGNATURE)
 
 
