@@ -6,14 +6,17 @@ from intervals.errors import InputError, TraceError
 from intervals.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    pass
+    from intervals.arithmetic.interval import Interval
 
 __all__ = [
     "InputError",
+    "Interval",
     "TraceError",
 ]
 
 __getattr__ = lazy_exports(
     globals(),
-    {},
+    {
+        "Interval": "intervals.arithmetic.interval",
+    },
 )

@@ -52,8 +52,9 @@ def _apply(kernel: int, op: int, k: int, alo: Floats, ahi: Floats, blo: Floats, 
     repeated = np.empty((4, min(count, _BLOCK)))
     for lane in range(repeated.shape[1]):
         repeated[0, lane], repeated[1, lane], repeated[2, lane], repeated[3, lane] = alo[0], ahi[0], blo[0], bhi[0]
-    spare, row = np.int64(repeated.ctypes.data), 8 * repeated.shape[1]
     for start in range(0, count, _BLOCK):
+        # Numba frees an array after its last mention, so the address is taken inside the loop.
+        spare, row = np.int64(repeated.ctypes.data), 8 * repeated.shape[1]
         skip = 8 * start
         lo = np.int64(results.ctypes.data) + skip
         call_kernel(

@@ -4,6 +4,7 @@ import functools
 import inspect
 import math
 import operator
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -99,7 +100,8 @@ def call_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[s
     name = ufunc.__name__
     if name in _COMPARISONS:
         return _COMPARISONS[name](*sorted(inputs, key=lambda operand: not isinstance(operand, Interval)))
-    if name not in _KERNELS and name not in _COMPOSED:
+    is_standard = any(getattr(sys.modules.get(home), name, None) is ufunc for home in ("numpy", "scipy.special"))
+    if not is_standard or (name not in _KERNELS and name not in _COMPOSED):
         raise _refusal(name)
     (target,) = options.pop("out", (None,))
     if target is not None and not isinstance(target, Interval):
