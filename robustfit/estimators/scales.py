@@ -16,14 +16,20 @@ def order_statistic(sizes: Floats, rank: int) -> Floats:
     return np.partition(sizes, rank - 1, axis=-1)[..., rank - 1]
 
 
-def median_scale(residuals: Floats, skip: int = 0) -> Floats:
-    """Return median |r| / 0.6745, leaving out the `skip` smallest, which a fit may have forced to zero."""
+def median_size(residuals: Floats, skip: int = 0) -> Floats:
+    """Return median |r|, leaving out the `skip` smallest, which a fit may have forced to zero."""
     count = residuals.shape[-1] - skip
     middle = skip + count // 2
-    parted = np.partition(np.abs(residuals), middle, axis=-1)
+    parted = np.abs(residuals)
+    parted.partition(middle, axis=-1)
     upper = parted[..., middle]
     lower = upper if count % 2 else parted[..., :middle].max(axis=-1)
-    return (lower / 2 + upper / 2) / NORMAL_MEDIAN
+    return lower / 2 + upper / 2
+
+
+def median_scale(residuals: Floats, skip: int = 0) -> float:
+    """Return median |r| / 0.6745 of one vector, which estimates the standard deviation of normal noise."""
+    return float(median_size(residuals, skip)) / NORMAL_MEDIAN
 
 
 def length(residuals: Floats) -> Floats:

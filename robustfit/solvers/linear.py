@@ -81,6 +81,16 @@ class Factorisation:
         with np.errstate(over="ignore", invalid="ignore"):
             return self.transform @ self.transform.T
 
+    def params(self, coordinates: Floats) -> Floats:
+        """Return the parameters whose predictions are `basis @ coordinates`."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self.rough @ (self.correction @ coordinates) / self.units
+
+    def coordinates(self, params: Floats) -> Floats:
+        """The inverse of `params`."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self.basis.T @ (self.design @ params)
+
     def whiten(self, rows: Floats) -> Floats:
         """Return `rows @ transform`, without the cancellation that an ill-conditioned design would bring."""
         if self.scaled_condition <= _PLAIN_CONDITION:
@@ -130,6 +140,26 @@ def factorise(design: Floats, precision: float = EPSILON) -> Factorisation:
     rough = _least_norm(directions[:, :rank] / values[:rank], null, units)
     correction = np.linalg.inv(_triangle(_accurate_product(scaled, rough), np.ones(rank)))
     return Factorisation(design, units, rough, correction, null / units[:, None], condition)
+
+
+def weighted_gram(columns: Floats, weights: Floats) -> Floats:
+    """Return ZᵀWZ from the transpose of a well-conditioned Z, in blocks that stay in the cache."""
+    gram = np.zeros((len(columns), len(columns)))
+    for first in range(0, columns.shape[1], BLOCK):
+        block = columns[:, first : first + BLOCK]
+        gram += (block * weights[first : first + BLOCK]) @ block.T
+    return gram
+
+
+def solve_each(matrices: Floats, sides: Floats) -> Floats:
+    """Solve a stack of systems; a singular one gives NaN."""
+    try:
+        return np.linalg.solve(matrices, sides)
+    except np.linalg.LinAlgError:
+        regular = np.linalg.slogdet(matrices).sign ** 2 == 1
+        solutions = np.full_like(sides, np.nan)
+        solutions[regular] = np.linalg.solve(matrices[regular], sides[regular])
+        return solutions
 
 
 def _triangle(design: Floats, units: Floats) -> Floats:

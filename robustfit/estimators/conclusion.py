@@ -1,0 +1,126 @@
+"""From a minimiser to a full estimate: the scale, the weights, the status and the warnings."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from intervals.arrays import Floats, Ints
+from robustfit.estimators.cost import Cost, Method, standardise
+from robustfit.estimators.linear_system import LinearSystem
+from robustfit.estimators.lone_rows import lone_directions
+from robustfit.estimators.results import Estimate, Options, Status
+from robustfit.estimators.scales import length, median_scale
+from robustfit.estimators.systems import Regression
+from robustfit.estimators.trimmed import closest_rows, refitted
+from robustfit.estimators.tuning import s_rule
+from robustfit.models.problem import Problem
+
+_LISTED = 8
+
+
+def rows_for_exact_fit(cost: Cost, n: int, p: int) -> int:
+    """Return how many rows must fit exactly for the scale to be zero."""
+    if cost.method in (Method.LS, Method.MINIMAX):
+        return n
+    if cost.h is not None:
+        return cost.h
+    if cost.total is not None and cost.loss is not None:
+        return n - int(cost.total / cost.loss.ceiling + 1e-9)
+    return min((n + p) // 2 + 1, n) if cost.method is Method.L1 else n // 2 + 1
+
+
+def conclude(
+    problem: Problem, system: Regression, options: Options, cost: Cost, params: Floats, residuals: Floats
+) -> Estimate:
+    """Build the estimate at a minimiser. A sum of losses brings its scale in the cost."""
+    if cost.total is not None:
+        cost = s_rule(cost)(residuals)
+    refit, failure = None, None
+    if cost.h is not None:
+        refit, scale, failure = refitted(system, params, residuals, cost, options, intercept=_has_intercept(problem))
+        weights = 1.0 * refit.kept if scale == 0 else closest_rows(residuals, cost.h)
+    elif cost.scale is not None:
+        scale, weights = cost.scale, cost.weights(residuals)
+    else:
+        scale = _plain_scale(cost, residuals, system.p) if options.scale is None else options.scale
+        # Under Σ|r| a row pulls as hard as one that lies at the scale would.
+        weights = 1 / np.maximum(np.abs(standardise(residuals, scale)), 1)
+        weights = weights if cost.method is Method.L1 else np.ones(system.n)
+    exact = scale == 0 or not residuals.any()
+    status = Status.EXACT_FIT if exact else Status.CONVERGED
+    estimate = Estimate(params, residuals, scale, weights, cost, status, reweighted=refit)
+    warnings = [*_exact_fit_warnings(estimate, system.p), *_disagreements(problem, system, estimate, options.cutoff)]
+    if failure is not None:
+        warnings.append(f"The least-squares refit on the kept rows did not converge: {failure}.")
+    return replace(estimate, warnings=tuple(warnings))
+
+
+def with_failure(estimate: Estimate, failure: str | None) -> Estimate:
+    """Mark an estimate whose minimisation stopped short. An exact fit cannot be bettered, however it was reached."""
+    if failure is None or estimate.status is Status.EXACT_FIT:
+        return estimate
+    warning = (
+        f"The fit did not converge: {failure}. This is the best point found. "
+        "Try another start, bounds on the parameters, or a simpler model."
+    )
+    return replace(estimate, status=Status.NOT_CONVERGED, warnings=(warning, *estimate.warnings))
+
+
+def _plain_scale(cost: Cost, residuals: Floats, p: int) -> float:
+    n = len(residuals)
+    if cost.method is Method.L1:
+        return median_scale(residuals, skip=min(p, n - 1))
+    return float(length(residuals)) / math.sqrt(max(n - p, 1))
+
+
+def _has_intercept(problem: Problem) -> bool:
+    if problem.model.linear is None:
+        return False
+    return any(column[0] != 0 and column[0] == column[-1] and np.all(column == column[0]) for column in problem.model.linear.design.T)
+
+
+def _exact_fit_warnings(estimate: Estimate, p: int) -> list[str]:
+    exact, n = int(np.count_nonzero(estimate.residuals == 0)), len(estimate.residuals)
+    if estimate.scale > 0 or exact == n:
+        return []
+    if exact <= p:
+        return [
+            f"{exact} of {n} rows fit exactly, as any {p} rows would with {p} parameters, so the scale is 0 and the "
+            "flagged rows mean nothing. Use method 'mm' or 'ls', give a scale, or fit fewer parameters."
+        ]
+    return [
+        f"{exact} of {n} rows fit exactly, so the scale is 0 and every other row counts as an outlier. If the data are "
+        "rounded or take few values, try method 'ls', a fixed scale such as the rounding step, or 'lts' with a larger h."
+    ]
+
+
+def _disagreements(problem: Problem, system: Regression, estimate: Estimate, cutoff: float) -> list[str]:
+    """Name the few rows that alone decide an effect, when no two of them agree on it."""
+    kept = np.abs(estimate.standardised) <= cutoff
+    if problem.design is None or estimate.cost.method is Method.LS or kept.all():
+        return []
+    if not isinstance(system, LinearSystem):
+        system = LinearSystem.of(problem.design, problem.target, tame=True)
+    warnings: dict[bytes, str] = {}
+    for lone in lone_directions(system.columns, kept):
+        effects = np.abs(system.params(lone.direction)) * system.factors.units
+        names = [f"'{name}'" for name, size in zip(problem.model.names, effects, strict=True) if size > 1e-6 * effects.max()]
+        warnings.setdefault(
+            lone.rows.tobytes(),
+            f"Rows {_row_numbers(problem, lone.rows)} alone decide {_listing(names)}, and they disagree. The data cannot "
+            "tell which of them is right: check these rows, or add more like them.",
+        )
+    return list(warnings.values())
+
+
+def _row_numbers(problem: Problem, rows: Ints) -> str:
+    return _listing(str(row + 1) for row in problem.model.rows[rows])
+
+
+def _listing(items: Iterable[str]) -> str:
+    *first, last = items
+    if len(first) >= _LISTED:
+        first, last = first[:_LISTED], f"{len(first) + 1 - _LISTED} more"
+    return f"{', '.join(first)} and {last}" if first else last

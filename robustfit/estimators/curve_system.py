@@ -1,0 +1,79 @@
+"""A nonlinear or bounded problem, whose points are its parameters and whose steps come from the nonlinear solver."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+
+from intervals.arrays import Floats, Ints
+from robustfit.estimators.systems import Regression, random_subsets
+from robustfit.models.base import take
+from robustfit.models.problem import Problem
+from robustfit.solvers.nonlinear import least_squares
+from robustfit.solvers.solution import Settings, Stop
+
+#: The weights change after a step, so solving it to the end would be wasted.
+_STEP = Settings(max_iterations=3)
+_ELEMENTAL = Settings(max_iterations=10, tolerance=1e-3)
+
+
+class CurveSystem(Regression):
+    """Some or all rows of a problem."""
+
+    cost_per_row = 20.0
+
+    def __init__(self, problem: Problem, settings: Settings, rows: Ints | None = None) -> None:
+        self.problem, self.settings, self.rows = problem, replace(settings, history=False), rows
+        self.target = take(problem.target, rows)
+        self.n, self.p = len(self.target), problem.p
+        self.lower, self.upper = problem.lower, problem.upper
+        self.precision, self.linear = problem.model.precision, problem.design is not None
+
+    def params(self, point: Floats) -> Floats:
+        return point
+
+    def point(self, params: Floats) -> Floats:
+        return np.clip(params, self.lower, self.upper)
+
+    def residuals(self, points: Floats) -> Floats:
+        residuals = self.problem.residuals(points, self.rows)
+        return np.where(np.isnan(residuals), np.inf, residuals)
+
+    def linearise(self, points: Floats) -> tuple[Floats, Floats]:
+        residuals, jacobians = self.problem.linearise(points, self.rows)
+        return np.where(np.isnan(residuals), np.inf, residuals), np.where(np.isfinite(jacobians), jacobians, 0.0)
+
+    def metric(self, point: Floats, weights: Floats) -> Floats:
+        return np.linalg.qr(self.linearise(point[None])[1][0] * np.sqrt(weights / self.n)[:, None], mode="r")
+
+    def refit(self, points: Floats, weights: Floats, residuals: Floats) -> Floats:
+        return least_squares(self.problem, points, _STEP, weights=weights, subset=self.rows).params
+
+    def minimise(self, point: Floats, weights: Floats, residuals: Floats) -> tuple[Floats, str | None]:
+        solution = least_squares(self.problem, point[None], self.settings, weights=weights, subset=self.rows)
+        return solution.params[0], None if solution.converged[0] else Stop(solution.stops[0]).reason
+
+    def winsorised(self, point: Floats, limits: Floats) -> CurveSystem:
+        problem = self.problem
+        model = copy.copy(problem.model)
+        rows = slice(None) if self.rows is None else self.rows
+        fitted = model.predict(point[None], self.rows)[0]
+        reach = limits if problem.row_factors is None else limits / problem.row_factors[rows]
+        model.response = model.response.copy()
+        model.response[rows] = np.clip(model.response[rows], fitted - reach, fitted + reach)
+        return CurveSystem(replace(problem, model=model), self.settings, self.rows)
+
+    def term_sizes(self, params: Floats) -> Floats:
+        return np.abs(self.linearise(params[None])[1][0]) @ np.abs(params)
+
+    def take(self, rows: Ints) -> CurveSystem:
+        return CurveSystem(self.problem, self.settings, rows if self.rows is None else self.rows[rows])
+
+    def starts(self, rng: np.random.Generator, count: int, seeds: Floats) -> Floats:
+        subsets = random_subsets(rng, self.n, min(self.p + 1, self.n), count)
+        # The better seeds come first, and get more of the subsets.
+        origins = seeds[(len(seeds) * rng.random(count) ** 2).astype(int)]
+        rows = subsets if self.rows is None else self.rows[subsets]
+        return least_squares(self.problem, origins, _ELEMENTAL, subset=rows).params

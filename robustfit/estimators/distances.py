@@ -1,0 +1,137 @@
+"""Robust distances of the rows of a design from its bulk, by the reweighted minimum covariance determinant.
+
+With a shape matrix of determinant 1, the sum of the h smallest squared distances is least where the covariance of h
+rows has the least determinant. So the search for least trimmed squares finds this estimate too.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from intervals.arrays import Floats, Ints
+from robustfit.estimators.scales import NORMAL_MEDIAN, length, median_size
+from robustfit.estimators.subsets import Effort, TrimmedSquares, search
+from robustfit.estimators.systems import System, random_subsets
+from robustfit.solvers.linear import factorise
+
+#: The share of normal rows that lie within the cutoff.
+_COVERAGE = 0.975
+#: Standardised entries are cut off here, so that their squares are finite.
+_HUGE = 1e100
+#: No direction of a shape is narrower than this share of the widest, in variance.
+_FLATTEST = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Distances:
+    values: Floats
+    cutoff: float
+    """A row further out than this is a leverage point."""
+
+    @property
+    def leverage_weights(self) -> Floats:
+        """1 within the cutoff, then falling with the square of the distance; 0 for rows that are absurdly far."""
+        weights = (self.cutoff / np.maximum(self.values, self.cutoff)) ** 2
+        return np.where(weights > 1e-100, weights, 0.0)
+
+
+def robust_distances(matrix: Floats) -> Distances:
+    """Return the distances of the rows of an (n, p) design or Jacobian. They are the same on every run.
+
+    Constant, two-valued and dependent columns say nothing about remoteness and are left out. A column in which many
+    rows share one value would give a singular covariance, so it is measured on its own.
+    """
+    from scipy.special import chdtri
+
+    spread, tied = _standardised(np.nan_to_num(matrix))
+    joint = _independent(spread)
+    n, dimension = joint.shape
+    if dimension and n > 2 * dimension + 1:
+        squares = _squared_distances(joint)
+    else:
+        squares, dimension = np.sum(spread**2, axis=1), spread.shape[1]
+    cutoff = np.sqrt(chdtri(max(dimension + tied.shape[1], 1), 1 - _COVERAGE))
+    return Distances(np.sqrt(squares + np.sum(tied**2, axis=1)), float(cutoff))
+
+
+def _standardised(matrix: Floats) -> tuple[Floats, Floats]:
+    """Return the informative columns over their robust spreads: those of mostly distinct values, and the others."""
+    spread: list[Floats] = []
+    tied: list[Floats] = []
+    n = len(matrix)
+    for column in matrix.T / 2:
+        ordered = np.sort(column)
+        # Values that differ by no more than the error of a numerical derivative are one value.
+        steps = np.flatnonzero(np.diff(ordered) > 1e-14 * np.abs(ordered[1:]))
+        if len(steps) < 2:
+            continue
+        crowded = np.diff(steps, prepend=-1, append=n - 1).max() > max(0.4 * n, 2)
+        offsets = column - ordered[n // 2]
+        size = median_size(offsets[offsets != 0] if crowded else offsets) / NORMAL_MEDIAN
+        with np.errstate(over="ignore"):
+            (tied if crowded else spread).append(np.clip(offsets / size, -_HUGE, _HUGE))
+    return np.reshape(spread, (-1, n)).T, np.reshape(tied, (-1, n)).T
+
+
+def _independent(columns: Floats) -> Floats:
+    """Return uncorrelated columns of the same affine span, scaled by the bulk of the rows."""
+    if not columns.size:
+        return columns
+    sizes = length(columns)
+    centred = columns - columns[np.argmin(sizes)]
+    shrink = 1 / np.maximum(length(centred) / (2 * np.median(sizes) or 1), 1)
+    return factorise(centred * shrink[:, None], precision=1e-13).basis * (np.sqrt(len(columns)) / shrink[:, None])
+
+
+def _squared_distances(rows: Floats) -> Floats:
+    from scipy.special import chdtr, chdtri
+
+    n, dimension = rows.shape
+    system = _Ellipsoids(np.ascontiguousarray(rows.T))
+    seeds = system.fitted((length(rows) <= np.median(length(rows)))[None] * 1.0)
+    found = search(system, TrimmedSquares((n + dimension + 1) // 2), np.random.default_rng(0), seeds, Effort(200))
+    raw = system.residuals(found.points[:1])[0] ** 2
+    # Half of a small sample can be far tighter than the whole. The allowance for that falls as 1/n.
+    allowance = (1 + 15 / (n - dimension)) ** 2
+    limit = chdtri(dimension, 1 - _COVERAGE)
+    kept = raw <= np.median(raw) / chdtri(dimension, 0.5) * allowance * limit
+    squares = system.residuals(system.fitted(kept[None] * 1.0))[0] ** 2
+    variance = squares[kept].sum() / (dimension * (kept.sum() - 1)) * _COVERAGE / chdtr(dimension + 2, limit)
+    return squares / variance if variance > 0 else np.sum(rows**2, axis=1)
+
+
+class _Ellipsoids(System):
+    """A point is the affine map, of determinant 1, that takes an ellipsoid to a ball; residuals are distances."""
+
+    def __init__(self, columns: Floats) -> None:
+        self.columns = columns
+        self.dimension, self.n = columns.shape
+        self.p = self.dimension + 1
+
+    def residuals(self, points: Floats) -> Floats:
+        maps = points.reshape(-1, self.p)
+        mapped = (maps[:, :-1] @ self.columns + maps[:, -1:]).reshape(len(points), self.dimension, self.n)
+        return np.sqrt(np.einsum("kin,kin->kn", mapped, mapped))
+
+    def refit(self, points: Floats, weights: Floats, residuals: Floats) -> Floats:
+        return self.fitted(weights)
+
+    def fitted(self, weights: Floats) -> Floats:
+        centres = weights @ self.columns.T / weights.sum(axis=1, keepdims=True)
+        return self._maps(centres, (self.columns - centres[..., None]) * np.sqrt(weights)[:, None])
+
+    def take(self, rows: Ints) -> _Ellipsoids:
+        return _Ellipsoids(self.columns[:, rows])
+
+    def starts(self, rng: np.random.Generator, count: int, seeds: Floats) -> Floats:
+        members = self.columns.T[random_subsets(rng, self.n, self.p, count)].transpose(0, 2, 1)
+        centres = members.mean(axis=2)
+        return self._maps(centres, members - centres[..., None])
+
+    def _maps(self, centres: Floats, offsets: Floats) -> Floats:
+        variances, axes = np.linalg.eigh(offsets @ offsets.transpose(0, 2, 1))
+        logs = np.log(np.maximum(variances, variances[:, -1:] * _FLATTEST + np.finfo(float).tiny))
+        linear = axes.transpose(0, 2, 1) * np.exp((logs.mean(axis=1, keepdims=True) - logs) / 2)[..., None]
+        return np.concatenate([linear, -linear @ centres[..., None]], axis=2).reshape(len(centres), -1)

@@ -1,0 +1,94 @@
+"""Local minimisation of Σ|r| and max|r|, on whose kinks gradient methods stall.
+
+Each step solves the linear program of the linearised residuals within a trust region (Madsen 1975). A linear model
+needs no such region, and a second step only to remove the rounding of a first one that came from far away.
+"""
+
+import numpy as np
+
+from intervals.arrays import Floats
+from robustfit.estimators.cost import Cost, Method
+from robustfit.estimators.irls import Descent, limit_reached
+from robustfit.estimators.scales import length, median_size
+from robustfit.estimators.systems import Regression
+from robustfit.solvers.least_absolute import least_absolute
+from robustfit.solvers.minimax import minimax
+from robustfit.solvers.solution import Settings
+
+_ITERATIONS = 300
+#: Under Σ|r|, a residual of this many times the typical size is treated as lying just there.
+_GROSS = 1e4
+#: The widest step of a bounded or nonlinear model, as a change of the predictions over the typical residual.
+_WIDEST = 1e4
+#: A step that promises to lower the cost by this share or less is not worth taking.
+_NEGLIGIBLE = 1e-12
+
+
+def descend(system: Regression, start: Floats, cost: Cost, settings: Settings) -> Descent:
+    """Minimise the cost of `l1` or `minimax` from a start."""
+    descent, radius = Descent(start), _WIDEST if system.linear else 10.0
+    limit = settings.max_iterations or _ITERATIONS
+    while descent.iterations < limit:
+        point = descent.point
+        residuals, jacobian = (values[0] for values in system.linearise(point[None]))
+        descent.record(system, cost, residuals, settings)
+        sizes = np.abs(residuals)
+        if not np.isfinite(sizes).all():
+            descent.failure = "the model is undefined at the best point found"
+            return descent
+        if sizes.max() <= system.noise:
+            return descent
+        unit, local = _typical(sizes, cost, system.noise), system
+        if sizes.max() / _GROSS > unit:
+            local = system.winsorised(point, np.array(_GROSS * unit))
+            residuals = np.clip(residuals, -_GROSS * unit, _GROSS * unit)
+        planned = _plan(system, point, jacobian, residuals / unit, unit, radius, cost)
+        descent.iterations += 1
+        if planned is None:
+            descent.failure = "the linear program of a step could not be solved"
+            return descent
+        moved, width, expected = planned
+        with np.errstate(over="ignore"):
+            outcome = local.residuals_at(moved) / unit
+        before, promised, after = cost.objective(np.array([residuals / unit, expected, outcome]))
+        floor = _NEGLIGIBLE * before + system.noise / unit
+        if after < before:
+            descent.point = moved
+        unhindered = local is system and width < radius / 2
+        if before - promised <= floor or (system.linear and unhindered and after > before / 100):
+            descent.record(system, cost, system.residuals_at(descent.point), settings)
+            return descent
+        gain = (before - after) / (before - promised)
+        radius = width / 4 if gain < 0.25 else min(max(radius, 2.5 * width), _WIDEST) if gain > 0.75 else radius
+    descent.failure = limit_reached(limit)
+    return descent
+
+
+def _typical(sizes: Floats, cost: Cost, noise: float) -> float:
+    """The size of residual that a step has to resolve."""
+    if cost.method is Method.MINIMAX:
+        return float(sizes.max())
+    return float(median_size(sizes[sizes > noise]))
+
+
+def _plan(
+    system: Regression, point: Floats, jacobian: Floats, residuals: Floats, unit: float, radius: float, cost: Cost
+) -> tuple[Floats, float, Floats] | None:
+    """Return the best point by the linearisation, how far it is, and the residuals expected there, over `unit`."""
+    sizes = length(jacobian.T) / np.sqrt(system.n)
+    moving = np.flatnonzero((sizes > 0) & (system.lower < system.upper))
+    if not len(moving):
+        return point, 0.0, residuals
+    sizes = sizes[moving]
+    columns = (jacobian.T if len(moving) == len(point) else jacobian.T[moving]) / sizes[:, None]
+    with np.errstate(over="ignore"):
+        lower, upper = ((bound - point)[moving] / unit * sizes for bound in (system.lower, system.upper))
+    if not system.linear or np.isfinite([lower, upper]).any():
+        lower, upper = np.maximum(lower, -radius), np.minimum(upper, radius)
+    step = (least_absolute if cost.method is Method.L1 else minimax)(columns, residuals, lower, upper)
+    if step is None:
+        return None
+    moved = point.copy()
+    with np.errstate(over="ignore"):
+        moved[moving] += step * unit / sizes
+    return np.clip(moved, system.lower, system.upper), float(np.abs(step).max()), residuals - step @ columns

@@ -1,0 +1,81 @@
+"""Least median of squares. Its minimiser is the minimax fit to h rows, and so to p + 1 of them (Stromberg 1993)."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from intervals.arrays import Floats
+from robustfit.estimators.linear_system import LinearSystem
+from robustfit.estimators.scales import length
+from robustfit.estimators.subsets import Candidates, TrimmedSquares, concentrate
+from robustfit.estimators.systems import Regression, System
+from robustfit.solvers.linear import solve_each
+from robustfit.solvers.minimax import minimax_batch
+
+#: Every subset of p + 1 rows is tried when there are no more than this many.
+_ENUMERABLE = 400_000
+_CHUNK = 2**17
+
+
+@dataclass(frozen=True)
+class RoughQuantile(TrimmedSquares):
+    """The h-th smallest |r|, lowered by least-squares steps, which are cheap but stop short."""
+
+    def value(self, smallest: Floats) -> Floats:
+        return smallest[:, -1].copy()
+
+
+@dataclass(frozen=True)
+class Quantile(RoughQuantile):
+    """The h-th smallest |r|, lowered by minimax steps."""
+
+    def step(self, system: System, points: Floats, weights: Floats, residuals: Floats) -> Floats:
+        assert isinstance(system, Regression)
+        counted = weights > 0
+        jacobians = np.where(counted[..., None], system.linearise(points)[1], 0)
+        residuals = np.where(counted, residuals, 0)
+        with np.errstate(all="ignore"):
+            units = np.abs(residuals).max(axis=1, keepdims=True)
+            sizes = length(jacobians.transpose(0, 2, 1)) / math.sqrt(self.h)
+            idle = ~((sizes > 0) & (units > 0))
+            units[units == 0], sizes[idle] = 1, 1
+            reach = np.where(idle, 0, 1e3 if system.linear else 10.0)
+            lower = np.maximum((system.lower - points) / units * sizes, -reach)
+            upper = np.minimum((system.upper - points) / units * sizes, reach)
+            steps = minimax_batch(jacobians / sizes[:, None], residuals / units, counted, lower, upper)
+            return np.clip(points + np.nan_to_num(steps * units / sizes), system.lower, system.upper)
+
+
+def enumerated(system: Regression, h: int, found: Candidates, rng: np.random.Generator) -> Candidates:
+    """For a small linear problem, add the best minimax fits to p + 1 rows. The global minimiser is among them."""
+    n, p = system.n, system.p
+    if not isinstance(system, LinearSystem) or max(math.comb(n, p + 1), 4 * math.comb(n, p)) > _ENUMERABLE:
+        return found
+    # Jitter puts repeated rows in general position, where each subset has just one minimax fit.
+    design = system.columns.T * (1 + 1e-9 * rng.normal(size=(n, p))) + 1e-10 * rng.normal(size=(n, p))
+    origin = found.points[0]
+    residuals = system.residuals_at(origin)
+    subsets = np.array(list(itertools.combinations(range(n - 1), p)), dtype=np.int64)
+    for chunk in np.array_split(subsets, len(subsets) * n // _CHUNK + 1):
+        with np.errstate(all="ignore"):
+            points = origin + _narrow_fits(design, residuals, chunk, found.values[0] * (1 - 1e-7))
+        for part in np.array_split(points, len(points) * n // _CHUNK + 1):
+            lower = part[np.count_nonzero(np.abs(system.residuals(part)) < found.values[0], axis=1) >= h]
+            if len(lower):
+                best = concentrate(system, Quantile(h), lower, steps=0).best(3)
+                found = (found + concentrate(system, Quantile(h), best.points, steps=3)).best(3)
+    return found
+
+
+def _narrow_fits(design: Floats, target: Floats, subsets: np.ndarray, width: float) -> Floats:
+    """Return the minimax fits to each subset of p rows plus one later row, where they miss by less than `width`."""
+    matrices = design[subsets]
+    inverses = solve_each(matrices, np.broadcast_to(np.eye(design.shape[1]), matrices.shape))
+    through = np.einsum("kij,kj->ki", inverses, target[subsets])
+    shares = design @ inverses
+    misses = (target - through @ design.T) / (1 + np.abs(shares).sum(axis=2))
+    subset, row = np.nonzero((np.abs(misses) < width) & (np.arange(len(design)) > subsets[:, -1:]))
+    shifts = np.sign(shares[subset, row]) * misses[subset, row, None]
+    return through[subset] + np.einsum("kij,kj->ki", inverses[subset], shifts)

@@ -1,0 +1,211 @@
+"""The search for the global minimum of a high-breakdown cost (Rousseeuw and Van Driessen 2006).
+
+Fits to random minimal subsets are improved by concentration steps: weigh the rows by how well they fit, and refit.
+On many rows the candidates are thinned out on nested samples, so that only the best few meet them all. Last, the best
+are shaken: refitted to random parts of their own rows, which finds the lower minima that lie close by.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from intervals.arrays import Floats
+from robustfit.estimators.losses import Loss
+from robustfit.estimators.scales import length, m_scale
+from robustfit.estimators.systems import System
+
+_GROUPS = 4
+_GROUP_ROWS = 300
+#: Each sample is this many times larger than the one before.
+_GROWTH = 8
+#: The most residuals that are held at once.
+_BATCH = 2**18
+#: Candidates whose values agree to this share are the same.
+_SAME = 1e-9
+
+
+class Criterion(ABC):
+    """A high-breakdown measure of the size of residuals."""
+
+    @abstractmethod
+    def assess(self, residuals: Floats) -> tuple[Floats, Floats]:
+        """Return for a batch the values, in the residuals' units, and the weights of a step that lowers them."""
+
+    @abstractmethod
+    def scaled(self, share: float) -> Self:
+        """Return the criterion for a sample with this share of the rows."""
+
+    def step(self, system: System, points: Floats, weights: Floats, residuals: Floats) -> Floats:
+        return system.refit(points, weights, residuals)
+
+
+@dataclass(frozen=True)
+class TrimmedSquares(Criterion):
+    """The norm of the h smallest residuals."""
+
+    h: int
+
+    def assess(self, residuals: Floats) -> tuple[Floats, Floats]:
+        sizes = np.abs(residuals)
+        smallest = np.partition(sizes, self.h - 1, axis=1)[:, : self.h]
+        kept = sizes <= smallest[:, -1:]
+        if np.count_nonzero(kept) > self.h * len(kept):
+            tied = sizes == smallest[:, -1:]
+            kept &= ~tied | (np.cumsum(tied[:, ::-1], axis=1)[:, ::-1] > kept.sum(axis=1, keepdims=True) - self.h)
+        return self.value(smallest), kept.astype(float)
+
+    def value(self, smallest: Floats) -> Floats:
+        """The criterion, from the h smallest sizes with the largest of them last."""
+        return length(smallest)
+
+    def scaled(self, share: float) -> Self:
+        return replace(self, h=math.ceil(self.h * share))
+
+
+@dataclass(frozen=True)
+class MScale(Criterion):
+    """The s that solves Σρ(r/s) = total."""
+
+    loss: Loss
+    total: float
+
+    def assess(self, residuals: Floats) -> tuple[Floats, Floats]:
+        scales = m_scale(residuals, self.loss, self.total, tolerance=1e-5)
+        with np.errstate(all="ignore"):
+            return scales, self.loss.weight(residuals / np.clip(scales, 1e-300, 1e300)[:, None])
+
+    def scaled(self, share: float) -> Self:
+        return replace(self, total=self.total * share)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard to search. The counts are for a linear model on few rows, and fall as steps get dearer."""
+
+    starts: int = 500
+    shakes: int = 0
+    """How many rounds of shaking in a row must fail before the search ends."""
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    points: Floats
+    values: Floats
+
+    def __add__(self, other: Candidates) -> Candidates:
+        return Candidates(np.vstack([self.points, other.points]), np.concatenate([self.values, other.values]))
+
+    def best(self, count: int) -> Candidates:
+        """Return the lowest few distinct ones in order. Of equals, the one that came first is kept."""
+        order = np.argsort(self.values, kind="stable")
+        values = self.values[order]
+        firsts = np.flatnonzero(np.concatenate([[True], values[:-1] < values[1:] * (1 - _SAME)]))
+        chosen = np.minimum.reduceat(order, firsts)[:count]
+        return Candidates(self.points[chosen], self.values[chosen])
+
+
+def search(
+    system: System, criterion: Criterion, rng: np.random.Generator, seeds: Floats, effort: Effort
+) -> Candidates:
+    """Return a few of the lowest points found, best first. They still need a local minimisation to full accuracy."""
+    group_rows = max(_GROUP_ROWS, 12 * system.p)
+    if system.n <= 2 * group_rows:
+        found = _explore(system, criterion, rng, seeds, _affordable(system, effort.starts), keep=30)
+        found = concentrate(system, criterion, found.points, steps=20).best(10)
+        return shake(system, criterion, _reconsider(system, criterion, found), rng, effort.shakes)
+
+    points = seeds
+    for _ in range(_GROUPS):
+        group, scaled = _sampled(system, criterion, rng, group_rows)
+        count = _affordable(group, effort.starts) // _GROUPS
+        points = np.vstack([points, _explore(group, scaled, rng, seeds, count, keep=8).points])
+    size = _GROUPS * group_rows
+    while 2 * size < system.n:
+        sample, scaled = _sampled(system, criterion, rng, size)
+        found = concentrate(sample, scaled, points, steps=3).best(max(len(points) // 5, 2))
+        points = _reconsider(sample, scaled, found).points
+        size *= _GROWTH
+    few_rows = system.n * system.cost_per_row <= 20_000
+    found = concentrate(system, criterion, points, steps=10 if few_rows else 0).best(10 if few_rows else 1)
+    return shake(system, criterion, _reconsider(system, criterion, found), rng, min(effort.shakes, 1) if few_rows else 0)
+
+
+def concentrate(system: System, criterion: Criterion, points: Floats, steps: int) -> Candidates:
+    """Take up to `steps` steps from each point, for as long as they lower its value."""
+    size = max(_BATCH // system.n, 1)
+    if len(points) > size:
+        parts = [concentrate(system, criterion, points[i : i + size], steps) for i in range(0, len(points), size)]
+        return sum(parts[1:], parts[0])
+    points, active = points.copy(), np.arange(len(points))
+    residuals = system.residuals(points)
+    values, weights = criterion.assess(residuals)
+    going = np.isfinite(values) & (values > 0)
+    for _ in range(steps):
+        if not going.all():
+            active, weights, residuals = active[going], weights[going], residuals[going]
+        if not len(active):
+            break
+        moved = criterion.step(system, points[active], weights, residuals)
+        residuals = system.residuals(moved)
+        lowered, weights = criterion.assess(residuals)
+        better = lowered < values[active]
+        going = (lowered < values[active] * (1 - _SAME)) & (lowered > 0)
+        points[active[better]], values[active[better]] = moved[better], lowered[better]
+    return Candidates(points, values)
+
+
+def shake(
+    system: System, criterion: Criterion, found: Candidates, rng: np.random.Generator, patience: int
+) -> Candidates:
+    """Refit the candidates to random parts of their rows and concentrate, until `patience` rounds bring nothing."""
+    count, failures = max(_affordable(system, 500, rows=100) // 4, 8), 0
+    for _ in range(10 * patience):
+        if failures == patience or not 0 < found.values[0] < np.inf:
+            break
+        points = found.points[(len(found.points) * rng.random(count) ** 2).astype(int)]
+        residuals = system.residuals(points)
+        weights = criterion.assess(residuals)[1]
+        least = min(system.p / weights[0].sum(), 0.5)
+        shares = rng.uniform(least, 0.95, size=(count, 1))
+        shaken = criterion.step(system, points, weights * (rng.random(weights.shape) < shares), residuals)
+        previous = found.values[0]
+        found = (found + concentrate(system, criterion, shaken, steps=10)).best(10)
+        failures = 0 if found.values[0] < previous * (1 - 1e-6) else failures + 1
+    return found
+
+
+def _explore(
+    system: System, criterion: Criterion, rng: np.random.Generator, seeds: Floats, count: int, keep: int
+) -> Candidates:
+    points = np.vstack([seeds, system.starts(rng, count, seeds)])
+    found = concentrate(system, criterion, points, steps=1).best(max(len(points) // 3, keep))
+    return concentrate(system, criterion, np.vstack([seeds[:1], found.points]), steps=2).best(keep)
+
+
+def _reconsider(system: System, criterion: Criterion, found: Candidates) -> Candidates:
+    """Try what the system suggests in place of the best candidate, for as long as that is better."""
+    while 0 < found.values[0] < np.inf:
+        residuals = system.residuals(found.points[:1])
+        other = system.reconsidered(found.points[0], criterion.assess(residuals)[1][0], residuals[0])
+        if other is None:
+            break
+        previous = found.values[0]
+        found = (found + concentrate(system, criterion, other[None], steps=3)).best(len(found.values))
+        if not found.values[0] < previous * (1 - 1e-4):
+            break
+    return found
+
+
+def _sampled(system: System, criterion: Criterion, rng: np.random.Generator, size: int) -> tuple[System, Criterion]:
+    sample = system.take(system.sample(rng, size))
+    return sample, criterion.scaled(sample.n / system.n)
+
+
+def _affordable(system: System, count: int, rows: int = _GROUP_ROWS) -> int:
+    """Lower a count when steps cost more than those of a linear model on `rows` rows, but not below a quarter."""
+    return int(count * min(max(rows / (system.n * system.cost_per_row), 0.25), 1))

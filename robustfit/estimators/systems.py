@@ -1,0 +1,129 @@
+"""What the estimators' loops see of a problem: residuals at a batch of points, and a weighted least-squares step."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from intervals.arrays import Floats, Ints
+from robustfit.estimators.scales import median_size
+
+#: A residual within this many times the precision of the numbers that formed it is rounding error.
+_ROUNDING = 4
+_ROUNDING_OF_TERMS = 64
+#: However much the terms of a model cancel, a residual above this share of the response's spread is not rounding.
+_EXACT_SHARE = 1e-6
+
+
+class System(ABC):
+    """n residuals as functions of a point. Batches of points have shape (k, size)."""
+
+    n: int
+    p: int
+    """The number of rows that it takes to determine a point."""
+    cost_per_row: float = 1.0
+    """The work of a step, relative to that of a linear model."""
+
+    @abstractmethod
+    def residuals(self, points: Floats) -> Floats:
+        """Return shape (k, n), infinite where undefined."""
+
+    @abstractmethod
+    def refit(self, points: Floats, weights: Floats, residuals: Floats) -> Floats:
+        """Move each point, whose residuals are given, to or towards the minimiser of its Σ weights · r²."""
+
+    @abstractmethod
+    def take(self, rows: Ints) -> Self:
+        """Return the system of some of the rows, in the same coordinates."""
+
+    @abstractmethod
+    def starts(self, rng: np.random.Generator, count: int, seeds: Floats) -> Floats:
+        """Return about `count` fits to so few rows that some of them meet no outlier. Seeds are known good points."""
+
+    def sample(self, rng: np.random.Generator, size: int) -> Ints:
+        """Return about `size` rows that can stand for all."""
+        return np.sort(rng.choice(self.n, size, replace=False))
+
+    def reconsidered(self, point: Floats, weights: Floats, residuals: Floats) -> Floats | None:
+        """Return a point worth trying that no step from this one can reach, if the system knows of one."""
+        return None
+
+
+class Regression(System):
+    """The system of a fitting problem."""
+
+    target: Floats
+    """The weighted response."""
+    precision: float
+    lower: Floats
+    upper: Floats
+    """Bounds on a point."""
+    linear: bool
+
+    @abstractmethod
+    def params(self, point: Floats) -> Floats:
+        """Return the model's parameters at a point."""
+
+    @abstractmethod
+    def point(self, params: Floats) -> Floats:
+        """The inverse of `params`."""
+
+    @abstractmethod
+    def linearise(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the residuals and the Jacobians of the predictions, with shapes (k, n) and (k, n, size)."""
+
+    @abstractmethod
+    def metric(self, point: Floats, weights: Floats) -> Floats:
+        """Return M such that a small step d changes the weighted predictions by about |M d| in root mean square."""
+
+    @abstractmethod
+    def minimise(self, point: Floats, weights: Floats, residuals: Floats) -> tuple[Floats, str | None]:
+        """Return the minimiser of Σ weights · r² below a point, and why it was not reached if so."""
+
+    def solve(self, point: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """Return the parameters and the residuals of that minimiser, to the last digit that can be had."""
+        point = self.minimise(point, weights, self.residuals_at(point))[0]
+        return self.params(point), self.residuals_at(point)
+
+    @abstractmethod
+    def winsorised(self, point: Floats, limits: Floats) -> Self:
+        """Return the system whose responses are moved to within `limits` of the predictions at a point.
+
+        A convex loss feels only the sign of a gross residual, whose size would drown every other row in rounding.
+        """
+
+    @abstractmethod
+    def term_sizes(self, params: Floats) -> Floats:
+        """Return Σ |∂prediction/∂parameter · parameter| for each row."""
+
+    def residuals_at(self, point: Floats) -> Floats:
+        return self.residuals(point[None])[0]
+
+    @cached_property
+    def noise(self) -> float:
+        """The rounding error of a typical residual."""
+        sizes = np.abs(self.target)
+        typical = float(median_size(sizes)) or (float(sizes[sizes > 0].min()) if sizes.any() else 0.0)
+        return _ROUNDING * self.precision * typical
+
+    def rounding(self, params: Floats) -> Floats:
+        """Return for each row the largest residual that still counts as zero."""
+        spread = float(median_size(self.target / 2 - np.median(self.target / 2))) * 2
+        with np.errstate(over="ignore", invalid="ignore"):
+            terms = _ROUNDING_OF_TERMS * self.precision * np.nan_to_num(self.term_sizes(params))
+        terms += self.noise * _ROUNDING_OF_TERMS / _ROUNDING
+        if spread > self.noise:
+            terms = np.minimum(terms, max(_EXACT_SHARE, self.precision * _ROUNDING_OF_TERMS) * spread)
+        return self.noise + _ROUNDING * self.precision * np.abs(self.target) + terms
+
+
+def random_subsets(rng: np.random.Generator, n: int, size: int, count: int) -> Ints:
+    """Return shape (count, size): in each row, distinct numbers under n (Floyd's algorithm)."""
+    chosen = np.empty((count, size), dtype=np.int64)
+    for place, top in enumerate(range(n - size, n)):
+        drawn = rng.integers(top + 1, size=count)
+        chosen[:, place] = np.where(np.any(chosen[:, :place] == drawn[:, None], axis=1), top, drawn)
+    return chosen
