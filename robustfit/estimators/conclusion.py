@@ -78,7 +78,10 @@ def _plain_scale(cost: Cost, residuals: Floats, p: int) -> float:
 def _has_intercept(problem: Problem) -> bool:
     if problem.model.linear is None:
         return False
-    return any(column[0] != 0 and column[0] == column[-1] and np.all(column == column[0]) for column in problem.model.linear.design.T)
+    return any(
+        column[0] != 0 and column[0] == column[-1] and np.all(column == column[0])
+        for column in problem.model.linear.design.T
+    )
 
 
 def _exact_fit_warnings(estimate: Estimate, p: int) -> list[str]:
@@ -106,7 +109,9 @@ def _disagreements(problem: Problem, system: Regression, estimate: Estimate, cut
     warnings: dict[bytes, str] = {}
     for lone in lone_directions(system.columns, kept):
         effects = np.abs(system.params(lone.direction)) * system.factors.units
-        names = [f"'{name}'" for name, size in zip(problem.model.names, effects, strict=True) if size > 1e-6 * effects.max()]
+        names = [
+            f"'{name}'" for name, size in zip(problem.model.names, effects, strict=True) if size > 1e-6 * effects.max()
+        ]
         warnings.setdefault(
             lone.rows.tobytes(),
             f"Rows {_row_numbers(problem, lone.rows)} alone decide {_listing(names)}, and they disagree. The data cannot "

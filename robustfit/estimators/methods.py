@@ -83,7 +83,9 @@ def _system(problem: Problem, method: Method) -> Regression:
     return _linear_system(problem, method)
 
 
-def _descend(system: Regression, start: Floats, cost: Cost, settings: Settings, fraction: float | None = None) -> Descent:
+def _descend(
+    system: Regression, start: Floats, cost: Cost, settings: Settings, fraction: float | None = None
+) -> Descent:
     """Minimise any cost locally."""
     if cost.method is Method.LS:
         point, failure = system.minimise(start, np.ones(system.n), system.residuals_at(start))
@@ -145,7 +147,9 @@ class _Job:
         solution = best_least_squares(problem.starting_at(start), settings, self._rng)
         history = [Step(step.params[0], float(step.rss[0])) for step in solution.history]
         failure = None if solution.converged[0] else Stop(solution.stops[0]).reason
-        found = self._concluded(Descent(system.point(solution.params[0]), int(solution.iterations[0]), failure, history), cost)
+        found = self._concluded(
+            Descent(system.point(solution.params[0]), int(solution.iterations[0]), failure, history), cost
+        )
         return replace(found, warnings=(*solution.notes, *found.warnings))
 
     def _from_least_squares(self, cost: Cost) -> Estimate:
@@ -196,7 +200,9 @@ class _Job:
         criterion = _criterion(cost)
         if isinstance(criterion, Quantile):
             found = search(system, RoughQuantile(criterion.h), rng, seeds, replace(effort, shakes=1))
-            found = shake(system, criterion, concentrate(system, criterion, found.points, 10).best(10), rng, effort.shakes)
+            found = shake(
+                system, criterion, concentrate(system, criterion, found.points, 10).best(10), rng, effort.shakes
+            )
             found = enumerated(system, criterion.h, found, rng)
         else:
             found = search(system, criterion, rng, seeds, effort)

@@ -109,9 +109,7 @@ class Candidates:
         return Candidates(self.points[chosen], self.values[chosen])
 
 
-def search(
-    system: System, criterion: Criterion, rng: np.random.Generator, seeds: Floats, effort: Effort
-) -> Candidates:
+def search(system: System, criterion: Criterion, rng: np.random.Generator, seeds: Floats, effort: Effort) -> Candidates:
     """Return a few of the lowest points found, best first. They still need a local minimisation to full accuracy."""
     group_rows = max(_GROUP_ROWS, 12 * system.p)
     if system.n <= 2 * group_rows:
@@ -132,7 +130,9 @@ def search(
         size *= _GROWTH
     few_rows = system.n * system.cost_per_row <= 20_000
     found = concentrate(system, criterion, points, steps=10 if few_rows else 0).best(10 if few_rows else 1)
-    return shake(system, criterion, _reconsider(system, criterion, found), rng, min(effort.shakes, 1) if few_rows else 0)
+    return shake(
+        system, criterion, _reconsider(system, criterion, found), rng, min(effort.shakes, 1) if few_rows else 0
+    )
 
 
 def concentrate(system: System, criterion: Criterion, points: Floats, steps: int) -> Candidates:
