@@ -13,11 +13,11 @@ from intervals.errors import InputError
 from intervals.expression.floats import Program
 from intervals.expression.graph import ONE, Node, named, names_in, topological
 from intervals.expression.printing import to_text
+from robustfit.identifiability.experiment import Experiment
 from robustfit.identifiability.fields import DIGITS, PRIME, Modular, Numbers, Precise
 from robustfit.identifiability.regimes import Regime, Regimes
 from robustfit.identifiability.series import ARITHMETIC, Series, elementary
 from robustfit.identifiability.span import Span
-from robustfit.identifiability.experiment import Experiment
 
 _MAX_ORDER = 400
 _HANDOVER_ORDER = 32

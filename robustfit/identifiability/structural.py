@@ -6,11 +6,11 @@ from intervals.errors import InputError
 from intervals.expression.graph import Node, names_in
 from intervals.expression.printing import to_text
 from robustfit.identifiability.combinations import find_combinations
+from robustfit.identifiability.experiment import Experiment
 from robustfit.identifiability.observation import Observation, RankTest
 from robustfit.identifiability.regimes import Regimes, find_regimes
 from robustfit.identifiability.results import Fix, Measurement, Structure, Verdict
 from robustfit.identifiability.span import Span
-from robustfit.identifiability.experiment import Experiment
 
 
 def analyse_structure(system: Experiment, near: Mapping[str, float] | None = None, seed: int = 0) -> Structure:

@@ -1,0 +1,123 @@
+"""Read the calls of catalogue models in a formula, and write them out as graphs."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import count
+
+from intervals.arithmetic.operations import Op
+from intervals.errors import suggestion
+from intervals.expression.floats import Program
+from intervals.expression.graph import Node, named, names_in, substitute
+from intervals.expression.lowering import lower, parse_expression
+from intervals.expression.syntax import Kind, Syntax
+from robustfit.models.catalogue.curve import Curve
+from robustfit.models.catalogue.entries import CATALOGUE, Entry
+
+_ALIASES = {"n": "terms", "order": "degree", "T": "period", "length": "l", "diameter": "d"}
+_parsed = lru_cache(maxsize=64)(parse_expression)
+
+
+@dataclass(frozen=True)
+class Call:
+    """One use of a catalogue model."""
+
+    entry: Entry
+    curve: Curve
+    x: Node
+    names: Mapping[str, str]
+    """From the curve's name for each parameter that is not held, to the formula's."""
+    held: Mapping[str, Node]
+
+    @property
+    def graph(self) -> Node:
+        renamed = {own: named(name) for own, name in self.names.items()}
+        return substitute([_parsed(self.curve.formula)], {**renamed, **self.held, "x": self.x})[0]
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """The right side of a formula with its catalogue models written out."""
+
+    prediction: Node
+    calls: tuple[Call, ...]
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(name for call in self.calls for name in call.names.values())
+
+    @property
+    def notes(self) -> list[str]:
+        return [
+            f"The parameter '{own}' of {call.entry.name} is called '{name}' here, as the formula has another '{own}'."
+            for call in self.calls
+            for own, name in call.names.items()
+            if own != name
+        ]
+
+
+def catalogue_calls(syntax: Syntax) -> list[Syntax]:
+    return [piece for piece in syntax.walk() if piece.kind is Kind.CALL and piece.text in CATALOGUE]
+
+
+def expand(right: Syntax, meanings: Mapping[str, Node], taken: Collection[str]) -> Expansion:
+    """Lower a formula's right side. A model's parameter is renamed where its name is `taken` or already used."""
+    calls: list[Call] = []
+
+    def write_out(piece: Syntax) -> Node:
+        entry = CATALOGUE[piece.text]
+        given = {name: lower(argument, meanings, macros) for name, argument in _arguments(entry, piece).items()}
+        curve = entry.build(*_count(entry, piece, given))
+        held = {own: _setting(piece, name, given[name]) for name, own in entry.settings.items() if name in given}
+        used = {*taken, *(name for call in calls for name in call.names.values())}
+        free = [own for own in curve.names if own not in held]
+        calls.append(Call(entry, curve, given["x"], {own: _unused(own, used) for own in free}, held))
+        return calls[-1].graph
+
+    macros = dict.fromkeys(CATALOGUE, write_out)
+    return Expansion(lower(right, meanings, macros), tuple(calls))
+
+
+def _unused(name: str, used: Collection[str]) -> str:
+    return name if name not in used else next(new for k in count(2) if (new := f"{name}_{k}") not in used)
+
+
+def _arguments(entry: Entry, call: Syntax) -> dict[str, Syntax]:
+    expected = ["x", *([entry.count.name] if entry.count else []), *entry.settings]
+    found: dict[str, Syntax] = {}
+    for place, argument in enumerate(call.children):
+        if argument.kind is Kind.KEYWORD:
+            name, value = _ALIASES.get(argument.text, argument.text), argument.children[0]
+            if name not in expected:
+                hint = suggestion(name, expected)
+                raise argument.error(f"{entry.name} has no argument '{argument.text}'.{hint} Write {entry.usage}.")
+        elif place < len(expected):
+            name, value = expected[place], argument
+        else:
+            raise argument.error(f"{entry.name} is given too many arguments. Write {entry.usage}.")
+        if found.setdefault(name, value) is not value:
+            raise argument.error(f"{entry.name} is given '{name}' twice. Write {entry.usage}.")
+    if "x" not in found:
+        raise call.error(f"{entry.name} needs the column that it is a function of. Write {entry.usage}.")
+    return found
+
+
+def _count(entry: Entry, call: Syntax, given: Mapping[str, Node]) -> list[int]:
+    if (wanted := entry.count) is None:
+        return []
+    if (node := given.get(wanted.name)) is None:
+        return [wanted.default]
+    if node.op is not Op.CONSTANT or node.value.denominator != 1 or not wanted.least <= node.value <= wanted.most:
+        raise call.error(
+            f"The {wanted.name} of {entry.name} must be a whole number from {wanted.least} to {wanted.most}. "
+            f"Write {entry.usage}."
+        )
+    return [int(node.value)]
+
+
+def _setting(call: Syntax, name: str, value: Node) -> Node:
+    if not names_in([value]) and not 0 < Program([value])({})[0] < float("inf"):
+        raise call.error(f"The argument '{name}' of {call.text} must be a positive number.")
+    return value
