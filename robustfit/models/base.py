@@ -95,6 +95,10 @@ class Model(ABC):
         """Return random parameter vectors of the sizes that the model's form suggests; NaN where it suggests none."""
         return np.full((count, len(self.names)), np.nan)
 
+    def canonical(self, params: Floats) -> Floats:
+        """Return each point as the customary one among those with the same predictions, as with peaks in order."""
+        return params
+
     def basis(self, params: Floats, subset: Subset = None) -> tuple[Floats, Floats]:
         """As `linearise`, but with the derivatives in the `separable` parameters only."""
         predictions, jacobian = self.linearise(params, subset)

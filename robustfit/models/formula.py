@@ -7,6 +7,8 @@ from intervals.expression.graph import Node, names_in, substitute
 from intervals.expression.lowering import lower, lower_shorthands
 from intervals.expression.syntax import Form, Kind, Statement, Syntax
 from robustfit.models.binding import Context, Names, classify, complete_rows, listing, on_rows, stem
+from robustfit.models.catalogue.calls import catalogue_calls, expand
+from robustfit.models.catalogue.model import CatalogueModel
 from robustfit.models.graph_model import Equation, GraphModel, Observations, column_node
 from robustfit.models.linear_formula import LinearFormula
 from robustfit.tables import Column
@@ -34,6 +36,13 @@ def formula_model(statements: Sequence[Statement], context: Context) -> GraphMod
     read = _numeric_columns([names.columns[name] for name in on_left], context)
     label = observation.left.text if observation.left.kind is Kind.NAME else observation.left.written
 
+    if calls := catalogue_calls(observation.right):
+        _require_columns(calls, names, shorthands, context)
+        expansion = expand(observation.right, meanings, names.parameters)
+        observed = observe(response, label, _numeric_columns(list(names.columns.values()), context), context)
+        equation = Equation.of(expansion.prediction, (*expansion.parameters, *names.parameters))
+        return CatalogueModel(equation, observed, [*names.notes, *expansion.notes], expansion.calls).checked()
+
     if not names.parameters:
         linear = LinearFormula(observation.right, context.table, meanings, response)
         observed = observe(response, label, read | linear.columns, context)
@@ -58,6 +67,14 @@ def _numeric_columns(names: Sequence[str], context: Context) -> dict[str, Column
     for name in names:
         context.table.numbers(name)
     return {name: context.table.column(name) for name in names}
+
+
+def _require_columns(calls: Sequence[Syntax], names: Names, shorthands: Mapping[str, Node], context: Context) -> None:
+    """Refuse a catalogue model of something that is no column, which would otherwise be fitted as a parameter."""
+    for call in calls:
+        used = _free_names(call, shorthands)
+        if used and not any(name in names.columns for name in used):
+            context.table.resolve(used[0])
 
 
 def _only_observation(statements: Sequence[Statement]) -> Statement:

@@ -76,6 +76,10 @@ class Problem:
     def weighted_response(self) -> Floats:
         return self._weigh(self.model.response, None)
 
+    def canonical(self, params: Floats) -> Floats:
+        """As `Model.canonical`, unless a start or bounds say which parameter is which."""
+        return params if self.bounded or not np.isnan(self.start).all() else self.model.canonical(params)
+
     def residuals(self, params: Floats, subset: Subset = None) -> Floats:
         """Return the weighted residuals, with shape (k, m)."""
         with np.errstate(all="ignore"):

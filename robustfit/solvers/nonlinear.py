@@ -122,7 +122,7 @@ def _searched(batch: Batch, attempts: list[Solution], settings: Settings, rng: n
         best = _followed(best, hybrid(batch, best.params, settings))
     if best.stops[0] == Stop.PLATEAU and is_flat_by_nature(batch, best.params, rng):
         best = replace(best, stops=np.array([Stop.CONVERGED]))
-    return replace(best, params=tidy_signs(batch, best.params))
+    return replace(best, params=problem.canonical(tidy_signs(batch, best.params)))
 
 
 def _continued(batch: Batch, solution: Solution, settings: Settings) -> Solution:

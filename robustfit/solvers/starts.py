@@ -35,7 +35,7 @@ def candidate_starts(problem: Problem, rng: np.random.Generator, count: int, *, 
     with np.errstate(all="ignore"):
         search = _Search(problem, rng, keep)
         found = search.run(max(count, int(_SURVIVORS * np.sqrt(problem.model.effort))))
-        points = np.vstack([problem.start[None], found])
+        points = np.vstack([problem.start[None], problem.canonical(found)])
         points = points[np.isfinite(points).all(axis=1)]
         points = _defined_everywhere(problem, points, count)
     if not len(points):

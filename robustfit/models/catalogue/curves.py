@@ -31,14 +31,14 @@ def exponentials(terms: int) -> Curve:
         sum(groups, ()),
         " + ".join(f"{amplitude}*exp(-{rate}*x)" for amplitude, rate in groups),
         lambda sample, count: {rate: rates(sample, count) for _, rate in groups},
-        partial(_in_order, groups, -1),
+        partial(_in_order, groups),
     )
 
 
-def _in_order(groups: Sequence[tuple[str, ...]], direction: int, values: Values) -> Values:
+def _in_order(groups: Sequence[tuple[str, ...]], values: Values) -> Values:
     """Sort interchangeable terms by their second parameter."""
     table = np.array([[values[name] for name in group] for group in groups])
-    table = np.take_along_axis(table, np.argsort(direction * table[:, 1:2], axis=0), axis=0)
+    table = np.take_along_axis(table, np.argsort(table[:, 1:2], axis=0), axis=0)
     return values | {name: table[i, j] for i, group in enumerate(groups) for j, name in enumerate(group)}
 
 
@@ -83,7 +83,7 @@ def gaussians(terms: int) -> Curve:
 
     def tidy(values: Values) -> Values:
         signs = {name: np.sign(values[group[2]]) for group in groups for name in group[::2]}
-        return _in_order(groups, 1, values | {name: values[name] * sign for name, sign in signs.items()})
+        return _in_order(groups, values | {name: values[name] * sign for name, sign in signs.items()})
 
     groups = [(f"A{i}", f"mu{i}", f"sigma{i}") for i in range(1, terms + 1)]
     peaks = [f"{area}/({sigma}*sqrt(2*pi))*exp(-((x - {mu})/{sigma})^2/2)" for area, mu, sigma in groups]

@@ -44,7 +44,7 @@ _ENTRIES = (
         "exponentials",
         "exponentials(x, terms=1)",
         "A1*exp(-k1*x) + A2*exp(-k2*x) + ...",
-        "A sum of decays, fastest first. Append + c for a baseline.",
+        "A sum of decays, slowest first. Append + c for a baseline.",
         curves.exponentials,
         Count("terms", 1, 1, 8),
     ),
