@@ -17,6 +17,11 @@ def argument_names(function: Callable[..., Any]) -> list[str]:
     return [parameter.name for parameter in _parameters(function)]
 
 
+def required_names(function: Callable[..., Any]) -> list[str]:
+    """List the names of the arguments that have no default."""
+    return [parameter.name for parameter in _parameters(function) if parameter.default is parameter.empty]
+
+
 def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
     try:
         parameters = inspect.signature(function).parameters.values()

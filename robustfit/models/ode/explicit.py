@@ -1,0 +1,239 @@
+"""The compiled adaptive integrator for fitting: Dormand and Prince's method of order 8, on a flat program of floats.
+
+It proves nothing. One interpreter runs every model, so a new model compiles nothing.
+"""
+
+import functools
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from intervals.arithmetic.operations import Op
+from intervals.arrays import Floats, Ints
+from intervals.compiled import helper, jit
+
+OPERATIONS = frozenset(op for op in Op if op < Op.MEET and op is not Op.POLYGAMMA)
+
+_STAGES = 12
+_MAX_STEPS = 50_000
+_ERROR_AT_JUMP = 1e8
+# The method is stable up to |h λ| = 6.1. Steps that stay at this limit, with a long way to go, mean a stiff problem.
+_STABILITY_LIMIT = 5.0
+_STIFF_STREAK = 15
+_STIFF_STEPS_LEFT = 2_000
+
+
+class Outcome(IntEnum):
+    DONE = 0
+    FAILED = 1  # the solution blows up, or leaves the domain of the rates
+    STIFF = 2
+
+
+class Course(NamedTuple):
+    """What k integrations share. Registers hold the time, the states, the switches, the constants, then the rest."""
+
+    code: Ints
+    """Rows of (op, k, target, a, b)."""
+    rates: Ints
+    """The register of each state's rate."""
+    registers: int
+    tolerances: Floats
+    """The relative error allowed in a step, for each state."""
+    principal: int
+    """How many states are the model's own, ahead of their sensitivities."""
+    longest_step: float
+
+
+@functools.cache
+def tableau() -> Floats:
+    """Return rows for the stages, the solution, the two error estimates, and the stages' times."""
+    from scipy.integrate import DOP853
+
+    rows = [*DOP853.A, DOP853.B, DOP853.E5, DOP853.E3, DOP853.C]
+    return np.array([row[:_STAGES] for row in rows])
+
+
+@helper
+def _function(op: int, k: int, a: float, b: float) -> float:
+    if op == Op.EXP:
+        return math.exp(a)
+    if op == Op.POWI:
+        return math.pow(a, float(k))
+    if op == Op.POW:
+        return math.pow(a, b)
+    if op == Op.POWLOG:
+        return 0.0 if a == 0 and b > 0 else math.pow(a, b) * math.pow(math.log(a), float(k))
+    if op == Op.SQRT:
+        return math.sqrt(a)
+    if op == Op.EXPM1:
+        return math.expm1(a)
+    if op == Op.LOG:
+        return math.log(a)
+    if op == Op.LOG1P:
+        return math.log1p(a)
+    if op == Op.LOG10:
+        return math.log10(a)
+    if op == Op.LOG2:
+        return math.log2(a)
+    if op == Op.SIN:
+        return math.sin(a)
+    if op == Op.COS:
+        return math.cos(a)
+    if op == Op.TAN:
+        return math.tan(a)
+    if op == Op.ASIN:
+        return math.asin(a)
+    if op == Op.ACOS:
+        return math.acos(a)
+    if op == Op.ATAN:
+        return math.atan(a)
+    if op == Op.SINH:
+        return math.sinh(a)
+    if op == Op.COSH:
+        return math.cosh(a)
+    if op == Op.TANH:
+        return math.tanh(a)
+    if op == Op.ERF:
+        return math.erf(a)
+    if op == Op.GAMMA:
+        return math.gamma(a)
+    if op == Op.LGAMMA:
+        return math.lgamma(a)
+    if math.isnan(a) or math.isnan(b):
+        return math.nan
+    if op == Op.ABS:
+        return abs(a)
+    if op == Op.MIN:
+        return min(a, b)
+    if op == Op.MAX:
+        return max(a, b)
+    if op == Op.STEP:
+        return 1.0 if a >= 0 else 0.0
+    return math.copysign(1.0, a) if op == Op.SIGN and a != 0 else 0.0
+
+
+@jit
+def evaluate(code: Ints, rates: Ints, file: Floats, out: Floats, row: int) -> None:
+    """Run the program on a register file, and write the rates in a row of `out`."""
+    for i in range(len(code)):
+        # Unsigned indices spare numba's test for an index from the end.
+        op, a, b = code[i, 0], file[np.uint64(code[i, 3])], file[np.uint64(code[i, 4])]
+        if op == Op.MUL:
+            value = a * b
+        elif op == Op.ADD:
+            value = a + b
+        elif op == Op.SUB:
+            value = a - b
+        elif op == Op.NEG:
+            value = -a
+        elif op == Op.DIV:
+            value = a / b
+        elif op == Op.SQR:
+            value = a * a
+        else:
+            value = _function(op, code[i, 1], a, b)
+        file[np.uint64(code[i, 2])] = value
+    for i in range(len(rates)):
+        out[row, i] = file[np.uint64(rates[i])]
+
+
+@helper
+def _try_step(course: Course, table: Floats, file: Floats, slopes: Floats, x: Floats, t: float, h: float) -> float:
+    """Fill in the slopes after the first, leave the new states in their registers, and estimate |h λ|."""
+    n, change, distance = len(x), 0.0, 0.0
+    for stage in range(1, _STAGES + 1):
+        for i in range(n):
+            total = 0.0
+            for j in range(stage):
+                total += table[stage, j] * slopes[j, i]
+            if stage == _STAGES and i < course.principal:
+                distance += (x[i] + h * total - file[1 + i]) ** 2
+            file[1 + i] = x[i] + h * total
+        file[0] = t + h * table[-1, min(stage, _STAGES - 1)]
+        evaluate(course.code, course.rates, file, slopes, stage)
+    for i in range(course.principal):
+        change += (slopes[_STAGES, i] - slopes[_STAGES - 1, i]) ** 2
+    return h * math.sqrt(change / distance)
+
+
+@helper
+def _error(
+    course: Course, table: Floats, file: Floats, slopes: Floats, x: Floats, floors: Floats, peak: float
+) -> float:
+    """Return the error of the step just tried, per unit of its length and of the tolerance."""
+    fifth, third = 0.0, 0.0
+    for i in range(len(x)):
+        high, low = 0.0, 0.0
+        for j in range(_STAGES):
+            high += table[_STAGES + 1, j] * slopes[j, i]
+            low += table[_STAGES + 2, j] * slopes[j, i]
+        allowed = course.tolerances[i] * (max(abs(x[i]), abs(file[1 + i])) + floors[i] * peak) + 1e-290
+        fifth += (high / allowed) ** 2 + 0.0 * slopes[_STAGES, i]
+        third += (low / allowed) ** 2
+    return 0.0 if fifth == 0 else fifth / math.sqrt(fifth + 0.01 * third)
+
+
+@helper
+def _follow(
+    course: Course, table: Floats, file: Floats, floors: Floats, flips: Floats, times: Floats, out: Floats
+) -> int:
+    """Integrate from the registers' time and states. `flips` is when each switch changes from its register's value."""
+    n, t = len(course.rates), file[0]
+    x, slopes = np.empty(n), np.empty((_STAGES + 1, n))
+    for i in range(n):
+        x[i] = file[1 + i]
+    evaluate(course.code, course.rates, file, slopes, 0)
+    shortest, wanted = 4e-15 * max(abs(times[-1]), abs(t)), 1e-3 * (times[-1] - t)
+    peak, streak, done = 0.0, 0, 0
+    for _ in range(_MAX_STEPS + 4 * len(times)):
+        while times[done] <= t:
+            for i in range(n):
+                out[done, i] = x[i]
+            done += 1
+            if done == len(times):
+                return Outcome.DONE.value
+        stop = times[done]
+        for s in range(len(flips)):
+            stop = flips[s] if t < flips[s] < stop else stop
+        for i in range(course.principal):
+            peak = max(peak, abs(x[i]))
+        h = min(wanted, course.longest_step, stop - t)
+        stiffness = _try_step(course, table, file, slopes, x, t, h)
+        error = h * _error(course, table, file, slopes, x, floors, peak)
+        factor = min(6.0, max(0.2, 0.9 * error**-0.125)) if error >= 0 else 0.2
+        # No step is short enough for a jump in the rate of a state that is 0, so there the shortest has to do.
+        if not (error <= 1 or (h <= shortest and error < (_ERROR_AT_JUMP if peak > 0 else math.inf))):
+            if h <= shortest:
+                return Outcome.FAILED.value
+            wanted = max(h * factor, shortest)
+            continue
+        t, wanted = (stop, max(wanted, h * factor)) if h == stop - t else (t + h, max(h * factor, shortest))
+        streak = streak + 1 if stiffness > _STABILITY_LIMIT else max(0, streak - 1)
+        if streak > _STIFF_STREAK and times[-1] - t > _STIFF_STEPS_LEFT * wanted:
+            return Outcome.STIFF.value
+        for i in range(n):
+            x[i], slopes[0, i] = file[1 + i], slopes[_STAGES, i]
+        for s in range(len(flips)):
+            if flips[s] == t:
+                file[1 + n + s] = 1.0 - file[1 + n + s]
+                evaluate(course.code, course.rates, file, slopes, 0)
+    return Outcome.FAILED.value
+
+
+@jit
+def integrate(
+    course: Course, table: Floats, inputs: Floats, floors: Floats, flips: Floats, times: Floats, out: Floats
+) -> Ints:
+    """Integrate once for each row of `inputs`, the first registers, and return each `Outcome`.
+
+    `times` ascend, and `out` (k, times, states) is left as it is from where an integration stops. An error is measured
+    against the state's size plus its `floors` times the largest size of any state so far.
+    """
+    file, outcomes = np.empty(course.registers), np.empty(len(inputs), dtype=np.int64)
+    for member in range(len(inputs)):
+        for i in range(inputs.shape[1]):
+            file[i] = inputs[member, i]
+        outcomes[member] = _follow(course, table, file, floors[member], flips[member], times, out[member])
+    return outcomes

@@ -1,0 +1,177 @@
+"""Floating-point solutions for batches of parameter values: compiled where possible, by scipy's LSODA where stiff."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from intervals.arrays import Floats
+from intervals.errors import InputError
+from intervals.expression.floats import Program
+from intervals.expression.graph import depending_on, named, names_in, topological
+from intervals.ode.functions import RightHandSide
+from intervals.ode.schedule import separate_switches
+from intervals.ode.system import TIME, System
+from robustfit.models.ode import explicit
+from robustfit.models.ode.explicit import Outcome
+
+PRECISION = 1e-10
+_SENSITIVITY_PRECISION = 1e-8
+# Below these shares of the largest state, errors are no longer measured against a state's or a sensitivity's own size.
+_STATE_FLOOR, _SENSITIVITY_FLOOR = 1e-8, 1e-5
+# An input that depends on the time may be a short pulse, which a longer step could miss altogether.
+_STEPS_UNDER_INPUT = 100
+
+Values = Mapping[str, Any]
+Rates = Callable[[Floats, float], Any]
+
+
+class GraphIntegrator:
+    """Solves a system together with its sensitivities to the parameters in `varied`."""
+
+    def __init__(self, system: System, varied: Sequence[str] = ()) -> None:
+        self._varied, self._start, self._principal = tuple(varied), system.start, len(system.states)
+        system = system.with_sensitivities(varied)
+        rates, switches = separate_switches(system, constant_only=False)
+        self._size, self._switches = len(rates), len(switches)
+        self._moving = [TIME, *system.states, *(switch.name for switch in switches)]
+        order = topological(rates)
+        moving = depending_on(order, self._moving)
+        steps = [node for node in order if node.args and node in moving]
+        # What stays the same along a solution is computed once, outside the integrator.
+        needed = [*(operand for node in steps for operand in node.args), *rates]
+        constants = list(dict.fromkeys(node for node in needed if node not in moving))
+        register = {node: index for index, node in enumerate([*map(named, self._moving), *constants, *steps])}
+        code = [(n.op.value, n.value, register[n], register[n.args[0]], register[n.args[-1]]) for n in steps]
+        self._code = np.array(code, dtype=np.int64).reshape(-1, 5)
+        self._rates = np.array([register[rate] for rate in rates], dtype=np.int64)
+        self._registers, self._forced = len(register), TIME in names_in(rates)
+        self._inputs = Program(
+            [*system.initial, *(s.slope for s in switches), *constants, *(s.offset for s in switches)]
+        )
+        self._interpreted = None if {node.op for node in steps} <= explicit.OPERATIONS else Program(rates)
+        self._tolerances = np.where(np.arange(self._size) < self._principal, PRECISION, _SENSITIVITY_PRECISION)
+
+    def __call__(self, values: Values, count: int, times: Floats) -> Floats:
+        """Return states, then sensitivities, at ascending times: (count, times, states); NaN from where one fails."""
+        inputs, flips = self._registers_at_start(values, count)
+        floors = self._floors(values, count)
+        out = np.full((count, len(times), self._size), np.nan)
+        left = np.arange(count)
+        if self._interpreted is None:
+            longest = (times[-1] - self._start) / (_STEPS_UNDER_INPUT if self._forced else 1)
+            course = explicit.Course(
+                self._code, self._rates, self._registers, self._tolerances, self._principal, longest
+            )
+            outcomes = explicit.integrate(course, explicit.tableau(), inputs, floors, flips, times, out)
+            left = np.flatnonzero(outcomes == Outcome.STIFF)
+        for member in left:
+            own = {name: np.broadcast_to(value, count)[member] for name, value in values.items()}
+            out[member] = self._solve_stiff(own, inputs[member], floors[member], flips[member], times)
+        return out
+
+    def _registers_at_start(self, values: Values, count: int) -> tuple[Floats, Floats]:
+        table = _columns(self._start, self._inputs(values), count)
+        end = table.shape[1] - self._switches
+        slopes = table[:, 1 + self._size : 1 + self._size + self._switches]
+        with np.errstate(all="ignore"):
+            flips = -table[:, end:] / slopes
+        slopes[:] = np.where(slopes == 0, table[:, end:] >= 0, (flips <= self._start) == (slopes > 0))
+        return np.ascontiguousarray(table[:, :end]), flips
+
+    def _floors(self, values: Values, count: int) -> Floats:
+        sizes = np.abs(_columns(1.0, [values[name] for name in self._varied], count))
+        floors = _SENSITIVITY_FLOOR / np.where(sizes > 1e-200, sizes, 1.0)
+        floors[:, 0] = _STATE_FLOOR
+        return np.repeat(floors, self._principal, axis=1)
+
+    def _solve_stiff(self, values: Values, inputs: Floats, floors: Floats, flips: Floats, times: Floats) -> Floats:
+        file, rates, n = np.resize(inputs, self._registers), np.empty((1, self._size)), self._size
+
+        def evaluate(x: Floats, t: float) -> Any:
+            file[0], file[1 : 1 + n] = t, x
+            if self._interpreted is not None:
+                return self._interpreted({**values, **dict(zip(self._moving, file, strict=False))})
+            explicit.evaluate(self._code, self._rates, file, rates, 0)
+            return rates[0]
+
+        out, x = np.full((len(times), n), np.nan), inputs[1 : 1 + n]
+        stops = np.unique([self._start, times[-1], *flips[(flips > self._start) & (flips < times[-1])]])
+        out[times == self._start] = x
+        for begin, end in pairwise(stops):
+            inside = (times > begin) & (times <= end)
+            grid = np.array([begin, *times[inside], end])
+            path = _lsoda(evaluate, x, grid, self._tolerances, floors, self._principal, self._forced)
+            out[inside], x = path[1:-1], path[-1]
+            settings = file[1 + n : 1 + n + self._switches]
+            settings[flips == end] = 1 - settings[flips == end]
+        return out
+
+
+class FunctionIntegrator:
+    """Solves a system whose right-hand side cannot be traced."""
+
+    def __init__(self, outline: System, rhs: RightHandSide) -> None:
+        self._initial, self._start, self._rhs = Program(outline.initial), outline.start, rhs
+
+    def __call__(self, values: Values, count: int, times: Floats) -> Floats:
+        """Return the states at ascending times, as `GraphIntegrator` does."""
+        initial = _columns(0.0, self._initial(values), count)[:, 1:]
+        parameters = _columns(0.0, [values[name] for name in self._rhs.parameters], count)[:, 1:]
+        grid, n = np.array([self._start, *times]), initial.shape[1]
+        tolerances, floors = np.full(n, PRECISION), np.full(n, _STATE_FLOOR)
+        paths = [
+            _lsoda(self._rates(p), x, grid, tolerances, floors, n, True)
+            for x, p in zip(initial, parameters, strict=True)
+        ]
+        return np.reshape(paths, (count, len(grid), n))[:, 1:]
+
+    def _rates(self, parameters: Floats) -> Rates:
+        def evaluate(x: Floats, t: float) -> Floats:
+            try:
+                rates = np.asarray(self._rhs(t, x, parameters), dtype=float).ravel()
+            except (ArithmeticError, ValueError):
+                return np.full(len(x), np.nan)
+            except Exception as error:
+                raise InputError(f"The right-hand side raised {type(error).__name__}: {error}.") from error
+            self._rhs.check_count(len(rates))
+            return rates
+
+        return evaluate
+
+
+def _columns(first: float, others: Sequence[Any], count: int) -> Floats:
+    table = np.empty((count, 1 + len(others)))
+    for index, column in enumerate([first, *others]):
+        table[:, index] = column
+    return table
+
+
+def _lsoda(
+    rates: Rates, x: Floats, grid: Floats, tolerances: Floats, floors: Floats, principal: int, forced: bool
+) -> Floats:
+    """Return the solution at the ascending times of a grid, the first of which is its start."""
+    from scipy.integrate import ODEintWarning, odeint
+
+    span = grid[-1] - grid[0]
+    if span == 0 or not np.isfinite(x).all():
+        return np.tile(x, (len(grid), 1))
+    with warnings.catch_warnings(action="ignore", category=ODEintWarning), np.errstate(all="ignore"):
+        size = np.abs(x[:principal]).max() or 1e-3 * span * np.abs(rates(x, grid[0])[:principal]).max() or 1e-6
+        path, report = odeint(
+            rates,
+            x,
+            grid,
+            rtol=tolerances / 10,
+            atol=tolerances * 1e3 * floors * size,
+            tcrit=grid[-1:],
+            hmax=span / _STEPS_UNDER_INPUT if forced else 0.0,
+            mxstep=20_000,
+            full_output=True,
+        )
+    # After a failure the rest of the report is not even initialised.
+    reached = np.logical_and.accumulate((report["tcur"] >= grid[1:] - 1e-12 * span) | (grid[1:] == grid[0]))
+    path[1:][~reached] = np.nan
+    return path

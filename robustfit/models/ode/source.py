@@ -1,0 +1,85 @@
+"""The ways of giving an ODE model, and their one meaning as a `System`."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from intervals.errors import InputError
+from intervals.expression.graph import constant, names_in
+from intervals.ode.functions import RightHandSide
+from intervals.ode.system import System
+from intervals.ode.text import is_ode, parse_system
+
+
+class ODE:
+    """An ODE model whose right-hand side is a Python function, such as `lambda t, x, k: -k * x`.
+
+    `x0` holds the initial values, in a sequence or by the name of each state. Each is a number, a formula of parameters
+    as text, or "?" for an unknown. `outputs` maps each observed column to a formula of the states, or is lines such as
+    "y ~ x2/V"; without it, a column that bears a state's name observes that state. `params` names the parameters of a
+    function that takes them as one vector.
+    """
+
+    def __init__(
+        self,
+        rhs: Callable[..., Any],
+        x0: Any,
+        outputs: Mapping[str, str] | str | None = None,
+        params: Sequence[str] | None = None,
+        start: float = 0.0,
+    ) -> None:
+        if not callable(rhs):
+            raise InputError("The right-hand side must be a function. Equations as text need no `ODE` around them.")
+        values = list(x0.values() if isinstance(x0, Mapping) else np.atleast_1d(np.array(x0, dtype=object)))
+        self.rhs = RightHandSide(rhs, list(x0) if isinstance(x0, Mapping) else len(values), params)
+        given = dict(zip(self.rhs.states, values, strict=True))
+        for state, value in given.items():
+            if not isinstance(value, str | numbers.Real):
+                raise InputError(f"The initial value of '{state}' is {value!r}. Give a number, a formula, or '?'.")
+        if isinstance(outputs, Mapping):
+            outputs = "\n".join(f"`{column}` ~ {formula}" for column, formula in outputs.items())
+        lines = [f"`{x}`({float(start)!r}) = {value}" for x, value in given.items() if isinstance(value, str)]
+        # The parser checks the initial values and outputs; the rates that it is given only declare the states.
+        text = "\n".join([outputs or "", *lines, *(f"`{state}`' = 0" for state in given)]).strip()
+        known = {state: constant(value) for state, value in given.items() if not isinstance(value, str)}
+        outline = parse_system(text, known, float(start))
+        parameters = dict.fromkeys([*self.rhs.parameters, *names_in(outline.initial), *outline.parameters])
+        self.outline = replace(outline, parameters=tuple(parameters), text=repr(self), start_place=None)
+        """The system, but for its rates."""
+
+    def __repr__(self) -> str:
+        name = getattr(self.rhs.function, "__name__", "function")
+        return f"ODE({name}: states {', '.join(self.rhs.states)})"
+
+    def system(self) -> System:
+        """Return the system as graphs, or raise `TraceError` with the reason."""
+        return replace(self.outline, rates=self.rhs.traced())
+
+
+def as_system(model: Any) -> System | None:
+    """Return the system that a text, a file, an `ODE` or `compartments` describes, or None for any other model."""
+    if isinstance(model, System):
+        return model
+    if isinstance(model, ODE):
+        return model.system()
+    if isinstance(model, str | os.PathLike):
+        text = _text_of(model)
+        return parse_system(text) if is_ode(text) else None
+    return None
+
+
+def _text_of(model: str | os.PathLike[str]) -> str:
+    if isinstance(model, str) and ("~" in model or "=" in model) and not os.path.isfile(model):
+        return model
+    try:
+        return Path(model).read_text(encoding="utf-8-sig")
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or "it is not UTF-8 text"
+        raise InputError(f"'{model}' is no model, and cannot be read as a file that holds one: {reason}.") from None
