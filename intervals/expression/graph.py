@@ -273,9 +273,14 @@ def depending_on(order: Iterable[Node], names: Iterable[str]) -> set[Node]:
 
 def substitute(outputs: Sequence[Node], replacements: Mapping[str, Any]) -> list[Node]:
     """Return the outputs with names replaced, all at once, by nodes or numbers."""
-    image = {named(name): as_node(value) for name, value in replacements.items()}
+    return rewrite(outputs, {named(name): as_node(value) for name, value in replacements.items()})
+
+
+def rewrite(outputs: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
+    """Return the outputs with whole subexpressions replaced."""
+    image = dict(replacements)
     for node in topological(outputs):
-        if node.args:
+        if node.args and node not in replacements:
             image[node] = apply(node.op, *(image.get(operand, operand) for operand in node.args), k=node.value)
     return [image.get(output, output) for output in outputs]
 

@@ -53,7 +53,7 @@ class Tape:
         order = topological(outputs)
         register = {named(name): index for index, name in enumerate([*variables, *columns])}
         leaves = [node for node in order if not node.args and node not in register]
-        self.constants = np.array([_enclose_leaf(leaf) for leaf in leaves]).reshape(-1, 2)
+        self.constants = np.array([enclose_leaf(leaf) for leaf in leaves]).reshape(-1, 2)
         register.update({leaf: index for index, leaf in enumerate(leaves, len(register))})
 
         by_row = depending_on(order, columns) if columns else set()
@@ -99,7 +99,7 @@ def _plain(array: Floats) -> Floats:
     return array if array.flags.writeable else array.copy()
 
 
-def _enclose_leaf(leaf: Node) -> tuple[float, float]:
+def enclose_leaf(leaf: Node) -> tuple[float, float]:
     if leaf.op is Op.NAME:
         raise InputError(f"'{leaf.value}' has no value. Give it bounds, or replace it by a number.")
     return rounding.PI if leaf.op is Op.PI else rounding.enclose_fraction(leaf.value)
