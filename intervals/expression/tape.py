@@ -4,7 +4,6 @@ A graph becomes a flat array of instructions on registers. One compiled interpre
 compiles nothing. A register holds one interval in each lane, and the lanes cover a block of boxes × rows of data.
 """
 
-import hashlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,10 +19,10 @@ from intervals.expression.graph import Node, depending_on, named, topological
 
 # Enough lanes to hide the cost of each instruction, and few enough for the live registers to stay in cache.
 LANES = 128
+ALWAYS_SMOOTH = frozenset(Op[name] for name in "ADD SUB MUL NEG SQR EXP EXPM1 SIN COS ATAN SINH COSH TANH ERF".split())
 
 # What an instruction adds to the regularity. A part that no variable reaches is smooth wherever it is defined.
 _UNGRADED, _GRADED, _GRADED_CONSTANT = range(3)
-_ALWAYS_SMOOTH = frozenset({Op.ADD, Op.SUB, Op.MUL, Op.NEG, Op.SQR})
 _UNKNOWN, _DEFINED, _SMOOTH = (float(Regularity[name]) for name in ("UNKNOWN", "DEFINED", "SMOOTH"))
 _ONE_ROW = np.empty((0, 1))
 
@@ -41,13 +40,15 @@ class Tape:
 
     Only the first `graded` outputs (by default, all) count toward the regularity. Where those are LIPSCHITZ, further
     outputs that are their first derivatives enclose every slope; where they are SMOOTH, so do higher derivatives.
+    With `along`, the regularity is that of the outputs as functions of those variables alone, the others being held at
+    any values for which the outputs are defined.
 
     Registers are numbered variables first, then columns, then constants. Each row of `code` is (op, k, target, a, b,
     grading), and the rows from `row_start` on depend on the columns.
     """
 
     def __init__(
-        self, outputs: Sequence[Node], variables: Sequence[str], columns: Sequence[str] = (), graded: int | None = None
+        self, outputs: Sequence[Node], variables: Sequence[str], columns: Sequence[str] = (), graded: int | None = None, along: Sequence[str] | None = None,
     ) -> None:
         self.variables, self.columns = tuple(variables), tuple(columns)
         order = topological(outputs)
@@ -65,7 +66,9 @@ class Tape:
         self.registers = _allocate(per_box + per_row, register, kept)
 
         varying = depending_on(order, variables)
-        judged = set(order if graded is None else topological(outputs[:graded])) if graded != 0 else set()
+        judged = set(order if graded is None else topological(outputs[:graded]))
+        if along is not None:
+            judged &= depending_on(order, along)
         self.code: Ints = np.array(
             [_instruction(node, register, varying, judged) for node in per_box + per_row], dtype=np.int64
         ).reshape(-1, 6)
@@ -86,11 +89,6 @@ class Tape:
             program = (self.code, self.row_start, self.registers, self.constants, self.results)
             _run(kernel_address(), *program, lo, hi, data, *out)
         return out
-
-    def fingerprint(self) -> str:
-        """Return a digest that is equal for tapes that compute the same thing in the same way."""
-        parts = (self.variables, self.columns, self.code.tolist(), self.constants.tolist(), self.results.tolist())
-        return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
 def _plain(array: Floats) -> Floats:
@@ -126,7 +124,7 @@ def _instruction(node: Node, register: dict[Node, int], varying: set[Node], judg
     a, b = node.args[0], node.args[-1]
     k = int(b not in varying) if node.op is Op.POW else node.value
     grading = _GRADED if node in varying else _GRADED_CONSTANT
-    if node.op in _ALWAYS_SMOOTH or node not in judged:
+    if node.op in ALWAYS_SMOOTH or node not in judged:
         grading = _UNGRADED
     return node.op.value, k, register[node], register[a], register[b], grading
 

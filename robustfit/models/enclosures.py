@@ -8,7 +8,7 @@ import numpy as np
 
 from intervals.arrays import Floats
 from intervals.expression.derivatives import jacobian
-from intervals.expression.graph import Node
+from intervals.expression.graph import Node, flatten
 from intervals.expression.tape import Enclosure, Tape
 
 
@@ -51,7 +51,8 @@ class GraphRows:
 
     def fingerprint(self) -> str:
         """See `RowEnclosures.fingerprint`."""
-        return hashlib.sha256(self._tape(0).fingerprint().encode() + self.data.tobytes()).hexdigest()
+        graphs = repr((flatten(self.residuals), self.names, self.columns))
+        return hashlib.sha256(graphs.encode() + self.data.astype("<f8").tobytes()).hexdigest()
 
     def _tape(self, order: int) -> Tape:
         if order not in self._tapes:

@@ -1,0 +1,87 @@
+"""A function's graphs with their derivatives, each compiled to a tape when it is first needed."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from intervals.arithmetic.operations import Regularity
+from intervals.arrays import Bools, Bytes, Floats
+from intervals.expression.derivatives import gradient, hessian, jacobian
+from intervals.expression.graph import Node, depending_on, topological
+from intervals.expression.tape import ALWAYS_SMOOTH, Tape
+
+
+class Ends(NamedTuple):
+    """The ends of an array of intervals."""
+
+    lo: Floats
+    hi: Floats
+
+
+class Jet(NamedTuple):
+    """Enclosures over boxes: (boxes, outputs), then (boxes, outputs, variables), then (boxes, variables, variables)."""
+
+    regularity: Bytes
+    value: Ends
+    first: Ends
+    second: Ends
+
+
+class Derived:
+    """Outputs as functions of named variables."""
+
+    def __init__(self, outputs: Sequence[Node], names: Sequence[str]) -> None:
+        self.outputs, self.names = tuple(outputs), tuple(names)
+        self.size = len(topological(outputs))
+        self._tapes: dict[int, Tape] = {}
+
+    def enclose(self, lo: Floats, hi: Floats, order: int = 0) -> Jet:
+        """Enclose the outputs with their derivatives up to `order`; higher ones have no entries.
+
+        Order 2 is for one output. Derivatives count only at the regularity that `Tape` asks for.
+        """
+        found = self._tape(order).enclose(lo, hi)
+        m, p = len(self.outputs), len(self.names)
+        first, second = (len(lo), m, p * (order >= 1)), (len(lo), p * (order >= 2), p)
+        cut = m + m * first[2]
+        ends = (found.lo[:, :, 0], found.hi[:, :, 0])
+        return Jet(
+            found.regularity[:, 0],
+            Ends(*(end[:, :m] for end in ends)),
+            Ends(*(end[:, m:cut].reshape(first) for end in ends)),
+            Ends(*(end[:, cut:].reshape(second) for end in ends)),
+        )
+
+    def lipschitz_along(self, lo: Floats, hi: Floats, regularity: Bytes) -> Bools:
+        """Say, for each box and variable, whether the outputs are Lipschitz in that variable wherever they are defined.
+
+        At the edge of its domain, `sqrt(x) + y^2` is still smooth in y.
+        """
+        regular = np.repeat((regularity >= Regularity.LIPSCHITZ)[:, None], len(self.names), axis=1)
+        rough = np.flatnonzero(regularity < Regularity.LIPSCHITZ)
+        for tape, group in self._partial_tapes if len(rough) else ():
+            regular[np.ix_(rough, group)] = tape.enclose(lo[rough], hi[rough]).regularity >= Regularity.LIPSCHITZ
+        return regular
+
+    @cached_property
+    def _partial_tapes(self) -> list[tuple[Tape, list[int]]]:
+        """Group the variables that reach the same hazards, and leave out those that reach all of them."""
+        order = topological(self.outputs)
+        hazards = frozenset(node for node in depending_on(order, self.names) if node.args and node.op not in ALWAYS_SMOOTH)
+        groups: dict[frozenset[Node], list[int]] = {}
+        for j, name in enumerate(self.names):
+            groups.setdefault(hazards & depending_on(order, [name]), []).append(j)
+        groups.pop(hazards, None)
+        return [(Tape(self.outputs, self.names, along=[self.names[group[0]]]), group) for group in groups.values()]
+
+    def _tape(self, order: int) -> Tape:
+        if order not in self._tapes:
+            rows: list[Sequence[Node]] = [self.outputs]
+            if order >= 1:
+                rows += jacobian(self.outputs, self.names) if self.outputs[1:] else [gradient(self.outputs[0], self.names)]
+            if order >= 2:
+                rows += hessian(self.outputs[0], self.names)
+            self._tapes[order] = Tape([node for row in rows for node in row], self.names, graded=len(self.outputs))
+        return self._tapes[order]

@@ -1,0 +1,124 @@
+"""Group boxes into connected clusters.
+
+This is a flood fill over a tree of hulls rather than a graph library's components: in several dimensions a box has
+hundreds of neighbours, and listing those edges for a million boxes would take more memory than the search did.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from intervals.arrays import Bools, Floats, Ints
+from intervals.compiled import inline, jit
+from intervals.search.boxes import midpoints
+
+_LEAF = 8
+# Where clusters are probed for a ridge between them: uneven, so that a row of equally spaced solutions is not missed.
+_PROBES = np.array([0.19, 0.5, 0.73])
+_NEIGHBOURS = 4
+
+
+def connect(lo: Floats, hi: Floats) -> Ints:
+    """Label finite boxes from 0 up, so that two share a label exactly when a chain of touching boxes joins them."""
+    order = _spatial_tree(lo, hi).indices if len(lo) > 32 * _LEAF else np.arange(len(lo))
+    labels = np.full(len(lo), -1, dtype=np.int64)
+    leaves = 1 << (max(len(lo) - 1, 0) // _LEAF).bit_length()
+    tree_lo, tree_hi = np.full((2 * leaves, lo.shape[1]), np.inf), np.full((2 * leaves, lo.shape[1]), -np.inf)
+    unlabelled, stack = np.zeros(2 * leaves, dtype=np.int64), np.empty(len(lo) + 128, dtype=np.int64)
+    _flood(lo[order], hi[order], tree_lo, tree_hi, unlabelled, stack, labels)
+    labels[order] = labels.copy()
+    return labels
+
+
+def hulls(lo: Floats, hi: Floats, labels: Ints) -> tuple[Floats, Floats]:
+    """Return the smallest box around the boxes of each label."""
+    order = np.argsort(labels, kind="stable")
+    starts = np.flatnonzero(np.diff(labels[order], prepend=-1))
+    return np.minimum.reduceat(lo[order], starts), np.maximum.reduceat(hi[order], starts)
+
+
+def bridge(lo: Floats, hi: Floats, isolated: Bools, low_ground: Callable[[Floats], Bools]) -> Ints:
+    """Label clusters so that neighbours with no ridge between them are one, unless both are `isolated` solutions.
+
+    Bounds are not equally sharp on all boxes, so stray boxes survive around a solution without touching it. Joining
+    clusters loses no point, so the probes need prove nothing.
+    """
+    import networkx as nx
+
+    centres, tree = midpoints(lo, hi), _spatial_tree(lo, hi)
+    nearest = tree.query(tree.data, min(len(lo), _NEIGHBOURS + 1))[1]
+    pairs = np.column_stack([np.repeat(np.arange(len(lo)), nearest.shape[1]), nearest.ravel()])
+    pairs = pairs[~isolated[pairs].all(axis=1)]
+    a, b, shares = centres[pairs[:, 0], None], centres[pairs[:, 1], None], _PROBES[:, None]
+    level = low_ground(((1 - shares) * a + shares * b).reshape(-1, lo.shape[1]))
+    graph = nx.empty_graph(len(lo))
+    graph.add_edges_from(pairs[level.reshape(-1, len(_PROBES)).all(axis=1)].tolist())
+    labels = np.empty(len(lo), dtype=np.int64)
+    for label, members in enumerate(nx.connected_components(graph)):
+        labels[list(members)] = label
+    return labels
+
+
+def _spatial_tree(lo: Floats, hi: Floats):  # type: ignore[no-untyped-def]
+    from scipy.spatial import KDTree
+
+    centres = 0.25 * lo + 0.25 * hi
+    centres -= centres.min(axis=0)
+    return KDTree(centres / np.maximum(centres.max(axis=0), np.finfo(float).tiny), leafsize=_LEAF, copy_data=False)
+
+
+@inline
+def _touch(lo: Floats, hi: Floats, a: int, other_lo: Floats, other_hi: Floats, b: int) -> bool:
+    touching = True
+    for j in range(lo.shape[1]):
+        touching &= (lo[a, j] <= other_hi[b, j]) & (other_lo[b, j] <= hi[a, j])
+    return touching
+
+
+@inline
+def _claim(box: int, label: int, labels: Ints, unlabelled: Ints) -> None:
+    labels[box] = label
+    node = len(unlabelled) // 2 + box // _LEAF
+    while node:
+        unlabelled[node] -= 1
+        node //= 2
+
+
+@jit
+def _flood(
+    lo: Floats, hi: Floats, tree_lo: Floats, tree_hi: Floats, unlabelled: Ints, stack: Ints, labels: Ints
+) -> None:
+    """Node k of the tree is the hull of nodes 2k and 2k + 1. The stack's last places serve the walk down the tree."""
+    count, leaves = len(lo), len(unlabelled) // 2
+    for box in range(count):
+        node = leaves + box // _LEAF
+        while node:
+            unlabelled[node] += 1
+            for j in range(lo.shape[1]):
+                tree_lo[node, j], tree_hi[node, j] = min(tree_lo[node, j], lo[box, j]), max(tree_hi[node, j], hi[box, j])
+            node //= 2
+    label = -1
+    for seed in range(count):
+        if labels[seed] >= 0:
+            continue
+        label += 1
+        _claim(seed, label, labels, unlabelled)
+        stack[0], frontier = seed, 1
+        while frontier:
+            frontier -= 1
+            box = stack[frontier]
+            stack[count], walk = 1, count + 1
+            while walk > count:
+                walk -= 1
+                node = stack[walk]
+                if not unlabelled[node] or not _touch(lo, hi, box, tree_lo, tree_hi, node):
+                    continue
+                if node < leaves:
+                    stack[walk], stack[walk + 1] = 2 * node, 2 * node + 1
+                    walk += 2
+                    continue
+                for other in range((node - leaves) * _LEAF, min((node - leaves + 1) * _LEAF, count)):
+                    if labels[other] < 0 and _touch(lo, hi, box, lo, hi, other):
+                        _claim(other, label, labels, unlabelled)
+                        stack[frontier] = other
+                        frontier += 1

@@ -1,0 +1,155 @@
+"""What all searches for a minimum share: when a box is finished, and what the remaining boxes prove."""
+
+import math
+import sys
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from intervals.arrays import Bools, Floats, Ints
+from intervals.expression.derived import Ends
+from intervals.search.boxes import Batch, Boxes, Incumbent
+from intervals.search.clusters import bridge, connect, hulls
+from intervals.search.loop import Ending
+from intervals.search.options import SearchOptions
+from intervals.search.problem import Problem, Resolution, Test
+from intervals.search.proof import Frozen, Proof, named_box, named_clusters, read_only
+from intervals.search.state import Status
+
+DEFAULT_ATOL = 1e-9
+# Past this many clusters a search is far from finished, and tidying them would take longer than it is worth.
+_MOST_CLUSTERS_TIDIED = 20_000
+
+
+def midpoint_test(problem: Problem, batch: Batch) -> None:
+    """Discard the boxes in which the cost is everywhere above its value at the best point."""
+    batch.keep(batch.lower <= batch.best.value)
+
+
+class Minimisation(Problem):
+    """A search for all global minimisers of a cost.
+
+    The tolerance is spent half below the best value and half above it, so that a finished box is within the whole
+    tolerance of the minimum wherever in its enclosure that lies.
+    """
+
+    minimises = True
+
+    def __init__(self, box: Ends, tests: Mapping[str, Test], options: SearchOptions, work: int) -> None:
+        super().__init__(box.lo, box.hi, tests, options, work)
+        self.rtol, self.atol = options.rtol, DEFAULT_ATOL if options.atol is None else options.atol
+
+    @abstractmethod
+    def upper_bounds(self, points: Floats) -> Floats:
+        """Return proved upper bounds of the cost at points: infinite unless it is proved to be defined there."""
+
+    @abstractmethod
+    def certify(self, clusters: Ends) -> tuple[Ends, Bools]:
+        """Return boxes that keep the clusters' global minimisers, and which hold exactly one local minimiser."""
+
+    def to_user(self, boxes: Ends) -> Ends:
+        """Enclose boxes of the search in the user's own variables."""
+        return boxes
+
+    def slack(self, best: Incumbent) -> float:
+        """Return half the tolerance."""
+        return 0.499 * max(self.atol, self.rtol * abs(best.value)) if best.value < math.inf else 0.0
+
+    def goal(self, best: Incumbent) -> float:
+        return max(best.value - self.slack(best), -sys.float_info.max)
+
+    def flat(self, boxes: Boxes, best: Incumbent) -> Bools:
+        """Say in which boxes the cost is nowhere much above the best value."""
+        return boxes.upper <= best.value + self.slack(best)
+
+    def narrow(self, boxes: Boxes) -> Bools:
+        """Say which boxes are narrow enough to be set aside."""
+        return self.resolution.narrow(boxes)
+
+    def settled(self, boxes: Boxes, best: Incumbent) -> Bools:
+        """Say which boxes meet the conditions of a proof."""
+        return (boxes.lower >= self.goal(best)) & (self.flat(boxes, best) | self.narrow(boxes))
+
+    def finished(self, batch: Batch) -> Bools:
+        return self.settled(batch.boxes, batch.best)
+
+    def coarse(self, boxes: Boxes, best: Incumbent) -> Bools:
+        """Say which settled boxes would be split further if there were few of them."""
+        return ~(self.flat(boxes, best) | self.resolution.finest(boxes)) & (self.resolution.xtol is None)
+
+    def revise(self, finished: Boxes, best: Incumbent) -> tuple[Boxes, Bools]:
+        kept = finished.select(finished.lower <= best.value)
+        return kept, ~self.settled(kept, best) | (self.coarse(kept, best) & (kept.size < Resolution.FEW))
+
+
+def conclude(problem: Minimisation, names: Sequence[str], ending: Ending) -> Proof:
+    """State what a search has proved."""
+    best, boxes = ending.state.best, ending.remaining()
+    boxes = boxes.select(boxes.lower <= best.value)
+    with np.errstate(all="ignore"):
+        status, remarks = _verdict(problem, boxes, best, ending)
+        cover = problem.to_user(Ends(boxes.lo, boxes.hi))
+        clusters, unique = _clusters(problem, boxes, cover, best) if boxes.size else (cover, np.zeros(0, dtype=bool))
+        point = None if best.point is None else problem.to_user(Ends(best.point[None], best.point[None]))
+    return Proof(
+        **common_fields(ending, remarks),
+        status=status,
+        search_box=named_box(names, problem.lo, problem.hi),
+        minimum=(float(boxes.lower.min(initial=best.value)) + 0.0, best.value + 0.0),
+        minimizers=named_clusters(names, clusters, unique.tolist()),
+        point=point and Frozen(zip(names, (0.5 * point.lo[0] + 0.5 * point.hi[0]).tolist(), strict=True)),
+        cover=read_only(*cover),
+    )
+
+
+def common_fields(ending: Ending, remarks: Sequence[str]) -> dict[str, Any]:
+    """Return the fields of a `SearchResult` that do not depend on the problem."""
+    state = ending.state
+    return {
+        "boxes": state.examined,
+        "seconds": state.seconds,
+        "warnings": (*ending.warnings, *remarks),
+        "discarded": Frozen((name, count) for name, count in state.discarded.items() if count),
+        "history": tuple(state.history),
+    }
+
+
+def _verdict(problem: Minimisation, boxes: Boxes, best: Incumbent, ending: Ending) -> tuple[Status, list[str]]:
+    if not boxes.size:
+        return Status.EMPTY, ["The cost is defined nowhere in the search box. Check the bounds against its domain."]
+    if boxes.lower.min() == -math.inf and not (ending.stop and ending.stop.name != "STUCK"):
+        return Status.INCOMPLETE, ["The cost has no proved lower bound: it may fall without limit, as at a pole."]
+    if ending.stop:
+        return Status.INCOMPLETE, []
+    if not problem.settled(boxes, best).all():
+        return Status.INCOMPLETE, [
+            "The tolerance was not met even on boxes too narrow to split, because of rounding errors, a jump or the "
+            "edge of the domain. Loosen rtol or atol."
+        ]
+    if boxes.size >= Resolution.FEW and problem.coarse(boxes, best).any():
+        return Status.PROVED, [
+            "The minimisers seem to form a continuum, so their boxes were left up to a thousandth of the search box "
+            "wide. Set xtol for narrower ones."
+        ]
+    return Status.PROVED, []
+
+
+def _clusters(problem: Minimisation, boxes: Boxes, cover: Ends, best: Incumbent) -> tuple[Ends, Bools]:
+    def certified(labels: Ints) -> tuple[Ends, Bools]:
+        return problem.certify(Ends(*hulls(*cover, labels)))
+
+    labels = connect(boxes.lo, boxes.hi)
+    count = labels.max() + 1
+    if count > _MOST_CLUSTERS_TIDIED:
+        return Ends(*hulls(*cover, labels)), np.zeros(count, dtype=bool)
+    clusters, unique = certified(labels)
+    ceiling = best.value + 8 * problem.slack(best)
+    while len(unique) > 1 and not unique.all():
+        joins = bridge(*hulls(boxes.lo, boxes.hi, labels), unique, lambda points: problem.upper_bounds(points) <= ceiling)
+        if joins.max() + 1 == len(unique):
+            break
+        labels = joins[labels]
+        clusters, unique = certified(labels)
+    return clusters, unique

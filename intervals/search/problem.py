@@ -1,0 +1,99 @@
+"""What the search loop needs to know about a problem."""
+
+import hashlib
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from intervals.arrays import Bools, Floats
+from intervals.errors import InputError, suggestion
+from intervals.search.boxes import Batch, Boxes, Incumbent, unexamined
+from intervals.search.options import SearchOptions
+
+Test = Callable[[Any, Batch], None]
+
+# The Python overhead of examining a batch, in interval operations.
+_BATCH_OVERHEAD = 100_000
+
+
+class Resolution:
+    """How narrow a box must become.
+
+    With `xtol`, a box is narrow when every side is. Without it, boxes are first brought to a thousandth of the search
+    box, and then to about nine digits for as long as few remain: a continuum of solutions would never get there.
+    """
+
+    FEW = 20_000
+
+    def __init__(self, span: Floats, xtol: float | None) -> None:
+        self.span, self.xtol = span, xtol
+
+    def narrow(self, boxes: Boxes) -> Bools:
+        """Say which boxes may be set aside."""
+        return np.all(boxes.hi - boxes.lo <= (2e-3 * self.span if self.xtol is None else self.xtol), axis=1)
+
+    def finest(self, boxes: Boxes) -> Bools:
+        """Say which boxes are not worth splitting, however few remain."""
+        if self.xtol is not None:
+            return self.narrow(boxes)
+        return np.all(boxes.hi - boxes.lo <= np.maximum(1e-9 * np.abs(boxes.hi), 1e-13 * self.span), axis=1)
+
+
+class Problem(ABC):
+    """A finite search box, tests that discard parts of it, and a rule for when a box is finished.
+
+    Every test keeps every solution that its boxes hold. A problem is shared between threads and pickled for a cluster,
+    so examining boxes must not change it, but for caching.
+    """
+
+    # Whether boxes carry bounds of a cost whose minimum is sought.
+    minimises = False
+    # Sides no wider than this are never split.
+    floor = 0.0
+
+    def __init__(self, lo: Floats, hi: Floats, tests: Mapping[str, Test], options: SearchOptions, work: int) -> None:
+        """`work` is roughly the number of interval operations that examining one box takes."""
+        for name in options.disable:
+            if name not in tests:
+                mend = suggestion(name, tests) or f" Its tests are: {', '.join(tests)}."
+                raise InputError(f"This search has no test '{name}' to disable.{mend}")
+        self.lo, self.hi = lo, hi
+        self.span = 0.5 * hi - 0.5 * lo
+        self.tests = {name: test for name, test in tests.items() if name not in options.disable}
+        self.resolution = Resolution(self.span, options.xtol)
+        self.small_batch = min(max(_BATCH_OVERHEAD // work, 4), 256)
+        self.large_batch = min(max(100 * _BATCH_OVERHEAD // work, 16), 4096)
+        # Numbers that were derived in floating point and shape the boxes' meaning. A checkpoint keeps them.
+        self.setting: dict[str, Floats] = {}
+
+    def start(self) -> tuple[Boxes, Incumbent]:
+        """Return the boxes to begin with, and the best point known."""
+        return unexamined(self.lo, self.hi), Incumbent()
+
+    @abstractmethod
+    def finished(self, batch: Batch) -> Bools:
+        """Say which of the boxes that passed the tests need no splitting, and give the others their "slope"."""
+
+    @abstractmethod
+    def revise(self, finished: Boxes, best: Incumbent) -> tuple[Boxes, Bools]:
+        """Once no box waits, return the finished boxes that are still of use, and which of them to split again."""
+
+    @abstractmethod
+    def identity(self) -> Sequence[Any]:
+        """Describe, by values with a stable `repr`, all that decides which points are solutions."""
+
+    def polish(self, best: Incumbent, before: Incumbent) -> Incumbent:
+        """Improve, by a local method, a point that has just replaced `before` as the best."""
+        return best
+
+    def goal(self, best: Incumbent) -> float:
+        """Return the lower bound that every box must reach."""
+        return -math.inf
+
+
+def fingerprint(identity: Sequence[Any]) -> str:
+    """Return the digest by which a checkpoint recognises its problem."""
+    return hashlib.sha256(repr(tuple(identity)).encode()).hexdigest()

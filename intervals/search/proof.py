@@ -1,0 +1,100 @@
+"""What a search for a minimum returns."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from intervals.arrays import Floats
+from intervals.expression.derived import Ends
+from intervals.jsonable import FORMAT, jsonable
+from intervals.search.options import Progress
+from intervals.search.state import Status
+
+
+class Frozen(Mapping[str, Any]):
+    """A read-only dictionary that can be pickled."""
+
+    def __init__(self, items: Any) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, name: str) -> Any:
+        return self._items[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+Box = Mapping[str, tuple[float, float]]
+
+
+def named_box(names: Sequence[str], lo: Floats, hi: Floats) -> Box:
+    """Return one box as `{name: (lo, hi)}`."""
+    return Frozen(zip(names, zip((lo + 0.0).tolist(), (hi + 0.0).tolist(), strict=True), strict=True))
+
+
+def read_only(lo: Floats, hi: Floats) -> Ends:
+    """Return the ends of boxes as a result may hold them."""
+    ends = Ends(lo.view(), hi.view())
+    ends.lo.flags.writeable = ends.hi.flags.writeable = False
+    return ends
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """The hull of a connected group of boxes, and whether it is proved to hold exactly one solution."""
+
+    box: Box
+    unique: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the cluster as JSON has it."""
+        return {"box": jsonable(self.box), "unique": self.unique}
+
+
+def named_clusters(names: Sequence[str], hulls: Ends, unique: Sequence[bool]) -> tuple[Cluster, ...]:
+    """Return clusters in the order of their positions, whichever the search met first."""
+    found = [Cluster(named_box(names, lo, hi), bool(alone)) for lo, hi, alone in zip(*hulls, unique, strict=True)]
+    # Rounding keeps a difference in the last digits of one variable from deciding the order.
+    return tuple(sorted(found, key=lambda cluster: [float(f"{lo / 2 + hi / 2:.4g}") for lo, hi in cluster.box.values()]))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SearchResult:
+    """What every search reports. `discarded` counts the boxes that each test removed."""
+
+    status: Status
+    search_box: Box
+    boxes: int
+    seconds: float
+    warnings: tuple[str, ...]
+    discarded: Mapping[str, int] = field(repr=False)
+    history: tuple[Progress, ...] = field(repr=False)
+
+    def _document(self, **own: Any) -> dict[str, Any]:
+        shared = {name: getattr(self, name) for name in ("search_box", "boxes", "seconds", "discarded", "warnings")}
+        document: dict[str, Any] = jsonable({"format": FORMAT, "status": self.status, **own, **shared})
+        return document
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Proof(SearchResult):
+    """Whatever the status, the global minimum lies in `minimum`, and every global minimiser in one of `minimizers`.
+
+    `point` is the best point found, whose cost is at most `minimum[1]`, and `cover` holds the remaining boxes.
+    """
+
+    minimum: tuple[float, float]
+    minimizers: tuple[Cluster, ...]
+    point: Mapping[str, float] | None
+    cover: Ends = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as strict JSON has it."""
+        minimizers = [cluster.to_dict() for cluster in self.minimizers]
+        return self._document(minimum=self.minimum, minimizers=minimizers, point=self.point)
