@@ -47,7 +47,7 @@ def pose(f: Formula, bounds: Any) -> Posed:
     """Read a function with its bounds: `{name: (lo, hi)}`, one pair for all variables, or a pair for each in turn."""
     if isinstance(bounds, Mapping):
         outputs, needed = read_formula(f, list(bounds))
-    elif _is_pair_list(bounds) and len(bounds) > 1 and callable(f) and len(argument_names(f)) == 1:
+    elif is_pair_list(bounds) and len(bounds) > 1 and callable(f) and len(argument_names(f)) == 1:
         needed = [f"{argument_names(f)[0]}[{j}]" for j in range(len(bounds))]
         outputs = trace(f, np.array([named(name) for name in needed], dtype=object))
     else:
@@ -68,14 +68,18 @@ def pose(f: Formula, bounds: Any) -> Posed:
     return Posed(outputs, tuple(by_name), lo, hi)
 
 
-def _is_pair_list(bounds: Any) -> bool:
-    return isinstance(bounds, Sequence | np.ndarray) and not isinstance(bounds, str) and not any(isinstance(item, numbers.Number) for item in bounds)
+def is_pair_list(bounds: Any) -> bool:
+    return (
+        isinstance(bounds, Sequence | np.ndarray)
+        and not isinstance(bounds, str)
+        and not any(isinstance(item, numbers.Number) for item in bounds)
+    )
 
 
 def _by_name(bounds: Any, needed: Sequence[str]) -> Mapping[str, Any]:
     if bounds is None or isinstance(bounds, Mapping):
         return bounds or {}
-    if not _is_pair_list(bounds):
+    if not is_pair_list(bounds):
         return dict.fromkeys(needed, bounds)
     if len(bounds) != len(needed):
         raise InputError(

@@ -12,7 +12,7 @@ import numpy as np
 
 from intervals.arithmetic.operations import Op
 from intervals.arrays import Floats
-from intervals.expression.graph import Node, apply, constant, depending_on, named, topological
+from intervals.expression.graph import ZERO, Node, apply, constant, depending_on, named, topological
 from intervals.expression.tape import Tape
 
 
@@ -54,12 +54,21 @@ def _solvers(node: Node) -> tuple[_Solver, ...]:
     return _SOLVERS.get(node.op, ())
 
 
+def _divisor(z: Node, a: Node, b: Node) -> Node:
+    """Solving for |b| as well cuts out the pole when z, and so b, may have either sign."""
+    return apply(Op.MIRROR, apply(Op.RATIO, abs(a), abs(z)), apply(Op.MEET, b, apply(Op.RATIO, a, z)))
+
+
+def _unless_empty(node: Node, condition: Node) -> Node:
+    return node + ZERO * condition
+
+
 # For z = op(a, b): a, then b, in terms of the others. An operation that is missing here narrows nothing.
 _SOLVERS: dict[Op, tuple[_Solver, ...]] = {
     Op.ADD: (lambda z, a, b: z - b, lambda z, a, b: z - a),
     Op.SUB: (lambda z, a, b: z + b, lambda z, a, b: a - z),
     Op.MUL: (lambda z, a, b: apply(Op.RATIO, z, b), lambda z, a, b: apply(Op.RATIO, z, a)),
-    Op.DIV: (lambda z, a, b: z * b, lambda z, a, b: apply(Op.RATIO, a, z)),
+    Op.DIV: (lambda z, a, b: z * b, _divisor),
     Op.MIN: (lambda z, a, b: apply(Op.MAX, z, a), lambda z, a, b: apply(Op.MAX, z, b)),
     Op.MAX: (lambda z, a, b: apply(Op.MIN, z, a), lambda z, a, b: apply(Op.MIN, z, b)),
     Op.NEG: (lambda z, a, b: -z,),
@@ -70,6 +79,7 @@ _SOLVERS: dict[Op, tuple[_Solver, ...]] = {
     Op.EXPM1: (lambda z, a, b: apply(Op.LOG1P, z),),
     Op.LOG: (lambda z, a, b: apply(Op.EXP, z),),
     Op.LOG1P: (lambda z, a, b: apply(Op.EXPM1, z),),
+    Op.TAN: (lambda z, a, b: _unless_empty(a, apply(Op.MEET, apply(Op.SIN, a), z * apply(Op.COS, a))),),
     Op.ASIN: (lambda z, a, b: apply(Op.SIN, z),),
     Op.ACOS: (lambda z, a, b: apply(Op.COS, z),),
 }

@@ -10,6 +10,7 @@ from intervals.arithmetic.operations import Regularity
 from intervals.arrays import Bools, Bytes, Floats
 from intervals.expression.derivatives import gradient, hessian, jacobian
 from intervals.expression.graph import Node, depending_on, topological
+from intervals.expression.sharpening import sharpened
 from intervals.expression.tape import ALWAYS_SMOOTH, Tape
 
 
@@ -69,7 +70,9 @@ class Derived:
     def _partial_tapes(self) -> list[tuple[Tape, list[int]]]:
         """Group the variables that reach the same hazards, and leave out those that reach all of them."""
         order = topological(self.outputs)
-        hazards = frozenset(node for node in depending_on(order, self.names) if node.args and node.op not in ALWAYS_SMOOTH)
+        hazards = frozenset(
+            node for node in depending_on(order, self.names) if node.args and node.op not in ALWAYS_SMOOTH
+        )
         groups: dict[frozenset[Node], list[int]] = {}
         for j, name in enumerate(self.names):
             groups.setdefault(hazards & depending_on(order, [name]), []).append(j)
@@ -78,9 +81,11 @@ class Derived:
 
     def _tape(self, order: int) -> Tape:
         if order not in self._tapes:
-            rows: list[Sequence[Node]] = [self.outputs]
+            rows: list[Sequence[Node]] = [sharpened(self.outputs)]
             if order >= 1:
-                rows += jacobian(self.outputs, self.names) if self.outputs[1:] else [gradient(self.outputs[0], self.names)]
+                rows += (
+                    jacobian(self.outputs, self.names) if self.outputs[1:] else [gradient(self.outputs[0], self.names)]
+                )
             if order >= 2:
                 rows += hessian(self.outputs[0], self.names)
             self._tapes[order] = Tape([node for row in rows for node in row], self.names, graded=len(self.outputs))

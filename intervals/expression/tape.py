@@ -19,7 +19,10 @@ from intervals.expression.graph import Node, depending_on, named, topological
 
 # Enough lanes to hide the cost of each instruction, and few enough for the live registers to stay in cache.
 LANES = 128
-ALWAYS_SMOOTH = frozenset(Op[name] for name in "ADD SUB MUL NEG SQR EXP EXPM1 SIN COS ATAN SINH COSH TANH ERF".split())
+ALWAYS_SMOOTH = frozenset(
+    Op[name]
+    for name in ["ADD", "SUB", "MUL", "NEG", "SQR", "EXP", "EXPM1", "SIN", "COS", "ATAN", "SINH", "COSH", "TANH", "ERF"]
+)
 
 # What an instruction adds to the regularity. A part that no variable reaches is smooth wherever it is defined.
 _UNGRADED, _GRADED, _GRADED_CONSTANT = range(3)
@@ -48,7 +51,12 @@ class Tape:
     """
 
     def __init__(
-        self, outputs: Sequence[Node], variables: Sequence[str], columns: Sequence[str] = (), graded: int | None = None, along: Sequence[str] | None = None,
+        self,
+        outputs: Sequence[Node],
+        variables: Sequence[str],
+        columns: Sequence[str] = (),
+        graded: int | None = None,
+        along: Sequence[str] | None = None,
     ) -> None:
         self.variables, self.columns = tuple(variables), tuple(columns)
         order = topological(outputs)

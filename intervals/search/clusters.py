@@ -5,17 +5,21 @@ hundreds of neighbours, and listing those edges for a million boxes would take m
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from intervals.arrays import Bools, Floats, Ints
 from intervals.compiled import inline, jit
+from intervals.expression.derived import Ends
 from intervals.search.boxes import midpoints
 
 _LEAF = 8
 # Where clusters are probed for a ridge between them: uneven, so that a row of equally spaced solutions is not missed.
 _PROBES = np.array([0.19, 0.5, 0.73])
-_NEIGHBOURS = 4
+_NEIGHBOURS = 6
+# With more clusters than this a search is far from finished, and probing between them is not worth its time.
+_MOST_BRIDGED = 20_000
 
 
 def connect(lo: Floats, hi: Floats) -> Ints:
@@ -37,7 +41,27 @@ def hulls(lo: Floats, hi: Floats, labels: Ints) -> tuple[Floats, Floats]:
     return np.minimum.reduceat(lo[order], starts), np.maximum.reduceat(hi[order], starts)
 
 
-def bridge(lo: Floats, hi: Floats, isolated: Bools, low_ground: Callable[[Floats], Bools]) -> Ints:
+def tidy_clusters(
+    boxes: Ends, certify: Callable[[Ints], tuple[Ends, Bools]], low_ground: Callable[[Floats, Floats], Bools]
+) -> tuple[Ends, Bools]:
+    """Return a few boxes that keep all solutions, and which hold exactly one.
+
+    `certify` gives these for any labelling of the boxes, and `low_ground` says which boxes may hold near solutions.
+    """
+    labels = connect(*boxes)
+    clusters, unique = certify(labels)
+    while 1 < len(unique) <= _MOST_BRIDGED:
+        # Two clusters side by side may both have been narrowed to the same solution.
+        overlaps = connect(*(np.nan_to_num(end) for end in clusters))
+        isolated = unique & (np.bincount(overlaps[unique], minlength=len(unique))[overlaps] == 1)
+        if isolated.all() or (joins := _bridge(boxes, labels, isolated, low_ground)).max() + 1 == len(unique):
+            break
+        labels = joins[labels]
+        clusters, unique = certify(labels)
+    return clusters, unique
+
+
+def _bridge(boxes: Ends, labels: Ints, isolated: Bools, low_ground: Callable[[Floats, Floats], Bools]) -> Ints:
     """Label clusters so that neighbours with no ridge between them are one, unless both are `isolated` solutions.
 
     Bounds are not equally sharp on all boxes, so stray boxes survive around a solution without touching it. Joining
@@ -45,26 +69,30 @@ def bridge(lo: Floats, hi: Floats, isolated: Bools, low_ground: Callable[[Floats
     """
     import networkx as nx
 
+    lo, hi = hulls(*boxes, labels)
     centres, tree = midpoints(lo, hi), _spatial_tree(lo, hi)
     nearest = tree.query(tree.data, min(len(lo), _NEIGHBOURS + 1))[1]
     pairs = np.column_stack([np.repeat(np.arange(len(lo)), nearest.shape[1]), nearest.ravel()])
     pairs = pairs[~isolated[pairs].all(axis=1)]
-    a, b, shares = centres[pairs[:, 0], None], centres[pairs[:, 1], None], _PROBES[:, None]
-    level = low_ground(((1 - shares) * a + shares * b).reshape(-1, lo.shape[1]))
+    # A probe is as wide as the boxes on either side, since a point would fall off a valley along the domain's edge.
+    widths = boxes.hi - boxes.lo
+    reach = hulls(widths, widths, labels)[1][pairs].max(axis=1, keepdims=True)
+    probes = (1 - _PROBES[:, None]) * centres[pairs[:, :1]] + _PROBES[:, None] * centres[pairs[:, 1:]]
+    level = low_ground(*((probes + side).reshape(-1, lo.shape[1]) for side in (-reach, reach)))
     graph = nx.empty_graph(len(lo))
     graph.add_edges_from(pairs[level.reshape(-1, len(_PROBES)).all(axis=1)].tolist())
-    labels = np.empty(len(lo), dtype=np.int64)
+    joins = np.empty(len(lo), dtype=np.int64)
     for label, members in enumerate(nx.connected_components(graph)):
-        labels[list(members)] = label
-    return labels
+        joins[list(members)] = label
+    return joins
 
 
-def _spatial_tree(lo: Floats, hi: Floats):  # type: ignore[no-untyped-def]
+def _spatial_tree(lo: Floats, hi: Floats) -> Any:
     from scipy.spatial import KDTree
 
     centres = 0.25 * lo + 0.25 * hi
     centres -= centres.min(axis=0)
-    return KDTree(centres / np.maximum(centres.max(axis=0), np.finfo(float).tiny), leafsize=_LEAF, copy_data=False)
+    return KDTree(centres / np.maximum(centres.max(axis=0), np.finfo(float).tiny), leafsize=_LEAF)
 
 
 @inline
@@ -95,7 +123,10 @@ def _flood(
         while node:
             unlabelled[node] += 1
             for j in range(lo.shape[1]):
-                tree_lo[node, j], tree_hi[node, j] = min(tree_lo[node, j], lo[box, j]), max(tree_hi[node, j], hi[box, j])
+                tree_lo[node, j], tree_hi[node, j] = (
+                    min(tree_lo[node, j], lo[box, j]),
+                    max(tree_hi[node, j], hi[box, j]),
+                )
             node //= 2
     label = -1
     for seed in range(count):

@@ -61,8 +61,10 @@ def _branch(problem: Problem, batch: Batch, others: int) -> tuple[Boxes, Boxes]:
     done = problem.finished(batch) & (batch.mark != Mark.REOPENED)
     unfinished = np.flatnonzero(~done)
     # A small batch costs as much as a full one, so a few boxes are each cut several times at once.
-    cuts = max(1, ((problem.small_batch - others) // max(1, len(unfinished))).bit_length() if others < problem.small_batch else 1)
-    pieces, whole = split(batch.boxes.select(unfinished), batch.facts["slope"][unfinished], problem.span, problem.floor, cuts)
+    cuts = max(1, (max(0, problem.small_batch - others) // max(1, len(unfinished))).bit_length())
+    pieces, whole = split(
+        batch.boxes.select(unfinished), batch.facts["slope"][unfinished], problem.span, problem.floor, cuts
+    )
     done[unfinished[whole]] = True
     batch.mark[unfinished[whole]] = Mark.STUCK
     return pieces, batch.boxes.select(done)

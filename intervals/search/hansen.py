@@ -61,7 +61,11 @@ class Hansen(Minimisation):
     def identity(self) -> Sequence[Any]:
         return "minimize", flatten(self.function.outputs), self.function.names, self.lo.tolist(), self.hi.tolist()
 
+    def lower_bounds(self, lo: Floats, hi: Floats) -> Floats:
+        return self.function.enclose(lo, hi).value.lo[:, 0]
+
     def upper_bounds(self, points: Floats) -> Floats:
+        """Return proved upper bounds of the cost at points: infinite unless it is proved to be defined there."""
         return _proved_values(self.function.enclose(points, points))
 
     def polish(self, best: Incumbent, before: Incumbent) -> Incumbent:
@@ -127,7 +131,9 @@ def _midpoint_test(problem: Hansen, batch: Batch) -> None:
 def _monotonicity_test(problem: Hansen, batch: Batch) -> None:
     """Where the cost rises with a variable, only that variable's lower bound can hold a minimiser, and conversely."""
     _enclose(problem, batch)
-    batch.narrow(np.where(batch.facts["falling"], problem.hi, batch.lo), np.where(batch.facts["rising"], problem.lo, batch.hi))
+    batch.narrow(
+        np.where(batch.facts["falling"], problem.hi, batch.lo), np.where(batch.facts["rising"], problem.lo, batch.hi)
+    )
 
 
 def _enclose_hessian(problem: Hansen, batch: Batch) -> None:

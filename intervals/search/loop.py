@@ -171,7 +171,10 @@ class _Run:
         lower = upper = math.nan
         if self.problem.minimises:
             flying = (task.boxes.lower.min() for task, _ in self.in_flight)
-            lower, upper = float(min(self.pool.lower(), self.finished_lower, state.best.value, *flying)), state.best.value
+            lower, upper = (
+                float(min(self.pool.lower(), self.finished_lower, state.best.value, *flying)),
+                state.best.value,
+            )
         progress = Progress(state.examined, self.waiting(), lower, upper, state.seconds)
         if recorded:
             state.history.append(progress)

@@ -6,6 +6,7 @@ from intervals.arithmetic.basic import add, mul, sub
 from intervals.arrays import Bools, Floats
 from intervals.compiled import jit
 from intervals.expression.derived import Derived, Ends, Jet
+from intervals.search.boxes import midpoints
 
 
 def mean_value(function: Derived, box: Ends, jet: Jet, regular: Bools, centre: Floats, at_centre: Ends) -> Ends:
@@ -21,6 +22,25 @@ def mean_value(function: Derived, box: Ends, jet: Jet, regular: Bools, centre: F
     slopes = (np.ascontiguousarray(end) for end in jet.first)
     _add_slopes(lo, hi, box.lo, box.hi, centre, *slopes, regular)
     return Ends(np.maximum(lo, jet.value.lo), np.minimum(hi, jet.value.hi))
+
+
+def centred(function: Derived, box: Ends) -> tuple[Jet, Floats, Ends, Ends]:
+    """Return the first-order enclosures, the midpoints, the values there, and the mean-value form about them."""
+    jet, centre = function.enclose(*box, order=1), midpoints(*box)
+    at_centre = function.enclose(centre, centre).value
+    return (
+        jet,
+        centre,
+        at_centre,
+        mean_value(function, box, jet, function.lipschitz_along(*box, jet.regularity), centre, at_centre),
+    )
+
+
+def relative_slopes(slopes: Ends, box: Ends) -> Floats:
+    """Merge the slopes (boxes, outputs, variables) into one for each variable, whatever the outputs' units."""
+    size = np.maximum(np.abs(slopes.lo), np.abs(slopes.hi))
+    change = np.einsum("kij,kj->ki", size, box.hi - box.lo)
+    return (size / np.maximum(change, 1e-300)[:, :, None]).sum(axis=1)
 
 
 @jit

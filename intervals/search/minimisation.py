@@ -4,23 +4,20 @@ import math
 import sys
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
-from intervals.arrays import Bools, Floats, Ints
+from intervals.arrays import Bools, Floats
 from intervals.expression.derived import Ends
 from intervals.search.boxes import Batch, Boxes, Incumbent
-from intervals.search.clusters import bridge, connect, hulls
+from intervals.search.clusters import hulls, tidy_clusters
 from intervals.search.loop import Ending
 from intervals.search.options import SearchOptions
 from intervals.search.problem import Problem, Resolution, Test
-from intervals.search.proof import Frozen, Proof, named_box, named_clusters, read_only
-from intervals.search.state import Status
+from intervals.search.proof import Frozen, Proof, common_fields, named_box, named_clusters, read_only
+from intervals.search.state import Status, Stop
 
 DEFAULT_ATOL = 1e-9
-# Past this many clusters a search is far from finished, and tidying them would take longer than it is worth.
-_MOST_CLUSTERS_TIDIED = 20_000
 
 
 def midpoint_test(problem: Problem, batch: Batch) -> None:
@@ -42,8 +39,8 @@ class Minimisation(Problem):
         self.rtol, self.atol = options.rtol, DEFAULT_ATOL if options.atol is None else options.atol
 
     @abstractmethod
-    def upper_bounds(self, points: Floats) -> Floats:
-        """Return proved upper bounds of the cost at points: infinite unless it is proved to be defined there."""
+    def lower_bounds(self, lo: Floats, hi: Floats) -> Floats:
+        """Return cheap lower bounds of the cost in boxes: NaN where it is defined nowhere."""
 
     @abstractmethod
     def certify(self, clusters: Ends) -> tuple[Ends, Bools]:
@@ -104,22 +101,10 @@ def conclude(problem: Minimisation, names: Sequence[str], ending: Ending) -> Pro
     )
 
 
-def common_fields(ending: Ending, remarks: Sequence[str]) -> dict[str, Any]:
-    """Return the fields of a `SearchResult` that do not depend on the problem."""
-    state = ending.state
-    return {
-        "boxes": state.examined,
-        "seconds": state.seconds,
-        "warnings": (*ending.warnings, *remarks),
-        "discarded": Frozen((name, count) for name, count in state.discarded.items() if count),
-        "history": tuple(state.history),
-    }
-
-
 def _verdict(problem: Minimisation, boxes: Boxes, best: Incumbent, ending: Ending) -> tuple[Status, list[str]]:
     if not boxes.size:
         return Status.EMPTY, ["The cost is defined nowhere in the search box. Check the bounds against its domain."]
-    if boxes.lower.min() == -math.inf and not (ending.stop and ending.stop.name != "STUCK"):
+    if boxes.lower.min() == -math.inf and ending.stop in (None, Stop.STUCK):
         return Status.INCOMPLETE, ["The cost has no proved lower bound: it may fall without limit, as at a pole."]
     if ending.stop:
         return Status.INCOMPLETE, []
@@ -130,26 +115,16 @@ def _verdict(problem: Minimisation, boxes: Boxes, best: Incumbent, ending: Endin
         ]
     if boxes.size >= Resolution.FEW and problem.coarse(boxes, best).any():
         return Status.PROVED, [
-            "The minimisers seem to form a continuum, so their boxes were left up to a thousandth of the search box "
-            "wide. Set xtol for narrower ones."
+            "Very many boxes remain, as they do along a continuum of minimisers, so some were left up to a thousandth "
+            "of the search box wide. Set xtol for narrower ones."
         ]
     return Status.PROVED, []
 
 
 def _clusters(problem: Minimisation, boxes: Boxes, cover: Ends, best: Incumbent) -> tuple[Ends, Bools]:
-    def certified(labels: Ints) -> tuple[Ends, Bools]:
-        return problem.certify(Ends(*hulls(*cover, labels)))
-
-    labels = connect(boxes.lo, boxes.hi)
-    count = labels.max() + 1
-    if count > _MOST_CLUSTERS_TIDIED:
-        return Ends(*hulls(*cover, labels)), np.zeros(count, dtype=bool)
-    clusters, unique = certified(labels)
     ceiling = best.value + 8 * problem.slack(best)
-    while len(unique) > 1 and not unique.all():
-        joins = bridge(*hulls(boxes.lo, boxes.hi, labels), unique, lambda points: problem.upper_bounds(points) <= ceiling)
-        if joins.max() + 1 == len(unique):
-            break
-        labels = joins[labels]
-        clusters, unique = certified(labels)
-    return clusters, unique
+    return tidy_clusters(
+        Ends(boxes.lo, boxes.hi),
+        lambda labels: problem.certify(Ends(*hulls(*cover, labels))),
+        lambda lo, hi: problem.lower_bounds(lo, hi) <= ceiling,
+    )

@@ -22,7 +22,7 @@ class Progress(NamedTuple):
 
 @dataclass(frozen=True)
 class SearchOptions:
-    """Tolerances, budgets and resources. Budgets count from the start of each run, so a resumed search gets new ones."""
+    """Tolerances, budgets and resources. Budgets count from the start of each run, resumed or not."""
 
     rtol: float = 1e-6
     atol: float | None = None  # 1e-9; in a fit, scaled to the data

@@ -1,4 +1,4 @@
-"""What a search for a minimum returns."""
+"""What searches return."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,6 +7,7 @@ from typing import Any
 from intervals.arrays import Floats
 from intervals.expression.derived import Ends
 from intervals.jsonable import FORMAT, jsonable
+from intervals.search.loop import Ending
 from intervals.search.options import Progress
 from intervals.search.state import Status
 
@@ -61,7 +62,9 @@ def named_clusters(names: Sequence[str], hulls: Ends, unique: Sequence[bool]) ->
     """Return clusters in the order of their positions, whichever the search met first."""
     found = [Cluster(named_box(names, lo, hi), bool(alone)) for lo, hi, alone in zip(*hulls, unique, strict=True)]
     # Rounding keeps a difference in the last digits of one variable from deciding the order.
-    return tuple(sorted(found, key=lambda cluster: [float(f"{lo / 2 + hi / 2:.4g}") for lo, hi in cluster.box.values()]))
+    return tuple(
+        sorted(found, key=lambda cluster: [float(f"{lo / 2 + hi / 2:.4g}") for lo, hi in cluster.box.values()])
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -80,6 +83,18 @@ class SearchResult:
         shared = {name: getattr(self, name) for name in ("search_box", "boxes", "seconds", "discarded", "warnings")}
         document: dict[str, Any] = jsonable({"format": FORMAT, "status": self.status, **own, **shared})
         return document
+
+
+def common_fields(ending: Ending, remarks: Sequence[str]) -> dict[str, Any]:
+    """Return the fields of a `SearchResult` that do not depend on the problem."""
+    state = ending.state
+    return {
+        "boxes": state.examined,
+        "seconds": state.seconds,
+        "warnings": (*ending.warnings, *remarks),
+        "discarded": Frozen((name, count) for name, count in state.discarded.items() if count),
+        "history": tuple(state.history),
+    }
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,0 +1,44 @@
+"""Rewrite a graph so that it has the same values and domain, but a tighter enclosure at the edge of that domain.
+
+On [0, w], `x*log(x)` is enclosed as [0, w]·[-∞, log w], which has no lower bound however small w is. Intersecting it
+with the same product taken as one operation gives it one.
+"""
+
+from collections.abc import Sequence
+
+from intervals.arithmetic.operations import Op
+from intervals.expression.graph import ONE, TWO, Node, apply, constant, topological
+
+_LOGARITHMS = {Op.LOG: ONE, Op.LOG2: apply(Op.LOG, TWO), Op.LOG10: apply(Op.LOG, constant(10))}
+_DEEPEST_FACTOR = 4
+
+
+def sharpened(outputs: Sequence[Node]) -> list[Node]:
+    """Return outputs for enclosing only: they cannot be differentiated."""
+    order = topological(outputs)
+    if not any(node.op in _LOGARITHMS for node in order):
+        return list(outputs)
+    image: dict[Node, Node] = {}
+    for node in order:
+        image[node] = apply(node.op, *(image[operand] for operand in node.args), k=node.value) if node.args else node
+        for factor, log in (node.args, node.args[::-1]) if node.op is Op.MUL else ():
+            if log.op in _LOGARITHMS and (found := _without_power(factor, log.args[0], _DEEPEST_FACTOR)):
+                whole = found[0] * apply(Op.POWLOG, log.args[0], found[1], k=1) / _LOGARITHMS[log.op]
+                image[node] = apply(Op.MEET, image[node], whole)
+    return [image[output] for output in outputs]
+
+
+def _without_power(product: Node, base: Node, depth: int) -> tuple[Node, Node] | None:
+    """Write a product as rest·base^exponent, and return the rest and the exponent."""
+    if product is base:
+        return ONE, ONE
+    if product.args and product.args[0] is base:
+        exponents = {Op.SQR: TWO, Op.SQRT: ONE / TWO, Op.POWI: constant(product.value), Op.POW: product.args[-1]}
+        if product.op in exponents:
+            return ONE, exponents[product.op]
+    sides = {Op.NEG: [0], Op.DIV: [0], Op.MUL: [0, 1]}.get(product.op, []) if depth else []
+    for side in sides:
+        if found := _without_power(product.args[side], base, depth - 1):
+            operands = [*product.args[:side], found[0], *product.args[side + 1 :]]
+            return apply(product.op, *operands), found[1]
+    return None
