@@ -232,7 +232,7 @@ def _log_in_base(base: int, x: Pack) -> Span:
     value = (shared_log_ball(x) * constant(lambda mp: 1 / mp.log(base))).span()
     whole = rint(value.lo)
     if base == 2:
-        power = _times_power_of_two(point(x.like(1.0)), to_integer(whole)).lo
+        power = _times_power_of_two(point(x.like(1.0)), to_integer(whole)).hi
     else:
         (power,) = look_up([[float(base**n)] for n in range(23)], to_integer(whole))
     return where(x == power, point(whole), value)
