@@ -16,17 +16,26 @@ except ImportError as error:
 from robustfit import presentation
 
 if TYPE_CHECKING:
-    pass
+    from robustfit.api.compare import compare
+    from robustfit.api.fit import fit
+    from robustfit.api.fit_result import Fit
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Fit",
     "InputError",
+    "compare",
+    "fit",
 ]
 
 __getattr__ = lazy_exports(
     globals(),
-    {},
+    {
+        "Fit": "robustfit.api.fit_result",
+        "compare": "robustfit.api.compare",
+        "fit": "robustfit.api.fit",
+    },
 )
 
 presentation.install(lambda: import_module("robustfit.report.present"))

@@ -10,13 +10,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from types import MappingProxyType
 
 import numpy as np
 
 from intervals.arrays import Floats, Ints
 from intervals.errors import InputError
 from intervals.expression.graph import Node, substitute
+from robustfit.frozen import FrozenDict
 
 Subset = Ints | None
 
@@ -48,7 +48,7 @@ class Model(ABC):
     """For each observed value, the 0-based position of its row in the data as given."""
     predictors: Mapping[str, np.ndarray]
     """The data columns that the predictions depend on, with one entry for each observed value."""
-    levels: Mapping[str, tuple[str, ...]] = MappingProxyType({})
+    levels: Mapping[str, tuple[str, ...]] = FrozenDict()
     """For each predictor that holds categories, the labels that its values index."""
     sources: tuple[str, ...] = ()
     """The names of all the table's columns that were read."""

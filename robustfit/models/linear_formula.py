@@ -64,7 +64,7 @@ class LinearFormula:
             case Kind.GROUP:
                 return self._expand(piece.children[0])
             case Kind.DOT:
-                others = (name for name in self._table.names if name not in self._in_response)
+                others = (name for name in self._table.variables if name not in self._in_response)
                 return [self._column_term(name) for name in others]
             case Kind.INTERACTION:
                 return reduce(self._interact, map(self._expand, piece.children))

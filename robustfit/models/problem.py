@@ -70,11 +70,11 @@ class Problem:
     def target(self) -> Floats:
         """The weighted response, less the part of a linear model that no parameter multiplies."""
         linear = self.model.linear
-        return self.weighted_response if linear is None else self._weigh(self.model.response - linear.offset, None)
+        return self.weighted_response if linear is None else self.weigh(self.model.response - linear.offset, None)
 
     @cached_property
     def weighted_response(self) -> Floats:
-        return self._weigh(self.model.response, None)
+        return self.weigh(self.model.response, None)
 
     def canonical(self, params: Floats) -> Floats:
         """As `Model.canonical`, unless a start or bounds say which parameter is which."""
@@ -83,16 +83,17 @@ class Problem:
     def residuals(self, params: Floats, subset: Subset = None) -> Floats:
         """Return the weighted residuals, with shape (k, m)."""
         with np.errstate(all="ignore"):
-            return self._weigh(take(self.model.response, subset) - self.model.predict(params, subset), subset)
+            return self.weigh(take(self.model.response, subset) - self.model.predict(params, subset), subset)
 
     def linearise(self, params: Floats, subset: Subset = None, separable: bool = False) -> tuple[Floats, Floats]:
         """Return the weighted residuals and Jacobian, with shapes (k, m) and (k, m, p), or only its separable part."""
         with np.errstate(all="ignore"):
             predictions, jacobian = (self.model.basis if separable else self.model.linearise)(params, subset)
             errors = take(self.model.response, subset) - predictions
-            return self._weigh(errors, subset), self._weigh_columns(jacobian, subset)
+            return self.weigh(errors, subset), self._weigh_columns(jacobian, subset)
 
-    def _weigh(self, values: Floats, subset: Subset) -> Floats:
+    def weigh(self, values: Floats, subset: Subset = None) -> Floats:
+        """Weigh values over the rows as the residuals are weighed."""
         if self.whitener is not None:
             return values @ self.whitener.T
         return values if self.row_factors is None else values * take(self.row_factors, subset)

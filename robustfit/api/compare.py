@@ -1,0 +1,99 @@
+"""`rf.compare`: which of several models the same data support."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from intervals.errors import InputError
+from intervals.jsonable import FORMAT, jsonable
+from robustfit.api.fit_result import Fit
+from robustfit.estimators.cost import Method
+from robustfit.inference.statistics import f_test, is_nested
+from robustfit.presentation import Presentable
+
+
+@dataclass(frozen=True)
+class ComparedFit:
+    """One fit's line in a comparison."""
+
+    model: str
+    parameters: int
+    """The number that the data determine."""
+    dof: int
+    rss: float
+    aic: float
+    bic: float
+    delta_aic: float
+    """By how much the AIC exceeds the lowest."""
+    akaike_weight: float
+    against: int | None
+    """The position of the next simpler fit, against which `f` and `p` test this one."""
+    f: float | None
+    p: float | None
+
+
+@dataclass(frozen=True)
+class Comparison(Presentable):
+    """Fits of the same data, in the order given."""
+
+    fits: tuple[ComparedFit, ...]
+    best: int
+    """The position of the fit with the lowest AIC."""
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(jsonable({"format": FORMAT, **asdict(self)}))
+
+
+def compare(*fits: Fit) -> Comparison:
+    """Compare fits of the same rows by AIC and BIC, and test each against the next simpler one by F.
+
+    The F test holds only if the simpler model is a special case of the other. That is checked for linear models.
+    """
+    fits = tuple(fits[0]) if len(fits) == 1 and isinstance(fits[0], list | tuple) else fits
+    _check(fits)
+    found = [fit.statistics for fit in fits]
+    aic = np.array([one["aic"] for one in found])
+    deltas = np.subtract(aic, aic.min(), where=aic > aic.min(), out=np.zeros(len(fits)))
+    weights = np.exp(-deltas / 2) / np.exp(-deltas / 2).sum()
+    lines, warnings = [], _warnings(fits)
+    for place, (fit, own) in enumerate(zip(fits, found, strict=True)):
+        simpler = [other for other in range(len(fits)) if found[other]["dof"] > own["dof"]]
+        nested = [other for other in simpler if is_nested(fits[other]._job.working, fit._job.working)]
+        against = min(nested, key=lambda other: found[other]["dof"], default=None)
+        if simpler and not nested:
+            warnings.append(f"No simpler model is a special case of '{fit.model}', so it has no F test. Use the AIC.")
+        test = {"f": None, "p": None} if against is None else f_test(_spread(fits[against]), _spread(fit))
+        measures = own["dof"], own["rss"], own["aic"], own["bic"], float(deltas[place]), float(weights[place])
+        lines.append(ComparedFit(fit.model, fit.n - own["dof"], *measures, against, test["f"], test["p"]))
+    best = min(range(len(fits)), key=lambda place: (aic[place], lines[place].parameters))
+    return Comparison(tuple(lines), best, tuple(warnings))
+
+
+def _spread(fit: Fit) -> tuple[float, int]:
+    return float(np.hypot.reduce(fit._estimate.residuals)), fit.statistics["dof"]
+
+
+def _check(fits: tuple[Fit, ...]) -> None:
+    if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits):
+        raise InputError("compare takes two or more results of rf.fit, as in rf.compare(line, parabola).")
+    first = fits[0]._job.problem
+    for fit in fits[1:]:
+        if fit.n != first.n or not np.array_equal(fit.response, first.model.response):
+            raise InputError(
+                f"'{fits[0].model}' and '{fit.model}' were fitted to different responses or rows ({first.n} and "
+                f"{fit.n}), so their residuals cannot be compared. Fit both to the same response and complete rows."
+            )
+        if not np.allclose(fit._job.problem.weighted_response, first.weighted_response, rtol=1e-12, atol=0):
+            raise InputError("The fits have different weights. Give each the same sigma and weights.")
+
+
+def _warnings(fits: tuple[Fit, ...]) -> list[str]:
+    warnings = [f"The fit of '{fit.model}' did not converge." for fit in fits if not fit.converged]
+    if any(fit.method is not Method.LS for fit in fits):
+        warnings.append(
+            "AIC, BIC and the F test rest on sums of squares over all rows, outliers too, and hold only for least "
+            "squares. Give the outliers a weight of 0, and compare fits by method='ls'."
+        )
+    return warnings

@@ -1,0 +1,302 @@
+"""The result of a fit. Everything beyond the estimate itself is computed when it is first asked for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from intervals.arrays import Bools, Floats, Ints
+from intervals.errors import InputError
+from intervals.jsonable import FORMAT, jsonable
+from robustfit.api.job import Job
+from robustfit.api.options import share
+from robustfit.api.prediction import Band, predict
+from robustfit.estimators.cost import Method
+from robustfit.estimators.methods import estimate
+from robustfit.estimators.results import Estimate, Options, Status
+from robustfit.frozen import FrozenDict, read_only
+from robustfit.inference.advice import advice
+from robustfit.inference.coefficients import Coefficient
+from robustfit.inference.covariance import Uncertainty, reweighted_uncertainty, uncertainty
+from robustfit.inference.diagnostics import Diagnostics, diagnose, fdr_cutoff
+from robustfit.inference.statistics import statistics
+from robustfit.presentation import Presentable
+from robustfit.tables import Table
+
+
+class Iteration(NamedTuple):
+    """The state of a fit after one of its iterations."""
+
+    params: FrozenDict[str, float]
+    objective: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Presentable):
+    """A fitted model. Arrays over rows hold one entry for each row used, and `rows` says which those are."""
+
+    _job: Job
+    _estimate: Estimate
+    proof: Any = None
+    """What `verify=True` proved, or None."""
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:.6g}" for name, value in self.params.items())
+        return f"<Fit by {self.method}, {self.status}: {values}; {len(self.outliers)} outliers in {self.n} rows>"
+
+    @property
+    def model(self) -> str:
+        """The model's text."""
+        return self._job.inputs.text
+
+    @property
+    def table(self) -> Table:
+        return self._job.inputs.table
+
+    @property
+    def method(self) -> Method:
+        return self._job.options.estimation.method
+
+    @property
+    def status(self) -> Status:
+        return self._estimate.status
+
+    @property
+    def converged(self) -> bool:
+        return self.status is not Status.NOT_CONVERGED
+
+    @property
+    def n(self) -> int:
+        """The number of rows used."""
+        return self._job.problem.n
+
+    @cached_property
+    def params(self) -> FrozenDict[str, float]:
+        """The minimiser of the method's cost, in the model's order. Fixed parameters are among them."""
+        return FrozenDict(self._job.reported(self._estimate.params))
+
+    @property
+    def fixed(self) -> FrozenDict[str, float]:
+        return FrozenDict(self._job.fixed)
+
+    @property
+    def objective(self) -> float:
+        """The method's cost at `params`."""
+        return self._estimate.objective
+
+    @property
+    def scale(self) -> float:
+        """The spread of the residuals over `sigma`, as the method measures it."""
+        return float(self._estimate.scale)
+
+    @property
+    def tuning(self) -> FrozenDict[str, float]:
+        """The `kappa` or the `h` that the method used."""
+        cost = self._estimate.cost
+        return FrozenDict({name: value for name, value in (("kappa", cost.kappa), ("h", cost.h)) if value is not None})
+
+    @property
+    def iterations(self) -> int:
+        return int(self._estimate.iterations)
+
+    @cached_property
+    def history(self) -> tuple[Iteration, ...]:
+        """The iterations, if the fit was given `history=True`."""
+        steps = self._estimate.history
+        return tuple(Iteration(FrozenDict(self._job.reported(step.params)), float(step.objective)) for step in steps)
+
+    @property
+    def rows(self) -> Ints:
+        """The 0-based position, in the data as given, of each row used."""
+        return read_only(self._job.problem.model.rows)
+
+    @cached_property
+    def dropped(self) -> tuple[int, ...]:
+        """The 0-based positions of the rows that were left out, for a missing value or a weight of zero."""
+        return tuple(np.flatnonzero(np.bincount(self.rows, minlength=len(self.table)) == 0).tolist())
+
+    @property
+    def response(self) -> Floats:
+        """The observed values, after any transformation on the left of the formula."""
+        return read_only(self._job.problem.model.response)
+
+    @property
+    def response_name(self) -> str:
+        return self._job.problem.model.response_name
+
+    @property
+    def predictors(self) -> tuple[str, ...]:
+        """The names of the columns that the predictions depend on."""
+        return tuple(self._job.problem.model.predictors)
+
+    @property
+    def outputs(self) -> np.ndarray | None:
+        """For a model with several outputs, the one that each entry of `response` belongs to."""
+        outputs = self._job.problem.model.outputs
+        return None if outputs is None else read_only(outputs)
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """The response minus the fitted values, not divided by `sigma`."""
+        problem, weighted = self._job.working, self._estimate.residuals
+        if problem.whitener is not None:
+            return read_only(np.linalg.solve(problem.whitener, weighted))
+        return read_only(weighted if problem.row_factors is None else weighted / problem.row_factors)
+
+    @cached_property
+    def fitted(self) -> Floats:
+        return read_only(self._job.working.model.predict(self._estimate.params[None])[0])
+
+    @property
+    def weights(self) -> Floats:
+        """How much each row counted, from 0 for a rejected row to 1."""
+        return read_only(self._estimate.weights)
+
+    @cached_property
+    def cutoff(self) -> float:
+        """A row is an outlier when |residual| / scale exceeds this. Under `fdr`, the data decide it."""
+        options = self._job.options
+        if options.fdr is None:
+            return options.estimation.cutoff
+        return fdr_cutoff(self._estimate.standardised, options.fdr, self.n - self._job.problem.p)
+
+    @cached_property
+    def flagged(self) -> Bools:
+        """For each row used, whether it is an outlier."""
+        return read_only(np.abs(self._estimate.standardised) > self.cutoff)
+
+    @property
+    def outliers(self) -> list[int]:
+        """The 0-based positions of the outliers in the data as given. The list is a copy."""
+        return list(np.unique(self.rows[self.flagged]).tolist())
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        """For each row used: its scaled residual, weight, leverage, robust distance and kind."""
+        return diagnose(self._job.working, self._estimate, self.flagged)
+
+    @cached_property
+    def _uncertainty(self) -> Uncertainty:
+        options = self._job.options
+        found = uncertainty(
+            self._job.working, self._estimate, options.estimation, options.absolute_sigma, options.bootstrap
+        )
+        return self._for_user(found)
+
+    def _for_user(self, found: Uncertainty) -> Uncertainty:
+        """Map the uncertainty of the working parameters to all of the user's, among which fixed ones have none."""
+        job = self._job
+        change = np.eye(job.problem.p) if job.centring is None else job.centring.matrix
+        embedding = np.zeros((len(job.names), job.problem.p))
+        embedding[[name not in job.fixed for name in job.names]] = change
+        return replace(found, embedding=embedding)
+
+    @cached_property
+    def stderr(self) -> FrozenDict[str, float]:
+        """Standard errors: 0 for a fixed parameter, and NaN, with a warning, where the data cannot give one."""
+        return self._named(self._uncertainty.stderr)
+
+    @cached_property
+    def cov(self) -> Floats:
+        """The covariance matrix of `params`, in their order."""
+        return read_only(self._uncertainty.covariance)
+
+    def conf_int(self, level: float = 0.95) -> FrozenDict[str, tuple[float, float]]:
+        """Return Student's confidence interval of each parameter."""
+        return FrozenDict({row.name: row.interval for row in self.coefficients(level)})
+
+    def coefficients(self, level: float = 0.95) -> tuple[Coefficient, ...]:
+        """Return each parameter's value, error, their ratio, p-value, interval and compact form, such as 0.312(75)."""
+        quantile, dof = self._uncertainty.quantile(share(level, "level")), self._uncertainty.dof
+        return tuple(Coefficient(name, self.params[name], self.stderr[name], quantile, dof) for name in self.params)
+
+    @cached_property
+    def statistics(self) -> FrozenDict[str, Any]:
+        """Measures of the fit's quality, over all the rows used. None stands for one that is undefined."""
+        return statistics(self._job.problem, self._estimate, self.residuals, self._uncertainty)
+
+    @cached_property
+    def reweighted(self) -> FrozenDict[str, Any] | None:
+        """For `lms` and `lts`, the `params`, `stderr`, `scale` and `n` of least squares on the rows that were kept."""
+        refit = self._estimate.reweighted
+        if refit is None:
+            return None
+        found = self._for_user(reweighted_uncertainty(self._job.working, self._estimate))
+        params = FrozenDict(self._job.reported(refit.params))
+        return FrozenDict(params=params, stderr=self._named(found.stderr), scale=self.scale, n=int(refit.kept.sum()))
+
+    @cached_property
+    def least_squares(self) -> Fit:
+        """The least-squares fit of the same model and rows, for comparison."""
+        if self.method is Method.LS:
+            return self
+        own = self._job.options
+        plain = Options(Method.LS, cutoff=own.estimation.cutoff, seed=own.estimation.seed)
+        job = replace(self._job, options=replace(own, estimation=plain, bootstrap=None))
+        return Fit(job, estimate(job.working.starting_at(self._estimate.params), plain))
+
+    def predict(
+        self, new: Any = None, interval: str | None = None, level: float = 0.95, *, sigma: Any = None
+    ) -> Floats | Band | dict[str, Any]:
+        """Return the predictions at new rows, or at the rows used; for several outputs, a dict with those of each.
+
+        Args:
+            new: A table with the predictors' columns, or an array as `x` was given.
+            interval: "confidence" for the band of the curve, or "prediction" for that of a new observation. The result
+                is then a `Band(fitted, lower, upper)`.
+            level: The band's confidence.
+            sigma: For a prediction band of a weighted fit, the new rows' sigma (1/√weight for `weights`).
+        """
+        if interval not in (None, "confidence", "prediction"):
+            raise InputError(f"interval must be 'confidence', 'prediction' or None, not {interval!r}.")
+        band = None if interval is None else (self._uncertainty, share(level, "level"), interval == "prediction")
+        return predict(self._job, self._estimate.params, new, band, sigma)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """All that a user should know before trusting this fit."""
+        job = self._job
+        found = advice(job.working, self._estimate, self._uncertainty, job.names)
+        return tuple(dict.fromkeys([*job.warnings, *self._estimate.warnings, *found]))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was detected while the data were read."""
+        model = self._job.problem.model
+        return self.table.notes_on(name for name in model.sources if name not in model.levels)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as strict JSON, in which rows are numbered from 1."""
+        flagged = np.flatnonzero(self.flagged)
+        document = {
+            "format": FORMAT,
+            "model": self.model,
+            "method": self.method,
+            "status": self.status,
+            "n": self.n,
+            "params": self.params,
+            "stderr": self.stderr,
+            "conf_int": self.conf_int(),
+            "fixed": list(self.fixed),
+            "objective": self.objective,
+            "scale": self.scale,
+            **self.tuning,
+            "cutoff": self.cutoff,
+            "outliers": [row + 1 for row in self.outliers],
+            "outlier_details": [self.diagnostics.record(place) for place in flagged],
+            "dropped": [row + 1 for row in self.dropped],
+            "statistics": self.statistics,
+            **({} if self.reweighted is None else {"reweighted": self.reweighted}),
+            "iterations": self.iterations,
+            **({"history": [step._asdict() for step in self.history]} if self.history else {}),
+            "proof": None if self.proof is None else self.proof.to_dict(),
+            "notes": self.notes,
+            "warnings": self.warnings,
+        }
+        return dict(jsonable(document))
+
+    def _named(self, values: Floats) -> FrozenDict[str, float]:
+        return FrozenDict(zip(self._job.names, values.tolist(), strict=True))

@@ -1,0 +1,81 @@
+"""The two ways in which data reach a fit: as a table, or as the arrays `x` and `y`."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from intervals.errors import InputError
+from robustfit.api.arguments import is_list
+from robustfit.models.build import model_text
+from robustfit.models.function import FunctionSpec
+from robustfit.tables import Table, load_table
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A table, and a model that `build_model` can bind to it."""
+
+    model: Any
+    table: Table
+
+    @property
+    def text(self) -> str:
+        """The model as a report shows it."""
+        if not isinstance(self.model, FunctionSpec):
+            return str(getattr(self.model, "text", self.model)).strip()
+        function = self.model.function
+        name = getattr(function, "__name__", "f").replace("<lambda>", "f")
+        return f"{self.model.response} ~ {name}({', '.join(inspect.signature(function).parameters)})"
+
+
+def gather(model: Any, data: Any, x: Any, y: Any, start: Any) -> Inputs:
+    """Return the table, and the model with the names of the columns that it is to read."""
+    if not callable(model):
+        model = model_text(model)
+    if data is None:
+        table, inputs, axis = _table_of_arrays(x, y)
+        response = "y"
+    else:
+        inputs, response = _column_names(x, y)
+        table, axis = (
+            load_table(data, model=model if isinstance(model, str) else ""),
+            None if isinstance(x, str) or x is None else 0,
+        )
+    if not callable(model):
+        if data is not None and (inputs or response):
+            raise InputError("A formula names its own columns. Leave out x and y.")
+        return Inputs(model, table)
+    start = tuple(start) if is_list(start) else start
+    return Inputs(FunctionSpec(model, response or _response_of(model, table, inputs), inputs, axis, start), table)
+
+
+def _column_names(x: Any, y: Any) -> tuple[tuple[str, ...], str]:
+    inputs = () if x is None else tuple(x) if is_list(x) else (x,)
+    if not all(isinstance(name, str) for name in (*inputs, "" if y is None else y)):
+        raise InputError("With data, x and y must be names of its columns. To fit arrays, leave out the data.")
+    return inputs, y or ""
+
+
+def _response_of(function: Any, table: Table, inputs: tuple[str, ...]) -> str:
+    arguments = inputs or getattr(getattr(function, "__code__", None), "co_varnames", ())
+    others = [name for name in table.names if name not in arguments]
+    if "y" in others or len(others) == 1:
+        return "y" if "y" in others else others[0]
+    raise InputError("A function does not say which column it predicts. Name that column, as in y='rate'.")
+
+
+def _table_of_arrays(x: Any, y: Any) -> tuple[Table, tuple[str, ...], int | None]:
+    if x is None or y is None or isinstance(x, str) or isinstance(y, str):
+        raise InputError(
+            "There are no data. Give a path, a data frame or a mapping of columns; or arrays as x= and y=."
+        )
+    if isinstance(x, Mapping) or hasattr(x, "columns"):
+        return load_table({**{name: x[name] for name in getattr(x, "columns", x)}, "y": y}), (), None
+    if not is_list(x) or len(x) == 0 or np.ndim(x[0]) == 0:
+        return load_table({"x": x, "y": y}), ("x",), None
+    axis = 0 if np.size(x[0]) == np.size(y) or not isinstance(x, np.ndarray) else 1
+    columns = {f"x{j}": column for j, column in enumerate(x.T if axis else x, 1)}  # type: ignore[union-attr]
+    return load_table({**columns, "y": y}), tuple(columns), axis

@@ -1,0 +1,109 @@
+"""Predictions of a fitted model at new rows, with their bands."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from intervals.arrays import Floats
+from intervals.errors import InputError, suggestion
+from robustfit.api.arguments import Weighting
+from robustfit.api.job import Job
+from robustfit.inference.covariance import Uncertainty
+from robustfit.models.base import Model
+from robustfit.models.binding import listing
+from robustfit.models.function import FunctionSpec
+from robustfit.tables import Table, load_table
+
+
+class Band(NamedTuple):
+    """Predictions, and the ends of an interval around each."""
+
+    fitted: Floats
+    lower: Floats
+    upper: Floats
+
+
+def predict(job: Job, params: Floats, new: Any, band: tuple[Uncertainty, float, bool] | None, sigma: Any) -> Any:
+    """`band` holds the fit's uncertainty, the level, and whether to add the noise of a new observation."""
+    model, table = job.working.model, job.inputs.table
+    if new is not None:
+        table = _new_table(job, new)
+        columns = {name: _values(table, name, model.levels.get(name)) for name in model.predictors}
+        model = model.at(columns or {"": np.zeros(len(table))})
+    with np.errstate(all="ignore"):
+        if band is None:
+            parts = [model.predict(params[None])[0]]
+        else:
+            uncertainty, level, of_observation = band
+            values, jacobian = model.linearise(params[None])
+            spread = uncertainty.of_predictions(jacobian[0])
+            if of_observation:
+                spread = np.hypot(spread, uncertainty.noise * _sigma(job, table, sigma)[model.rows])
+            margin = uncertainty.quantile(level) * spread
+            parts = [values[0], values[0] - margin, values[0] + margin]
+    return _arranged(parts, model, None if new is None else len(table))
+
+
+def _arranged(parts: list[Floats], model: Model, count: int | None) -> Any:
+    """Give every new row an entry, NaN where a predictor is missing, and set several outputs apart."""
+
+    def of(chosen: Any) -> Any:
+        own = [part[chosen] for part in parts]
+        if count is not None:
+            spread = np.full((len(own), count), np.nan)
+            spread[:, model.rows[chosen]] = own
+            own = list(spread)
+        return Band(*own) if len(own) > 1 else own[0]
+
+    if model.outputs is None:
+        return of(slice(None))
+    return {name: of(model.outputs == name) for name in dict.fromkeys(model.outputs.tolist())}
+
+
+def _new_table(job: Job, new: Any) -> Table:
+    is_table = isinstance(new, Table | Mapping | str | os.PathLike) or hasattr(new, "columns")
+    if not is_table and not getattr(getattr(new, "dtype", None), "names", None):
+        spec, names = job.inputs.model, list(job.problem.model.predictors) or ["x"]
+        if isinstance(spec, FunctionSpec) and spec.axis is not None and np.ndim(new) == 2:
+            names, columns = list(spec.inputs), list(np.moveaxis(np.asarray(new), spec.axis, 0))
+        else:
+            columns = [new if np.ndim(new) else [new]]
+        if len(columns) != len(names):
+            raise InputError(f"A prediction needs {listing(names)}. Give a data frame, or a mapping of these names.")
+        new = dict(zip(names, columns, strict=True))
+    elif isinstance(new, Mapping):
+        count = max(map(np.size, new.values()), default=0)
+        new = {name: values if np.ndim(values) else [values] * count for name, values in new.items()}
+    return load_table(new).timed_like(job.inputs.table)
+
+
+def _values(table: Table, name: str, levels: tuple[str, ...] | None) -> Floats:
+    """Return a column of new data, with categories numbered as they were in the fit."""
+    if levels is None:
+        return table.numbers(name)
+    column = table.labels(name)
+    present = ~np.isnan(column.values)
+    codes = np.full(len(column.values), np.nan)
+    for code in np.unique(column.values[present]):
+        label = (column.levels or ())[int(code)]
+        if label not in levels:
+            raise InputError(
+                f"The fit saw no category '{label}' in '{name}'.{suggestion(label, levels)} It saw {listing(levels)}."
+            )
+        codes[column.values == code] = levels.index(label)
+    return codes
+
+
+def _sigma(job: Job, table: Table, sigma: Any) -> Floats:
+    """Return the noise of each row of the table, relative to the fit's scale."""
+    given = (job.arguments.sigma, job.arguments.weights) if sigma is None else (sigma, None)
+    if sigma is None and table is not job.inputs.table:
+        known = (one is None or (table.find(one) if isinstance(one, str) else np.ndim(one) == 0) for one in given)
+        if not all(known):
+            raise InputError(
+                "This fit is weighted, so a prediction band needs the new rows' errors. Give them as sigma."
+            )
+    own, weights, _ = Weighting.of(*given, table).on(np.arange(len(table)))
+    return np.ones(len(table)) * (1.0 if own is None else own) / np.sqrt(1.0 if weights is None else weights)

@@ -1,0 +1,68 @@
+"""Warnings about what a fit's numbers do not show by themselves."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from robustfit.estimators.cost import Method
+from robustfit.estimators.distances import robust_distances
+from robustfit.estimators.results import Estimate
+from robustfit.inference.covariance import Uncertainty
+from robustfit.models.binding import listing, row_list
+from robustfit.models.problem import Problem
+
+_MOVED_BY_LEVERAGE = (Method.HUBER, Method.TUKEY, Method.ARCTAN, Method.L1)
+# Remote rows are worth a warning once they hold this much of the say in one parameter.
+_TELLING_LEVERAGE = 0.3
+
+
+def advice(problem: Problem, estimate: Estimate, uncertainty: Uncertainty, names: Sequence[str]) -> list[str]:
+    """`names` are those of the parameters that the uncertainty reports."""
+    return [
+        *_inseparable(problem, uncertainty, names),
+        *_on_bounds(problem, estimate),
+        *_leverage(problem, estimate, uncertainty),
+    ]
+
+
+def _inseparable(problem: Problem, uncertainty: Uncertainty, names: Sequence[str]) -> list[str]:
+    no_effect = ~uncertainty.factors.design.any(axis=0)
+    idle = [name for name, is_idle in zip(problem.model.names, no_effect, strict=True) if is_idle]
+    tangled = [name for name, lost in zip(names, uncertainty.inseparable, strict=True) if lost and name not in idle]
+    warnings = []
+    if idle:
+        warnings.append(
+            f"A small change in {listing(idle, len(idle))} does not change the predictions, so the data give no "
+            "standard error there, and other values may fit as well."
+        )
+    if tangled:
+        warnings.append(
+            f"The data cannot separate {listing(tangled, len(tangled))}: other values fit equally well, so these have "
+            "no standard errors. Fix one of them, or remove a term."
+        )
+    return warnings
+
+
+def _on_bounds(problem: Problem, estimate: Estimate) -> list[str]:
+    return [
+        f"{name} lies on its {side} bound, {bound:g}, and its standard error takes no account of that."
+        for side, bounds in (("lower", problem.lower), ("upper", problem.upper))
+        for name, value, bound in zip(problem.model.names, estimate.params, bounds, strict=True)
+        if value == bound
+    ]
+
+
+def _leverage(problem: Problem, estimate: Estimate, uncertainty: Uncertainty) -> list[str]:
+    """A curve's own shape sets the rows of its Jacobian apart, so for a curve only remote predictors count."""
+    model = problem.model
+    if estimate.cost.method not in _MOVED_BY_LEVERAGE or not model.predictors:
+        return []
+    places = np.column_stack(list(model.predictors.values())) if model.linear is None else uncertainty.factors.design
+    distances = robust_distances(places)
+    remote = distances.values > 1.5 * distances.cutoff
+    if uncertainty.factors.leverage[remote].sum() < _TELLING_LEVERAGE:
+        return []
+    return [
+        f"High leverage in {row_list(np.unique(model.rows[remote]).tolist())}: the predictors there lie far from the "
+        f"rest, and '{estimate.cost.method}' does not resist such rows. Compare with the method 'mm' or 'lts'."
+    ]

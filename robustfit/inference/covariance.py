@@ -1,0 +1,178 @@
+"""The covariance of each method's estimate.
+
+All of it is worked out in coordinates in which the Jacobian's columns are orthonormal and the noise is 1, so that
+neither an ill-conditioned design nor the data's units cost any digits.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from intervals.arrays import Bools, Floats
+from robustfit.estimators.cost import Method, standardise
+from robustfit.estimators.results import Estimate, Options
+from robustfit.inference.bootstrap import bootstrap_covariance
+from robustfit.models.problem import Problem
+from robustfit.solvers.batch import rank_cutoff
+from robustfit.solvers.linear import Factorisation, factorise
+from robustfit.solvers.quadratic import lengths
+
+# A sandwich is not trusted when the curvature of the loss, in some direction, is below this share of least squares'.
+_LEAST_CURVATURE = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """The covariance of the orthonormal coordinates is noise² · root · rootᵀ."""
+
+    factors: Factorisation
+    noise: float
+    root: Floats
+    dof: float
+    """Infinite when the noise is known."""
+    embedding: Floats | None = None
+    """The matrix that takes the problem's parameters to those that are reported, if they differ."""
+
+    def _reported(self, matrix: Floats) -> Floats:
+        return matrix if self.embedding is None else self.embedding @ matrix
+
+    @cached_property
+    def inseparable(self) -> Bools:
+        """For each parameter, whether the data leave it undetermined."""
+        return np.any(self._reported(self.factors.null) != 0, axis=1)
+
+    @cached_property
+    def transform(self) -> Floats:
+        with np.errstate(all="ignore"):
+            return self._reported(self.factors.transform)
+
+    @cached_property
+    def _spread(self) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.where(self.inseparable[:, None], np.nan, self.transform @ self.root)
+
+    @cached_property
+    def stderr(self) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.where(self.inseparable, np.nan, self.noise * lengths(self._spread))
+
+    @cached_property
+    def correlation(self) -> Floats:
+        """A parameter without error, as a fixed one is, correlates with no other."""
+        with np.errstate(all="ignore"):
+            sizes = lengths(self._spread)
+            directions = self._spread / np.where(sizes == 0, 1.0, sizes)[:, None]
+        correlation = np.clip(directions @ directions.T, -1, 1)
+        np.fill_diagonal(correlation, np.where(self.inseparable, np.nan, 1.0))
+        return correlation
+
+    @property
+    def covariance(self) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.correlation * np.outer(self.stderr, self.stderr)
+
+    def quantile(self, level: float) -> float:
+        """Return the multiple of a standard error that holds this share of Student's distribution."""
+        from scipy.special import ndtri, stdtrit
+
+        return float(ndtri((1 + level) / 2) if np.isinf(self.dof) else stdtrit(self.dof, (1 + level) / 2))
+
+    def of_predictions(self, jacobian: Floats) -> Floats:
+        """Return the standard errors of predictions with these derivatives: infinite where the data decide nothing."""
+        defined = np.isfinite(jacobian).all(axis=1)
+        rows, null = np.where(defined[:, None], jacobian, 0.0), self.factors.null
+        undecided = (np.abs(rows @ null) > 1e-4 * (np.abs(rows) @ np.abs(null))).any(axis=1)
+        errors = self.noise * lengths(self.factors.whiten(rows) @ self.root)
+        return np.where(defined, np.where(undecided, np.inf, errors), np.nan)
+
+
+def jacobian_at(problem: Problem, params: Floats) -> Floats:
+    """Return the weighted (n, p) Jacobian, with zeros where a derivative does not exist."""
+    if problem.design is not None:
+        return problem.design
+    return np.nan_to_num(problem.linearise(params[None])[1][0], posinf=0.0, neginf=0.0)
+
+
+def factorise_jacobian(problem: Problem, jacobian: Floats) -> Factorisation:
+    if problem.design is not None:
+        return factorise(jacobian)
+    return factorise(jacobian, rank_cutoff(problem.model.slope_precision) / 8)
+
+
+def uncertainty(
+    problem: Problem, estimate: Estimate, options: Options, absolute_sigma: bool, resamples: int | None = None
+) -> Uncertainty:
+    """Return the uncertainty by the method's formula, or by a bootstrap where it has none or `resamples` is given."""
+    factors = factorise_jacobian(problem, jacobian_at(problem, estimate.params))
+    dof, noise = float(problem.n - factors.rank), estimate.scale
+    with np.errstate(all="ignore"):
+        if options.method is Method.LS and options.scale is None and dof:
+            noise = float(lengths(estimate.residuals[None])[0] / np.sqrt(dof))
+        if noise == 0 or factors.rank == 0 or dof == 0:
+            covariance = np.eye(factors.rank)
+        elif resamples is not None or (covariance := _by_formula(factors, estimate)) is None:
+            covariance = bootstrap_covariance(factors.basis, estimate, options, noise, resamples)
+    values, vectors = np.linalg.eigh(covariance)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    return Uncertainty(factors, 1.0, root, np.inf) if absolute_sigma else Uncertainty(factors, noise, root, dof)
+
+
+def reweighted_uncertainty(problem: Problem, estimate: Estimate) -> Uncertainty:
+    """Return the uncertainty of least squares on the rows that a trimmed fit kept."""
+    assert estimate.reweighted is not None
+    kept = estimate.reweighted.kept
+    factors = factorise_jacobian(problem, jacobian_at(problem, estimate.reweighted.params)[kept])
+    return Uncertainty(factors, estimate.scale, np.eye(factors.rank), float(kept.sum() - factors.rank))
+
+
+def _by_formula(factors: Factorisation, estimate: Estimate) -> Floats | None:
+    cost = estimate.cost
+    if cost.method is Method.LS:
+        return np.eye(factors.rank)
+    if cost.loss is None:
+        return None
+    if cost.method in (Method.GM, Method.S, Method.MM):
+        return _sandwich(factors.basis, estimate)
+    psi, slope = _influence(estimate)
+    n, p, mean = len(psi), factors.rank, slope.mean()
+    if mean <= 0:
+        return None
+    # Huber's correction K for small samples, as R's rlm applies it.
+    correction = 1 + p * slope.var(ddof=1) / (n * mean**2)
+    return np.eye(p) * (psi @ psi / (n - p)) * (correction / mean) ** 2
+
+
+def _arguments(estimate: Estimate) -> tuple[Floats, Floats]:
+    """Return the argument u of the loss for each row, and the factor κ v by which it is smaller than r / scale."""
+    cost = estimate.cost
+    assert cost.kappa is not None
+    factor = cost.kappa * (np.ones(len(estimate.residuals)) if cost.leverage_weights is None else cost.leverage_weights)
+    return np.clip(standardise(estimate.residuals, factor * estimate.scale), -1e100, 1e100), factor
+
+
+def _influence(estimate: Estimate) -> tuple[Floats, Floats]:
+    """Return ψ and ψ′ as functions of r / scale."""
+    (u, factor), loss = _arguments(estimate), estimate.cost.loss
+    assert loss is not None
+    return factor * loss.psi(u), loss.psi_prime(u) * (factor > 0)
+
+
+def _sandwich(basis: Floats, estimate: Estimate) -> Floats | None:
+    """Croux, Dhaene and Hoorelbeke's covariance, as R's lmrob gives it, which allows for the error of an S-scale."""
+    psi, slope = _influence(estimate)
+    n, p = basis.shape
+    curvature = (basis.T * slope) @ basis
+    if np.linalg.eigvalsh(curvature)[0] < _LEAST_CURVATURE:
+        return None
+    bread = np.linalg.inv(curvature)
+    plain = bread @ ((basis.T * psi**2) @ basis) @ bread
+    first = estimate if estimate.cost.method is Method.S else estimate.initial
+    if first is None or first.cost.loss is None or first.cost.total is None or first.scale != estimate.scale:
+        return plain * n / (n - p)
+    loss, (v, _), (u, factor) = first.cost.loss, _arguments(first), _arguments(estimate)
+    chi, level = loss.values(v), first.cost.total / (n - p)
+    a = bread @ (basis.T @ (slope * u * factor)) / np.mean(loss.psi(v) * v)
+    g = bread @ (basis.T @ (psi * chi))
+    full = plain + (np.mean(chi**2 - level**2) * np.outer(a, a) - np.outer(a, g) - np.outer(g, a)) / n
+    return full if np.isfinite(full).all() and np.linalg.eigvalsh(full)[0] > 0 else plain

@@ -1,0 +1,73 @@
+"""What each row is: regular, an outlier in its response, remote in its predictors, or both."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from intervals.arrays import Bools, Floats, Ints
+from intervals.jsonable import FORMAT, jsonable
+from robustfit.estimators.distances import robust_distances
+from robustfit.estimators.results import Estimate
+from robustfit.frozen import read_only
+from robustfit.inference.covariance import factorise_jacobian, jacobian_at
+from robustfit.models.problem import Problem
+
+
+class RowKind(StrEnum):
+    REGULAR = "regular"
+    VERTICAL_OUTLIER = "vertical outlier"
+    GOOD_LEVERAGE = "good leverage"
+    BAD_LEVERAGE = "bad leverage"
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    """Arrays with one entry for each row used."""
+
+    rows: Ints
+    """0-based positions in the data as given."""
+    scaled_residual: Floats
+    weight: Floats
+    leverage: Floats
+    """The diagonal of the hat matrix."""
+    distance: Floats
+    """The robust distance of the row of the design or Jacobian from the bulk of those rows."""
+    kind: np.ndarray
+    """Members of `RowKind`."""
+    distance_cutoff: float
+    """A row further out than this is a leverage point."""
+
+    def record(self, place: int) -> dict[str, Any]:
+        """Return the diagnostics of one of the rows used, with its row numbered from 1."""
+        names = ("scaled_residual", "weight", "leverage", "distance", "kind")
+        return {"row": self.rows[place] + 1, **{name: getattr(self, name)[place] for name in names}}
+
+    def to_dict(self) -> dict[str, Any]:
+        records = [self.record(place) for place in range(len(self.rows))]
+        return dict(
+            jsonable({"format": FORMAT, "distance_cutoff": self.distance_cutoff, "rows": records, "warnings": []})
+        )
+
+
+def diagnose(problem: Problem, estimate: Estimate, flagged: Bools) -> Diagnostics:
+    jacobian = jacobian_at(problem, (estimate.reweighted or estimate).params)
+    distances = robust_distances(jacobian)
+    kinds = np.array(list(RowKind), dtype=object)[flagged + 2 * (distances.values > distances.cutoff)]
+    leverage = factorise_jacobian(problem, jacobian).leverage
+    columns = problem.model.rows, estimate.standardised, estimate.weights, leverage, distances.values, kinds
+    return Diagnostics(*map(read_only, columns), distance_cutoff=distances.cutoff)
+
+
+def fdr_cutoff(standardised: Floats, rate: float, dof: int) -> float:
+    """Return the cutoff that flags rows at this false discovery rate, by Benjamini and Hochberg's rule.
+
+    The scale is estimated, so the residuals are referred to Student's distribution.
+    """
+    from scipy.special import stdtr, stdtrit
+
+    n, dof = len(standardised), max(dof, 1)
+    chances = np.sort(2 * stdtr(dof, -np.abs(standardised)))
+    discoveries = np.flatnonzero(chances <= rate * np.arange(1, n + 1) / n).max(initial=0) + 1
+    return float(-stdtrit(dof, rate * discoveries / n / 2))
