@@ -260,7 +260,9 @@ class Fit(Presentable):
         """All that a user should know before trusting this fit."""
         job = self._job
         found = advice(job.working, self._estimate, self._uncertainty, job.names)
-        return tuple(dict.fromkeys([*job.warnings, *self._estimate.warnings, *found]))
+        return tuple(
+            dict.fromkeys([*job.warnings, *self._estimate.warnings, *found, *getattr(self.proof, "warnings", ())])
+        )
 
     @property
     def notes(self) -> tuple[str, ...]:
