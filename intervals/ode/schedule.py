@@ -14,7 +14,7 @@ from intervals.arithmetic.operations import Op
 from intervals.arithmetic.rounding import enclose_fraction
 from intervals.arrays import Floats, Ints
 from intervals.expression.derivatives import directional
-from intervals.expression.graph import ONE, ZERO, Node, apply, named, names_in, substitute, topological
+from intervals.expression.graph import ONE, ZERO, Node, named, names_in, rewrite, substitute, topological
 from intervals.ode.system import TIME, System, private
 
 
@@ -29,17 +29,13 @@ class Switch(NamedTuple):
 def separate_switches(system: System, constant_only: bool = True) -> tuple[list[Node], list[Switch]]:
     """Return the rates with a name in place of each switch, and the switches."""
     switches: list[Switch] = []
-    image: dict[Node, Node] = {}
+    names: dict[Node, Node] = {}
     for node in topological(system.rates):
-        if not node.args:
-            continue
         line = _as_line(node.args[0], system) if node.op is Op.STEP else None
         if line and (not constant_only or all(part.op is Op.CONSTANT for part in line)):
             switches.append(Switch(private("switch", len(switches)), *line))
-            image[node] = named(switches[-1].name)
-        else:
-            image[node] = apply(node.op, *(image.get(operand, operand) for operand in node.args), k=node.value)
-    return [image.get(rate, rate) for rate in system.rates], switches
+            names[node] = named(switches[-1].name)
+    return rewrite(system.rates, names), switches
 
 
 def _as_line(argument: Node, system: System) -> tuple[Node, Node] | None:
@@ -62,8 +58,9 @@ class Schedule(NamedTuple):
     moments: Ints
 
 
-def plan(start: float, times: Floats, switches: Sequence[Switch]) -> tuple[list[Fraction], Schedule]:
-    """Return the exact moments, and the schedule, for times in any order and constant switches."""
+def plan(system: System, times: Floats) -> tuple[list[Fraction], Schedule]:
+    """Return the exact moments, and the schedule, for times in any order."""
+    start, (_, switches) = system.start, separate_switches(system)
     wanted = [Fraction(time) for time in times.tolist()]
     last = max(wanted, default=Fraction(start))
     flips = (-switch.offset.value / switch.slope.value for switch in switches)

@@ -1,0 +1,255 @@
+"""Müller's theorem: bounds on all solutions over a box, as the solution of one system that has no uncertainty.
+
+A *face* is one bound of one state, ω_i or Ω_i. Solutions stay between ω and Ω if ω_i' ≤ f_i and Ω_i' ≥ f_i for all
+parameters and all x between them that have x_i on that face. A *link* is another state, or a parameter, in a face's
+rate. For one step, each link is held at one of its own bounds, so the bounding system is smooth and takes a validated
+Taylor step from a point. Nothing wraps, since the next step starts again from the outer ends.
+
+That choice is then checked on the range of the step. Where a link's slope keeps the right sign, the extreme is at the
+chosen bound. Where it does not, the mean-value theorem limits what the choice can miss, and the face's rate must have
+included a constant *push* outward of at least that much. Otherwise the step is tried again.
+
+A rough step holds no link: each face moves at the extreme rate over a slab around its path, so nothing crosses it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from intervals.arithmetic.operations import Regularity
+from intervals.arrays import Floats, Ints
+from intervals.compiled import helper, jit
+from intervals.expression.derivatives import gradient
+from intervals.expression.graph import Node, named, names_in, substitute
+from intervals.expression.tape import Tape
+from intervals.ode.bundles import (
+    Bundle,
+    Bundles,
+    Mask,
+    between,
+    blank,
+    choose,
+    hull,
+    larger,
+    lower,
+    middle,
+    pack,
+    smaller,
+    upper,
+)
+from intervals.ode.schedule import Schedule, separate_switches
+from intervals.ode.series import BOTH, HIGH, LOW, Pick, Program, Series, evaluate, regularity_in_parameters
+from intervals.ode.stepping import (
+    Effort,
+    Leg,
+    Pace,
+    Settings,
+    Stepper,
+    advance,
+    attempt,
+    enter,
+    set_out,
+    set_switches,
+    settings_for,
+)
+from intervals.ode.structure import Limits, Structure, tighten
+from intervals.ode.system import System, private
+from intervals.ode.tubes import Record, Tube
+
+# A push that would widen the bounds by more than this share of their width calls for a shorter step.
+_WASTE = 0.003
+
+
+class Faces(NamedTuple):
+    """The bounding system of n states and p parameters, with room to check it.
+
+    *Bounds* are numbered ω, Ω, then the parameters' lower and upper ends; the first 2n are the faces. The inputs of the
+    stepper's program are the switches, those ends, each face's push and each link's selector. The `survey` takes the
+    faces as its states, then the switches, the links and all n + p variables, and returns the rates on the whole box,
+    the rate of each face, and its slope in each link.
+    """
+
+    stepper: Stepper
+    survey: Program
+    links: Ints
+    """Rows of (face, lower bound, upper bound)."""
+    switches: int
+    region: Bundles
+    """The range of each bound over which the choice is made or checked."""
+    push: Bundles
+    needed: Bundles
+    natural: Bundles
+    """The enclosure of each face's rate over the links that are not held."""
+    selectors: Bundles
+    states: Bundles
+    held: Ints
+    """For each link, the lanes where its chosen bound is proved to be the extreme."""
+
+
+class Muller:
+    """Encloses the states of a system by its bounding system, cut at each step to what its structure proves."""
+
+    def __init__(self, system: System, schedule: Schedule, effort: Effort, structure: Structure) -> None:
+        self.names, self._schedule, self._effort, self._structure = system.states, schedule, effort, structure
+        self._initial = Tape(system.initial, system.parameters)
+        rates, switches = separate_switches(system)
+        n, p = len(system.states), len(system.parameters)
+        variables = [*system.states, *system.parameters]
+        ends = {name: (j, n + j) if j < n else (n + j, n + p + j) for j, name in enumerate(variables)}
+        bounds = [private("bound", index) for index in range(2 * (n + p))]
+        links, picks, faces, slopes = [], {}, [], []
+        for face in range(2 * n):
+            own, rate = system.states[face % n], rates[face % n]
+            held = {name: private("link", face, name) for name in names_in([rate]) if name in ends and name != own}
+            for name, link in held.items():
+                links.append((face, *ends[name]))
+                picks[link] = Pick(*(bounds[end] for end in ends[name]), private("selector", link))
+            copies: dict[str, Node] = {name: named(link) for name, link in held.items()}
+            faces += substitute([rate], {**copies, own: named(bounds[face])})
+            slopes += gradient(faces[-1], list(held.values()))
+        pushes, settings = [private("push", face) for face in range(2 * n)], [switch.name for switch in switches]
+        inputs = [*settings, *bounds[2 * n :], *pushes, *(pick.selector for pick in picks.values())]
+        pushed = [rate + named(push) for rate, push in zip(faces, pushes, strict=True)]
+        self._field = Series(pushed, bounds[: 2 * n], inputs, picks)
+        self._survey = Series([*rates, *faces, *slopes], bounds[: 2 * n], [*settings, *picks, *variables], graded=3 * n)
+        self._links = np.array(links, dtype=np.int64).reshape(-1, 3)
+
+    def __call__(self, lo: Floats, hi: Floats) -> Tube:
+        n, (legs, switches), first = len(self.names), self._schedule.switches.shape, self._initial.enclose(lo, hi)
+        record = Record.starting(first.lo[..., 0], first.hi[..., 0], first.regularity[:, 0], legs + 1)
+        room = (blank(size) for size in (2 * (n + lo.shape[1]), 2 * n, 2 * n, 2 * n, len(self._links), n))
+        faces = Faces(
+            Stepper.of(self._field.program(), self._effort),
+            self._survey.program(),
+            self._links,
+            switches,
+            *room,
+            np.zeros(len(self._links), dtype=np.int64),
+        )
+        settings, limits = settings_for(lo, hi, self._effort, legs), self._structure.limits(lo, hi)
+        _integrate(faces, self._schedule, settings, limits, pack(lo, hi), record)
+        return record.tube(len(lo))
+
+
+@helper
+def _survey(faces: Faces, during: Bundle, choosing: Mask, lanes: Mask) -> tuple[Bundle, Mask]:
+    """Find the push that each face needs over the region, after selecting anew in the lanes that are `choosing`.
+
+    Return the regularity of the rates between the bounds, and the lanes where every slope has a fixed sign.
+    """
+    survey, links, region, needed, selectors = faces.survey, faces.links, faces.region, faces.needed, faces.selectors
+    file, results, n = survey.file, survey.results, len(faces.states)
+    first_link, p = 2 * n + 1 + faces.switches, len(region) // 2 - n
+    file[2 * n, 0] = during
+    for face in range(2 * n):
+        file[face, 0], needed[face] = region[face], 0.0
+    for j in range(n + p):
+        low, high = (j, n + j) if j < n else (n + j, n + p + j)
+        file[first_link + len(links) + j, 0] = hull(region[low], region[high])
+    for link in range(len(links)):
+        file[first_link + link, 0] = hull(region[links[link, 1]], region[links[link, 2]])
+    evaluate(survey)
+    regularity = regularity_in_parameters(survey.grades)
+    # Holding the links whose sign is fixed often fixes the signs of others, so the slopes are taken twice. A link once
+    # held is at its extreme: it needs no push, and keeps its selector.
+    for sweep in range(2):
+        settled = lanes
+        for link in range(len(links)):
+            face, low, high = links[link, 0], region[links[link, 1]], region[links[link, 2]]
+            inward = file[results[3 * n + link], 0] if face < n else -file[results[3 * n + link], 0]
+            held = faces.held[link] if sweep else 0
+            selectors[link] = choose(choosing & ~held, choose(middle(inward) >= 0.0, LOW, HIGH), selectors[link])
+            at_high = selectors[link] >= HIGH
+            inward = choose(at_high, -inward, inward)
+            faces.held[link] = held = held | (inward >= 0.0) | (upper(high) <= lower(low))
+            file[first_link + link, 0] = choose(held | -sweep, choose(at_high, high, low), hull(low, high))
+            if sweep:
+                needed[face] += choose(held, 0.0, upper(upper(-inward) * larger(high - low, 0.0)))
+            settled &= held
+        if settled == lanes:
+            return regularity, settled
+        for face in range(2 * n if sweep else 0):
+            faces.natural[face] = file[results[n + face], 0]
+        evaluate(survey)
+    # On a wide box, the rate's own enclosure can limit the miss better than its slopes do.
+    for face in range(2 * n):
+        gap = file[results[n + face], 0] - faces.natural[face]
+        needed[face] = upper(smaller(needed[face], larger(gap if face < n else -gap, 0.0)))
+    return regularity, settled
+
+
+@helper
+def _load_choice(faces: Faces, rough: Mask) -> None:
+    file, n = faces.stepper.program.file, len(faces.states)
+    first_push = len(faces.region) + 1 + faces.switches
+    for face in range(2 * n):
+        file[first_push + face, 0] = choose(rough, 0.0, -faces.push[face] if face < n else faces.push[face])
+    for link in range(len(faces.links)):
+        file[first_push + 2 * n + link, 0] = choose(rough, BOTH, faces.selectors[link])
+
+
+@helper
+def _cross(faces: Faces, leg: Leg, pace: Pace, limits: Limits, bundle: int) -> Pace:
+    """Step to the end of a leg."""
+    stepper, states, region, push, needed = faces.stepper, faces.states, faces.region, faces.push, faces.needed
+    n, fresh = len(states), pace.waiting
+    while pace.waiting:
+        for i in range(n):
+            stepper.start[i], stepper.start[n + i] = lower(states[i]), upper(states[i])
+        if fresh & pace.waiting:
+            for face in range(2 * n):
+                region[face] = stepper.start[face]
+            _survey(faces, leg.begin + pace.clock, fresh, fresh & pace.waiting)
+            for face in range(2 * n):
+                push[face] = choose(fresh, choose(needed[face] < math.inf, upper(1.1 * needed[face]), 0.0), push[face])
+        _load_choice(faces, pace.rough)
+        trial = attempt(stepper, leg, pace)
+        valid = trial.valid & pace.waiting
+        for face in range(2 * n):
+            region[face] = stepper.reach[face]
+        regularity, settled = _survey(faces, trial.during, np.int64(0), valid)
+        lipschitz = regularity >= Regularity.LIPSCHITZ.value
+        covered, cheap, idle = lipschitz, lipschitz, settled
+        for face in range(2 * n):
+            spread = stepper.reach[n + face % n] - stepper.reach[face % n]
+            covered &= needed[face] <= push[face]
+            cheap &= trial.span * (needed[face] - push[face]) <= upper(stepper.allowed[face] + _WASTE * spread)
+            idle &= push[face] <= 0.0
+        defined = regularity >= Regularity.DEFINED.value
+        accepted = valid & defined & (covered | pace.rough)
+        retried = valid & ~accepted & lipschitz
+        if retried:
+            _survey(faces, trial.during, retried, retried)
+            for face in range(2 * n):
+                push[face] = choose(retried & cheap, upper(1.25 * needed[face]), push[face])
+        for i in range(n):
+            states[i] = choose(accepted, between(stepper.end[i], stepper.end[n + i]), states[i])
+        tighten(states, limits, bundle, accepted)
+        factor = choose(valid & ~accepted, choose(cheap, 0.9, 0.5), trial.factor)
+        kinked = trial.kinked | (valid & defined & ~lipschitz & ~pace.rough)
+        fresh = accepted & (pace.rough | ~idle)
+        pace = advance(leg, pace, trial, accepted, kinked, factor, regularity)
+    return pace
+
+
+@jit
+def _integrate(
+    faces: Faces, schedule: Schedule, settings: Settings, limits: Limits, boxes: Bundles, record: Record
+) -> None:
+    stepper, n, p = faces.stepper, len(faces.states), boxes.shape[1]
+    for bundle in range(len(boxes)):
+        for j in range(2 * p):
+            end = lower(boxes[bundle, j]) if j < p else upper(boxes[bundle, j - p])
+            faces.region[2 * n + j] = stepper.program.file[2 * n + 1 + faces.switches + j, 0] = end
+        for i in range(n):
+            faces.states[i] = record.values[bundle, 0, i]
+        pace = set_out(stepper, record.regularity[bundle, 0], settings.attempts[bundle])
+        for index in range(len(schedule.begin)):
+            set_switches(stepper.program, 2 * n, schedule, index)
+            set_switches(faces.survey, 2 * n, schedule, index)
+            leg, pace = enter(schedule, index, settings, bundle, pace)
+            pace = _cross(faces, leg, pace, limits, bundle)
+            record.regularity[bundle, index + 1] = pace.regularity
+            for i in range(n):
+                record.values[bundle, index + 1, i] = faces.states[i]

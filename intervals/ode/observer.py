@@ -1,0 +1,124 @@
+"""Enclose functions of a solution, such as outputs or residuals, and their derivatives in the parameters."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from intervals.arithmetic.operations import Regularity
+from intervals.arrays import Floats, Ints
+from intervals.expression.derivatives import directional
+from intervals.expression.graph import ONE, Node, depending_on, flatten, named, names_in, rewrite, topological
+from intervals.expression.tape import Enclosure, Tape
+from intervals.ode.flow import Flow, Method
+from intervals.ode.stepping import Effort
+from intervals.ode.system import TIME, System, private
+from intervals.ode.tubes import Tube
+
+FOR_SEARCH = Effort(accuracy=1e-4, floor=1e-8, attempts=2_000)
+
+
+class Reading(NamedTuple):
+    """A graph of the states, the parameters and columns, at each row of those columns. One of them is the time."""
+
+    value: Node
+    columns: Mapping[str, Floats]
+
+
+class Observer:
+    """Readings of one system, whose rows follow one another. It can be pickled, and shared between threads."""
+
+    def __init__(
+        self, system: System, readings: Sequence[Reading], method: Method = Method.AUTO, effort: Effort = FOR_SEARCH
+    ) -> None:
+        self._arguments = system, tuple(readings), method, effort
+        self.system = system
+        times, position = np.unique(np.concatenate([r.columns[TIME] for r in readings]), return_inverse=True)
+        self.flow, self.count = Flow(system.dynamics(), times, method, effort), len(position)
+        self._driving = [system.parameters.index(name) for name in self.flow.system.parameters]
+        parts = np.split(position, np.cumsum([len(reading.columns[TIME]) for reading in readings]))
+        self._gauges = [_Gauge(system, self.flow, *pair) for pair in zip(readings, parts, strict=False)]
+
+    @classmethod
+    def of_outputs(cls, system: System, times: Floats, method: Method = Method.AUTO) -> "Observer":
+        """Observe each output in turn at all the times."""
+        return cls(
+            system, [Reading(output.value, {TIME: np.asarray(times, float)}) for output in system.outputs], method
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Observer, self._arguments
+
+    def enclose(self, lo: Floats, hi: Floats, order: int, thorough: bool = False) -> Enclosure:
+        """Enclose the rows over boxes (boxes, p), with shape (boxes, quantities, rows).
+
+        The quantities are the value; from order 1, its p derivatives; and at order 2, its second derivatives in the
+        order of `np.triu_indices(p)`. A row that the integration did not reach is the whole line and UNKNOWN.
+        """
+        tube = self.flow.enclose(lo[:, self._driving], hi[:, self._driving], order, thorough)
+        found = [gauge.read(tube, lo, hi, order) for gauge in self._gauges]
+        return (
+            found[0] if len(found) == 1 else Enclosure(*(np.concatenate(p, axis=-1) for p in zip(*found, strict=True)))
+        )
+
+    def fingerprint(self) -> str:
+        """Return a digest of the system and the readings, the same in every process."""
+        system, readings, *_ = self._arguments
+        graphs = [flatten([node]) for node in (*system.rates, *system.initial, *(r.value for r in readings))]
+        columns = [[(name, column.tolist()) for name, column in reading.columns.items()] for reading in readings]
+        return hashlib.sha256(
+            repr((system.states, system.parameters, system.start, graphs, columns)).encode()
+        ).hexdigest()
+
+
+class _Gauge:
+    """Evaluates one reading on a tube."""
+
+    def __init__(self, system: System, flow: Flow, reading: Reading, times: Ints) -> None:
+        self._system, self._flow, self._times = system, flow, times
+        # Parts that hold only data are enclosed once, so that a kink in the time does not count against the parameters.
+        order = topological([reading.value])
+        varying = depending_on(order, [*system.states, *system.parameters])
+        operands = [reading.value, *(operand for node in order if node in varying for operand in node.args)]
+        given = [node for node in dict.fromkeys(operands) if node not in varying and names_in([node])]
+        self._given_names = [private("given", index) for index in range(len(given))]
+        (self._value,) = rewrite([reading.value], dict(zip(given, map(named, self._given_names), strict=True)))
+        nothing, data = np.empty((1, 0)), np.array(list(reading.columns.values()))
+        self._given = Tape(given, (), list(reading.columns)).enclose(nothing, nothing, data)
+        self._prepared = cache(self._prepare)
+
+    def _prepare(self, order: int) -> tuple[Tape, list[int]]:
+        """Return the tape for an order, and which quantities of the tube it takes."""
+        system, names = self._system, self._flow.extended(order).states
+
+        def derivative(node: Node, name: str) -> Node:
+            # A parameter that only the reading holds moves no state.
+            if name not in self._flow.system.parameters:
+                return directional([node], {name: ONE})[0]
+            return self._flow.extended(order - 1).derivatives([node], name)[0]
+
+        first = [derivative(self._value, name) for name in system.parameters] if order else []
+        pairs = zip(*np.triu_indices(len(first) if order > 1 else 0), strict=True)
+        second = [derivative(first[j], system.parameters[k]) for j, k in pairs]
+        outputs = [self._value, *first, *second]
+        used = set(names_in(outputs))
+        columns = [index for index, name in enumerate(names) if name in used]
+        return Tape(outputs, [*(names[i] for i in columns), *system.parameters, *self._given_names], graded=1), columns
+
+    def read(self, tube: Tube, lo: Floats, hi: Floats, order: int) -> Enclosure:
+        tape, columns = self._prepared(order)
+        (boxes, p), rows, used = lo.shape, len(self._times), len(columns)
+        ends = np.empty((2, boxes, rows, len(tape.variables)))
+        for end, states, box, given in zip(ends, tube, (lo, hi), self._given, strict=False):
+            end[..., :used] = states[:, self._times[:, None], columns] if columns else 0.0
+            end[..., used : used + p], end[..., used + p :] = box[:, None], given[0].T
+        found = tape.enclose(*ends.reshape(2, boxes * rows, len(tape.variables)))
+        low, high = (np.ascontiguousarray(end.reshape(boxes, rows, end.shape[1]).swapaxes(1, 2)) for end in found[:2])
+        reached = tube.regularity[:, self._times]
+        regularity = np.minimum(reached, found.regularity.reshape(boxes, rows))
+        regularity[:, self._given.regularity[0] == Regularity.UNKNOWN] = Regularity.UNKNOWN
+        failed = reached == Regularity.UNKNOWN
+        low.swapaxes(1, 2)[failed], high.swapaxes(1, 2)[failed] = -np.inf, np.inf
+        return Enclosure(low, high, regularity)

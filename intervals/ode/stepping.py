@@ -1,0 +1,265 @@
+"""One validated Taylor step, and the control of its length. Each lane keeps its own clock.
+
+Let c_k(X) enclose coefficient k of the solutions that start in X. If, for all s in [0, h],
+
+    c_0(X) + c_1(X) s + ... + c_(K-1)(X) s^(K-1) + c_K(B) s^K
+
+lies in the interior of a box B, then each of those solutions exists for a time h and lies in that sum (Corliss and
+Rihm): while it stays in B the sum is its Taylor formula with Lagrange's remainder, so it cannot reach the edge of B.
+
+A *rough* step has K = 1. It only says that x(s) - x(0) lies in s f(B), which needs no smoothness, so it carries a lane
+across a kink or a jump. Where the solution is not unique, it holds them all.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from intervals.arithmetic.operations import Regularity
+from intervals.arrays import Floats, Ints
+from intervals.compiled import helper
+from intervals.ode.bundles import (
+    ALL,
+    Bundle,
+    Bundles,
+    Mask,
+    around,
+    blank,
+    choose,
+    hull,
+    inside,
+    larger,
+    least,
+    lower,
+    magnitude,
+    middle,
+    pack,
+    root,
+    smaller,
+    upper,
+    width,
+)
+from intervals.ode.schedule import Schedule
+from intervals.ode.series import MAX_ORDER, Program, expand, regularity_in_parameters, smooth_in_time
+
+_TIGHTEST, _LOOSEST = 1e-14, 1e-5
+_TINY = 1e-200
+# Few steps are rough, so each may err by more than a smooth one.
+_ROUGH_SHARE = 30.0
+
+
+class Effort(NamedTuple):
+    """How hard to try. None of this bears on validity."""
+
+    accuracy: float
+    """The relative error allowed in a step, as a share of the box's relative width."""
+    floor: float
+    """The share of the largest state below which errors are no longer measured against a state's own size."""
+    attempts: int
+    """How many steps a wide box may try. Splitting helps it, but not a narrow one, which may try more."""
+
+
+class Settings(NamedTuple):
+    """For each bundle of boxes: the error allowed in a step, the order, and the number of attempts allowed."""
+
+    tolerance: Bundles
+    order: Ints
+    attempts: Ints
+
+
+def relative_width(lo: Floats, hi: Floats) -> Floats:
+    """Return, for each box, the largest width of a side as a share of its magnitude."""
+    return ((hi - lo) / np.maximum(np.maximum(-lo, hi), _TINY)).max(axis=1, initial=0.0)
+
+
+def settings_for(lo: Floats, hi: Floats, effort: Effort, legs: int) -> Settings:
+    """Choose tolerances in proportion to the boxes' widths, and the orders that reach them most cheaply."""
+    widths = relative_width(lo, hi)
+    tolerance = np.clip(effort.accuracy * widths, _TIGHTEST, _LOOSEST)
+    order = np.minimum(1.5 - 0.45 * np.log(least(tolerance)), MAX_ORDER)
+    attempts = effort.attempts / np.clip(least(widths), 0.03, 1.0) + 4 * legs
+    return Settings(pack(tolerance, tolerance), order.astype(np.int64), attempts.astype(np.int64))
+
+
+class Stepper(NamedTuple):
+    """Room for a step of the system that `program` expands, whose first inputs are the switches."""
+
+    program: Program
+    floor: float
+    start: Bundles
+    series: Bundles
+    margin: Bundles
+    """By how much B exceeds the range of the polynomial."""
+    allowed: Bundles
+    reach: Bundles
+    """Encloses the states throughout the step."""
+    end: Bundles
+
+    @classmethod
+    def of(cls, program: Program, effort: Effort) -> "Stepper":
+        n = len(program.results)
+        return cls(program, effort.floor, blank(n), blank(n, MAX_ORDER + 1), *(blank(n) for _ in range(4)))
+
+
+class Leg(NamedTuple):
+    """The stretch of time that a bundle is crossing, and how finely."""
+
+    begin: Bundle
+    length: Bundle
+    tolerance: Bundle
+    order: int
+
+
+class Pace(NamedTuple):
+    """How far each lane has come."""
+
+    clock: Bundle
+    """The time since the leg began."""
+    step: Bundle
+    peak: Bundle
+    regularity: Bundle
+    """UNKNOWN where the integration has failed."""
+    waiting: Mask
+    rough: Mask
+    attempts: int
+
+
+class Trial(NamedTuple):
+    """An attempt at a step, which takes the clock to `clock` or, where it `arrives`, to the end of the leg."""
+
+    clock: Bundle
+    span: Bundle
+    during: Bundle
+    peak: Bundle
+    regularity: Bundle
+    arrives: Mask
+    valid: Mask
+    kinked: Mask
+    factor: Bundle
+    """By how much the next attempt should be longer."""
+
+
+@helper
+def set_out(stepper: Stepper, regularity: Bundle, attempts: int) -> Pace:
+    """Begin an integration whose initial values have the given regularity."""
+    for i in range(len(stepper.margin)):
+        stepper.margin[i] = 0.0
+    return Pace(lower(0.0), lower(math.inf), lower(0.0), regularity, np.int64(0), np.int64(0), attempts)
+
+
+@helper
+def set_switches(program: Program, states: int, schedule: Schedule, index: int) -> None:
+    for s in range(schedule.switches.shape[1]):
+        program.file[states + 1 + s, 0] = schedule.switches[index, s]
+
+
+@helper
+def enter(schedule: Schedule, index: int, settings: Settings, bundle: int, pace: Pace) -> tuple[Leg, Pace]:
+    """Begin a leg."""
+    begin, length = (
+        hull(schedule.begin[index, 0], schedule.begin[index, 1]),
+        hull(schedule.length[index, 0], schedule.length[index, 1]),
+    )
+    alive = pace.regularity >= Regularity.DEFINED.value
+    leg = Leg(begin, length, settings.tolerance[bundle], settings.order[bundle])
+    return leg, Pace(lower(0.0), pace.step, pace.peak, pace.regularity, alive, np.int64(0), pace.attempts)
+
+
+@helper
+def taylor_sum(series: Bundles, i: int, order: int, top: Bundle, s: Bundle) -> Bundle:
+    """Horner's rule on the first `order` coefficients of a state, followed by `top`."""
+    for k in range(order - 1, -1, -1):
+        top = series[i, k] + s * top
+    return top
+
+
+@helper
+def _guess_box(stepper: Stepper, order: int, window: Bundle, rough: Mask) -> Bundle:
+    """Keep the series at the start, put B in the registers, and return the largest magnitude in it."""
+    file, series, peak = stepper.program.file, stepper.series, lower(0.0)
+    for i in range(len(series)):
+        for k in range(order):
+            series[i, k] = file[i, k]
+        smooth = taylor_sum(series, i, order - 1, series[i, order - 1], window)
+        guess = choose(rough, series[i, 0] + window * series[i, 1], smooth)
+        size = magnitude(guess)
+        file[i, 0] = guess + around(stepper.margin[i] + 0.01 * width(guess) + 1e-12 * size + _TINY)
+        stepper.allowed[i], peak = size, larger(peak, size)
+    return peak
+
+
+@helper
+def attempt(stepper: Stepper, leg: Leg, pace: Pace) -> Trial:
+    """Try a step from `stepper.start`. Where it is valid, `reach` and `end` enclose the states."""
+    program, series, order, rough = stepper.program, stepper.series, leg.order, pace.rough
+    file, n = program.file, len(series)
+    clock = upper(pace.clock + pace.step)
+    arrives = ALL & ~(clock + 0.05 * pace.step < leg.length)
+    span = choose(arrives, leg.length, clock) - pace.clock
+    window, now = hull(0.0, span), leg.begin + pace.clock
+    for i in range(n):
+        file[i, 0] = stepper.start[i]
+    file[n, 0] = now
+    expand(program, order - 1)
+    peak = larger(pace.peak, _guess_box(stepper, order, window, rough))
+    file[n, 0] = now + window
+    # B holds the start, so what is proved of the rates on B covers both expansions.
+    expand(program, order)
+    regularity = regularity_in_parameters(program.grades)
+    defined, smooth = regularity >= Regularity.DEFINED.value, smooth_in_time(program.grades)
+    usable, power, horizon = defined & (smooth | rough), upper(span), magnitude(leg.begin) + leg.length
+    for _ in range(order - 1):
+        power = power * span
+    enclosed, worst = usable, lower(0.0)
+    for i in range(n):
+        reach, end = (
+            taylor_sum(series, i, order, file[i, order], window),
+            taylor_sum(series, i, order, file[i, order], span),
+        )
+        error, allowed = magnitude(file[i, order]) * power, stepper.allowed[i] + stepper.floor * peak
+        if rough:
+            reach, end = (
+                choose(rough, series[i, 0] + window * file[i, 1], reach),
+                choose(rough, series[i, 0] + span * file[i, 1], end),
+            )
+            error = choose(rough, magnitude(span * (width(file[i, 1]) - width(series[i, 1]))), error)
+            allowed = choose(rough, _ROUGH_SHARE * allowed + horizon * magnitude(file[i, 1]), allowed)
+        allowed = upper(leg.tolerance * allowed + _TINY)
+        stepper.reach[i], stepper.end[i], stepper.allowed[i] = reach, end, allowed
+        enclosed &= inside(reach, file[i, 0]) & inside(file[i, 0], around(math.inf)) & inside(end, file[i, 0])
+        finite = error < math.inf
+        worst = larger(worst, choose(finite, upper(error / allowed), math.inf))
+        stepper.margin[i] = choose(
+            pace.waiting & usable & finite, upper(4.0 * smaller(error, allowed)), stepper.margin[i]
+        )
+    gain = root(1.0 / larger(worst, _TINY))
+    factor = choose(rough, gain, root(root(root(gain))) if order > 10 else root(root(gain)))
+    valid = enclosed & (worst <= 1.0)
+    factor = smaller(larger(middle(0.85 * factor), 0.1), choose(valid, 3.0, 0.8))
+    kinked = defined & ~smooth & ~rough
+    return Trial(clock, span, now + window, peak, regularity, arrives, valid, kinked, choose(usable, factor, 0.25))
+
+
+@helper
+def advance(
+    leg: Leg, pace: Pace, trial: Trial, accepted: Mask, kinked: Mask, factor: Bundle, regularity: Bundle
+) -> Pace:
+    """Move the accepted lanes on, choose the next attempt, and give up on lanes that make no headway."""
+    rough, arrived = kinked & ~accepted, accepted & trial.arrives
+    step = upper(trial.span * choose(rough, 1.0, factor))
+    step = choose(
+        pace.waiting, choose(arrived & (factor >= 1.0), larger(step, smaller(pace.step, 1e300)), step), pace.step
+    )
+    waiting = pace.waiting & ~arrived
+    stuck = waiting & ~(step >= 1e-2 * leg.tolerance * leg.length) if pace.attempts > 0 else waiting
+    regularity = choose(accepted, smaller(pace.regularity, regularity), pace.regularity)
+    return Pace(
+        choose(accepted, trial.clock, pace.clock),
+        step,
+        choose(accepted, trial.peak, pace.peak),
+        choose(stuck, Regularity.UNKNOWN.value, regularity),
+        waiting & ~stuck,
+        rough & waiting & ~stuck,
+        pace.attempts - 1,
+    )
