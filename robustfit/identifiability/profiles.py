@@ -1,0 +1,175 @@
+"""Profile likelihood: hold one parameter at each of a run of values, and refit the others.
+
+Each side of each parameter is a walk that asks for one refit at a time. The walks advance together, so that their
+refits form one batch.
+"""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from intervals.arrays import Floats
+from robustfit.identifiability.results import Profile
+from robustfit.models.problem import Problem
+from robustfit.solvers.batch import Batch
+from robustfit.solvers.nonlinear import least_squares
+from robustfit.solvers.solution import Settings
+from robustfit.solvers.starts import project
+
+_POINTS_PER_SIDE = 8
+_MOST_STEPS = 120
+_MOST_REFINEMENTS = 70
+# A side is open when the fit is still acceptable this many times the parameter's own size away.
+_FAR = 1e6
+_CELLS_AT_ONCE = 8_000_000
+_REFIT = Settings(max_iterations=60, tolerance=1e-7)
+
+
+class Point(NamedTuple):
+    params: Floats
+    excess: float
+
+
+@dataclass(frozen=True)
+class Valley:
+    """A least-squares minimum, and how far above it a fit is still acceptable."""
+
+    problem: Problem
+    params: Floats
+    rss: float
+    variance: float
+    threshold: float
+    errors: Floats
+    """The standard errors, which set the first steps; NaN where there is none."""
+
+
+class _Side(NamedTuple):
+    end: float
+    is_open: bool
+    points: list[Point]
+
+
+# A walk yields starts, all with its parameter at one value, and is sent the best refit.
+_Walk = Generator[Floats, Point, _Side]
+
+
+def profile_all(valley: Valley) -> tuple[list[Profile], Point]:
+    """Return every parameter's profile, and the lowest point that was met."""
+    p = valley.problem.p
+    walks = {(j, sign): _walk(valley, j, sign) for j in range(p) for sign in (-1, 1)}
+    sides: dict[tuple[int, int], _Side] = {}
+    answers: dict[tuple[int, int], Point | None] = dict.fromkeys(walks)
+    with np.errstate(all="ignore"):
+        while answers:
+            requests = {}
+            for key, answer in answers.items():
+                try:
+                    requests[key] = next(walks[key]) if answer is None else walks[key].send(answer)
+                except StopIteration as finished:
+                    sides[key] = finished.value
+            answers = dict(zip(requests, _refit(valley, [(j, starts) for (j, _), starts in requests.items()]), strict=True))
+    lowest = min((point for side in sides.values() for point in side.points), key=lambda point: point.excess)
+    return [_joined(valley, j, sides[j, -1], sides[j, 1]) for j in range(p)], lowest
+
+
+def parabolas(valley: Valley) -> list[Profile]:
+    """Return the profiles of a linear model without bounds, which are exact parabolas."""
+    reach = np.sqrt(valley.threshold)
+    steps = reach * np.arange(-_POINTS_PER_SIDE - 1, _POINTS_PER_SIDE + 2) / _POINTS_PER_SIDE
+    profiles = []
+    for centre, error in zip(valley.params.tolist(), valley.errors.tolist(), strict=True):
+        if np.isnan(error):
+            profiles.append(Profile(centre, (-np.inf, np.inf), (True, True), centre + (abs(centre) or 1) * steps, 0 * steps))
+        else:
+            interval = (centre - reach * error, centre + reach * error)
+            profiles.append(Profile(centre, interval, (False, False), centre + error * steps, steps**2))
+    return profiles
+
+
+def _refit(valley: Valley, requests: list[tuple[int, Floats]]) -> list[Point]:
+    if not requests:
+        return []
+    problem = valley.problem
+    starts = np.vstack([starts for _, starts in requests])
+    held = np.eye(problem.p, dtype=bool)[[j for j, starts in requests for _ in starts]]
+    lower, upper = np.where(held, starts, problem.lower), np.where(held, starts, problem.upper)
+    params, rss = np.empty_like(starts), np.empty(len(starts))
+    for part in np.array_split(np.arange(len(starts)), min(len(starts), 1 + starts.size * problem.n // _CELLS_AT_ONCE)):
+        bounds = lower[part], upper[part]
+        # Solving for the linear parameters first keeps a start on the floor of a curved valley.
+        settled = project(Batch.of(problem, bounds=bounds), starts[part], Settings(max_iterations=0)).params
+        solution = least_squares(problem, settled, _REFIT, bounds=bounds)
+        params[part], rss[part] = solution.params, solution.rss
+    excess = (rss - valley.rss) / valley.variance
+    members = np.split(np.arange(len(starts)), np.cumsum([len(starts) for _, starts in requests])[:-1])
+    return [Point(params[best], float(excess[best])) for best in (own[np.argmin(rss[own])] for own in members)]
+
+
+def _starts(j: int, value: float, near: Point, other: Point) -> Floats:
+    """Predict the other parameters from two points of the profile: along a line, and along a power law."""
+    a, b = near.params, other.params
+    line = a + (b - a) * (value - a[j]) / (b[j] - a[j])
+    power = a * (b / a) ** (np.log(value / a[j]) / np.log(b[j] / a[j]))
+    starts = np.array([a, *(guess for guess in (line, power) if np.isfinite(guess).all())])
+    starts[:, j] = value
+    return starts
+
+
+def _walk(valley: Valley, j: int, sign: int) -> _Walk:
+    centre, reach = float(valley.params[j]), np.sqrt(valley.threshold)
+    bound = float((valley.problem.lower if sign < 0 else valley.problem.upper)[j])
+    error = valley.errors[j] if valley.errors[j] > 0 else abs(centre) or 1.0
+    step = max(min(error * reach, abs(centre) or np.inf) / _POINTS_PER_SIDE, 4 * np.spacing(abs(centre)))
+    points = [Point(valley.params, 0.0)]
+    for _ in range(_MOST_STEPS):
+        last = points[-1]
+        here = float(last.params[j])
+        if here == bound or abs(here - centre) > _FAR * max(abs(centre), error):
+            break
+        value = sign * min(sign * here + step, sign * bound)
+        # Zero is where a model changes its nature, and a stride across it could miss all the values that fit badly.
+        value = 0.0 if value * here < 0 else value
+        point = yield _starts(j, value, last, points[max(len(points) - 2, 0)])
+        if point.excess > valley.threshold:
+            return (yield from _crossing(valley, j, points, point))
+        points.append(point)
+        rise = np.sqrt(max(point.excess, 0)) - np.sqrt(max(last.excess, 0))
+        step *= np.clip(reach / _POINTS_PER_SIDE / max(rise, 1e-9), 0.5, 2.5)
+    return _Side(bound, True, points)
+
+
+def _crossing(valley: Valley, j: int, points: list[Point], outside: Point) -> _Walk:
+    """Narrow down where the profile crosses the threshold, by regula falsi on its root, which is nearly straight."""
+
+    def height(point: Point) -> float:
+        return float(np.sqrt(max(point.excess, 0) / valley.threshold) - 1)
+
+    inside, first_outside, last_side = points[-1], outside, 0
+    low, high = height(inside), height(outside)
+    for _ in range(_MOST_REFINEMENTS):
+        share = low / (low - high) if high < 3 else 0.5
+        value = inside.params[j] + share * (outside.params[j] - inside.params[j])
+        if value in (inside.params[j], outside.params[j]):
+            break
+        point = yield _starts(j, value, inside, outside if high < 3 else points[max(len(points) - 2, 0)])
+        side = 1 if point.excess > valley.threshold else -1
+        if abs(height(point)) < 1e-10:
+            return _Side(float(value), False, [*points, point, first_outside])
+        # The Illinois rule: halving the height of an end that stays put keeps the convergence fast.
+        if side > 0:
+            outside, high, low = point, height(point), low / (2 if last_side > 0 else 1)
+        else:
+            inside, low, high = point, height(point), high / (2 if last_side < 0 else 1)
+            points.append(point)
+        last_side = side
+    # The profile jumps. At the edge of the model's domain, or at 0, it is not the data that set this limit.
+    is_open = height(inside) < -1e-3 and (np.isinf(outside.excess) or outside.params[j] == 0)
+    return _Side(float(outside.params[j]), bool(is_open), [*points, first_outside])
+
+
+def _joined(valley: Valley, j: int, left: _Side, right: _Side) -> Profile:
+    points = {float(point.params[j]): point.excess for point in left.points + right.points if np.isfinite(point.excess)}
+    values, excess = np.array(sorted(points.items())).T
+    return Profile(float(valley.params[j]), (left.end, right.end), (left.is_open, right.is_open), values, excess)
