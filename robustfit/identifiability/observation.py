@@ -71,13 +71,15 @@ def singular_at_start(system: Experiment, nodes: Sequence[Node], point: Mapping[
 class RankTest:
     """Observes a model at one random point after another, in exact arithmetic wherever that is faithful."""
 
-    def __init__(self, regimes: Regimes, seed: int) -> None:
+    def __init__(self, regimes: Regimes, seed: int, prefer_exact: bool = True) -> None:
         self.near = regimes.point
         self.unknowns = tuple(self.near)
         self.places = elementary(regimes.places)
         smooth = _with_regular_start(regimes)
         self.regimes = [Regime(regime.system.mapped(elementary), regime.where) for regime in smooth]
-        self.field: Numbers = Modular(seed) if self._exact_is_faithful(seed) else Precise(seed)
+        nodes = [*self.places, *(node for regime in self.regimes for node in regime.system.nodes)]
+        self.calls = [node for node in topological(nodes) if node.op not in ARITHMETIC]
+        self.field: Numbers = Modular(seed) if prefer_exact and self._exact_is_faithful(seed) else Precise(seed)
         self._last_gains: list[int] = []
         self.first = self.observe()
 
@@ -141,12 +143,10 @@ class RankTest:
         return dict(zip(states, total, strict=True))
 
     def _exact_is_faithful(self, seed: int) -> bool:
-        systems = [regime.system for regime in self.regimes]
-        nodes = [*self.places, *(node for system in systems for node in system.nodes)]
-        calls = [node for node in topological(nodes) if node.op not in ARITHMETIC]
-        if len(systems) > 1:
-            return not calls and not systems[0].states
-        return all(call.op in Modular.TRANSCENDENTAL for call in calls) and _independent(systems[0], calls, seed)
+        system, calls = self.regimes[0].system, self.calls
+        if len(self.regimes) > 1:
+            return not calls and not system.states
+        return all(call.op in Modular.TRANSCENDENTAL for call in calls) and _independent(system, calls, seed)
 
     def chance_of_error(self) -> float:
         """Bound the chance that a minor which is not identically 0 vanishes at the point (Schwartz and Zippel).

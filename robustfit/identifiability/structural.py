@@ -25,6 +25,9 @@ def analyse_structure(system: Experiment, near: Mapping[str, float] | None = Non
         )
     determined, groups = span.determined(), _entangled(span)
     found = _combinations(test, regimes, groups)
+    if len(found) < span.rank - len(determined) and test.field.exact and test.calls and not system.states:
+        # A combination may bring calls of its own, as sin(p) beside sin(x + p), which an identity links to the model's.
+        found = max(found, _combinations(RankTest(regimes, seed, prefer_exact=False), regimes, groups), key=len)
     leading, trailing = _split(found, system.initial_unknowns)
     influential = system.influential()
     return Structure(

@@ -22,7 +22,7 @@ def random_model(seed):
         "rates": [terms(rng.randint(1, 3)) for _ in range(n)],
         "saturation": [rng.choice([None, None, rng.randrange(p)]) for _ in range(n)],
         "initial": [rng.choice(["?", 0, 1, 2]) for _ in range(n)],
-        "gain": rng.choice([None, rng.randrange(p)]),
+        "gain": rng.randrange(p + 1),
     }
 
 
@@ -36,7 +36,7 @@ def as_text(model):
     for i, (terms, half, start) in enumerate(zip(model["rates"], model["saturation"], model["initial"], strict=True)):
         rate = " + ".join(product(*term) for term in terms)
         lines += [f"x{i}' = ({rate})" + (f"/(k{half} + x{i})" if half is not None else ""), f"x{i}(0) = {start}"]
-    return "\n".join([*lines, "y ~ x0" + (f"*k{model['gain']}" if model["gain"] is not None else "")])
+    return "\n".join([*lines, f"y ~ k{model['gain']}*x0"])
 
 
 def _multiply(a, b):
@@ -64,7 +64,7 @@ def _coefficients(model, values, order):
                 total = [a + b for a, b in zip(total, term, strict=True)]
             rates.append(total if half is None else _divide(total, [series[i][0] + values[f"k{half}"], *series[i][1:]]))
         series = [[*own, mpmath.mpf(rate[-1]) / length] for own, rate in zip(series, rates, strict=True)]
-    return [values.get(f"k{model['gain']}", 1) * coefficient for coefficient in series[0]]
+    return [values[f"k{model['gain']}"] * coefficient for coefficient in series[0]]
 
 
 def _rank(columns):
