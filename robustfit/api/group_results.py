@@ -1,0 +1,202 @@
+"""The result of `by=`: a fit for each group."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from intervals.arrays import Ints
+from intervals.errors import suggestion
+from intervals.jsonable import FORMAT, jsonable
+from robustfit.api.fit_result import Fit
+from robustfit.api.inputs import Inputs
+from robustfit.api.job import Arguments, Job, prepare
+from robustfit.api.options import FitOptions
+from robustfit.estimators.results import Estimate
+from robustfit.frozen import FrozenDict
+from robustfit.models.binding import listing
+from robustfit.presentation import Presentable
+from robustfit.tables import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Label = str | int | float
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What is to be done for every group."""
+
+    inputs: Inputs
+    arguments: Arguments
+    options: FitOptions
+    solve: Callable[[Job], Fit]
+
+    def job(self, rows: Ints) -> Job:
+        """Return the job on some rows, which keep the numbers that they have in the whole table."""
+        return prepare(self.inputs, self.arguments, self.options, rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A group's fit without its model and table, which makes it cheap to keep and to send."""
+
+    estimate: Estimate
+    known: dict[str, Any]
+    """The attributes of the `Fit` that are already worked out."""
+    centred: bool
+    proof: Any = None
+
+    @classmethod
+    def of(cls, fit: Fit) -> Outcome:
+        known = {name: getattr(fit, name) for name in ("params", "stderr", "rows", "cutoff", "warnings")}
+        return cls(fit._estimate, known, True, fit.proof)
+
+
+class GroupFit(Fit):
+    """A fit that binds its model to its rows only when something beyond the table of results is asked of it."""
+
+    def __init__(self, plan: Plan, scope: Ints, outcome: Outcome) -> None:
+        vars(self).update(outcome.known, _plan=plan, _scope=scope, _outcome=outcome)
+        vars(self).update(_estimate=outcome.estimate, proof=outcome.proof)
+
+    _plan: Plan
+    _scope: Ints
+    _outcome: Outcome
+
+    @cached_property
+    def _job(self) -> Job:  # type: ignore[override]
+        job = self._plan.job(self._scope)
+        return job.centred() if self._outcome.centred else job
+
+    @property
+    def rows(self) -> Ints:
+        rows: Ints = self._outcome.known["rows"]
+        return rows
+
+    @property
+    def n(self) -> int:
+        return len(self.rows)
+
+
+class GroupedFits(Mapping[Label, Fit], Presentable):
+    """Maps each group that could be fitted to its fit. Rows are numbered as in the whole table."""
+
+    def __init__(
+        self, plan: Plan, by: str, groups: Mapping[Label, tuple[Ints, Outcome | str]], notes: tuple[str, ...]
+    ) -> None:
+        self._plan, self._by, self._groups, self._notes = plan, by, groups, notes
+        self._fits: dict[Label, Fit] = {}
+
+    def __getitem__(self, label: Label) -> Fit:
+        if label not in self._groups:
+            if str(label) not in self._by_text:
+                raise KeyError(f"There is no group {label!r} in '{self.by}'.{suggestion(str(label), self._by_text)}")
+            label = self._by_text[str(label)]
+        if label not in self._fits:
+            rows, outcome = self._groups[label]
+            if isinstance(outcome, str):
+                raise KeyError(f"The group {label!r} could not be fitted: {outcome}")
+            self._fits[label] = GroupFit(self._plan, rows, outcome)
+        return self._fits[label]
+
+    def __iter__(self) -> Iterator[Label]:
+        return (label for label in self._groups if label not in self.failures)
+
+    def __len__(self) -> int:
+        return len(self._groups) - len(self.failures)
+
+    def __repr__(self) -> str:
+        return f"<GroupedFits by '{self.by}': {len(self)} fitted, {len(self.failures)} failed>"
+
+    @cached_property
+    def _by_text(self) -> dict[str, Label]:
+        return {str(label): label for label in self._groups}
+
+    @property
+    def by(self) -> str:
+        return self._by
+
+    @property
+    def model(self) -> str:
+        return self._plan.inputs.text
+
+    @property
+    def method(self) -> str:
+        return self._plan.options.estimation.method
+
+    @property
+    def table(self) -> Table:
+        """The data. The table of results is `to_frame()`."""
+        return self._plan.inputs.table
+
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        """All the groups, the failed ones too."""
+        return tuple(self._groups)
+
+    @cached_property
+    def failures(self) -> FrozenDict[Label, str]:
+        """For each group that could not be fitted, the reason."""
+        return FrozenDict({label: found for label, (_, found) in self._groups.items() if isinstance(found, str)})
+
+    @property
+    def complete(self) -> bool:
+        """Whether every group was fitted, converged, and was proved if that was asked for."""
+        proved = all(fit.proof is None or fit.proof.status == "proved" for fit in self.values())
+        return proved and not self.failures and all(fit.converged for fit in self.values())
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """The failures, and the groups' own warnings, each once with the groups that it concerns."""
+        concerned: dict[str, list[str]] = {}
+        for label, (_, found) in self._groups.items():
+            for text in [f"Not fitted. {found}"] if isinstance(found, str) else found.known["warnings"]:
+                concerned.setdefault(text, []).append(str(label))
+        own = (
+            text if len(labels) == len(self._groups) > 1 else f"{self.by} {listing(labels)}: {text}"
+            for text, labels in concerned.items()
+        )
+        return (*self._notes, *own)
+
+    def records(self) -> list[dict[str, Any]]:
+        """Return one flat record for each group. A column whose name a parameter has gets an underscore."""
+        names = list(dict.fromkeys(name for fit in self.values() for name in fit.params))
+        verified = any(fit.proof is not None for fit in self.values())
+        columns = ["group", "status", "n", "objective", "scale", "outliers", *["proof"] * verified, "error"]
+        group, status, n, objective, scale, outliers, *proof, error = (
+            f"{column}_" if column in names else column for column in columns
+        )
+        blank = {group: None, status: "failed", n: 0}
+        blank |= {key: np.nan for name in names for key in (name, f"{name}_stderr")}
+        blank |= {objective: np.nan, scale: np.nan, outliers: 0, **dict.fromkeys([*proof, error])}
+        records = []
+        for label in self._groups:
+            record = blank | {group: label, error: self.failures.get(label)}
+            if label not in self.failures:
+                fit = self[label]
+                record |= {status: fit.status.value, n: fit.n, objective: fit.objective, scale: fit.scale}
+                record |= fit.params | {f"{name}_stderr": value for name, value in fit.stderr.items()}
+                record |= {outliers: int(fit.flagged.sum())} | {key: str(fit.proof.status) for key in proof}
+            records.append(record)
+        return records
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the `records` as a data frame, indexed by group."""
+        import pandas as pd
+
+        frame = pd.DataFrame(self.records())
+        return frame.set_index(frame.columns[0]).rename_axis(self.by)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as strict JSON: under `groups` each fit in full, and under `failures` each reason."""
+        # A fit that is only written out is not kept, since each holds its own copy of its rows.
+        fits = ((label, GroupFit(self._plan, *group)) for label, group in self._groups.items() if label not in self.failures)  # type: ignore[arg-type]
+        head = {"format": FORMAT, "model": self.model, "method": self.method, "by": self.by}
+        tail = {"failures": self.failures, "warnings": self.warnings}
+        return {**jsonable(head), "groups": {str(label): fit.to_dict() for label, fit in fits}, **jsonable(tail)}

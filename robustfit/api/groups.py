@@ -1,0 +1,184 @@
+"""`by=`: one fit for each group of rows. A group that fails stops no other."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from intervals.arrays import Bools, Floats, Ints
+from intervals.errors import InputError
+from robustfit.api.group_results import GroupedFits, Label, Outcome, Plan
+from robustfit.api.job import Job
+from robustfit.estimators.cost import Cost, Method
+from robustfit.estimators.results import Estimate, Options, Status
+from robustfit.frozen import FrozenDict, read_only
+from robustfit.models.binding import row_list
+from robustfit.models.graph_model import GraphModel
+from robustfit.solvers.many import Minima, fit_many
+from robustfit.tables import Table
+
+# Up to this many groups, each gets the full search for a start that a fit of its own would.
+_FEW = 24
+_MOST_PILOTS = 8
+_TASKS_PER_THREAD = 4
+
+
+def fit_groups(plan: Plan, by: Any, batched: bool) -> GroupedFits:
+    """Fit each group of the column `by`. Without `batched`, as for a proof, every group is solved on its own."""
+    if not isinstance(by, str):
+        raise InputError(f"by must be the name of one column, not {by!r}. For several, join them into one column.")
+    search = dict(plan.options.search)
+    if "checkpoint" in search:
+        raise InputError("A checkpoint holds one search, and by= makes one for each group. Leave out one of the two.")
+    scheduler = search.pop("scheduler", None)
+    plan = replace(plan, options=replace(plan.options, search=search))
+    table = plan.inputs.table
+    labels, groups, notes = _split(table, by)
+    _check_shared_input(plan, groups)
+    batched = batched and _is_plain_least_squares(plan)
+    outcomes = _fit_all(plan, groups, batched) if scheduler is None else _on_cluster(plan, groups, batched, scheduler)
+    if all(isinstance(outcome, str) for outcome in outcomes):
+        raise InputError(f"No group of '{by}' could be fitted. For {labels[0]!r}: {outcomes[0]}")
+    return GroupedFits(plan, table.resolve(by), dict(zip(labels, zip(groups, outcomes, strict=True), strict=True)), notes)
+
+
+def _split(table: Table, by: str) -> tuple[list[Label], list[Ints], tuple[str, ...]]:
+    column = table.labels(by)
+    missing = np.isnan(column.values)
+    if missing.all():
+        raise InputError(f"The column '{column.name}' is empty, so it forms no groups. Choose another for by.")
+    present = np.flatnonzero(~missing)
+    codes = column.values[present].astype(np.int64)
+    notes = column.notes
+    if missing.any():
+        notes += (f"Dropped for having no {column.name}: {row_list(np.flatnonzero(missing).tolist())}.",)
+    return _labels(column.levels or ()), _pieces(present, codes, len(column.levels or ())), notes
+
+
+def _pieces(values: Ints, codes: Ints, count: int) -> list[Ints]:
+    """Split values by their codes, keeping their order."""
+    ordered = read_only(values[np.argsort(codes, kind="stable")])
+    ends = np.cumsum(np.bincount(codes, minlength=count)).tolist()
+    return [ordered[first:end] for first, end in zip([0, *ends], ends, strict=False)]
+
+
+def _labels(levels: Sequence[str]) -> list[Label]:
+    """Return numbers if all the labels are numbers in their usual spelling, which 007 is not."""
+    try:
+        numbers = [float(level) if "." in level or "e" in level else int(level) for level in levels]
+    except ValueError:
+        return list(levels)
+    return list(numbers if list(map(str, numbers)) == list(levels) and len(set(numbers)) == len(levels) else levels)
+
+
+def _check_shared_input(plan: Plan, groups: list[Ints]) -> None:
+    """Raise a fault of the model or the arguments once, rather than reporting it for every group."""
+    errors = set()
+    for rows in groups[:: 1 + len(groups) // _FEW]:
+        try:
+            plan.job(rows)
+        except InputError as error:
+            errors.add(str(error))
+        else:
+            return
+    try:
+        plan.job(np.concatenate(groups))
+    except InputError as error:
+        if errors == {str(error)}:
+            raise
+
+
+def _is_plain_least_squares(plan: Plan) -> bool:
+    options = plan.options
+    plain = Options(Method.LS, cutoff=options.estimation.cutoff, seed=options.estimation.seed)
+    return options.estimation == plain and options.fdr is None and options.bootstrap is None
+
+
+def _fit_one(plan: Plan, rows: Ints) -> Outcome | str:
+    try:
+        return Outcome.of(plan.solve(plan.job(rows)))
+    except InputError as error:
+        return str(error)
+    except Exception as error:  # a user's function may raise anything, and must not cost the other groups
+        return f"{type(error).__name__}: {error}"
+
+
+def _fit_all(plan: Plan, groups: list[Ints], batched: bool) -> list[Outcome | str]:
+    if batched and len(groups) > _FEW:
+        try:
+            job = plan.job(np.concatenate(groups))
+        except InputError:
+            # Some group holds a row that cannot be used. Halving finds it, and keeps the others in batches.
+            half = len(groups) // 2
+            return _fit_all(plan, groups[:half], batched) + _fit_all(plan, groups[half:], batched)
+        if isinstance(job.problem.model, GraphModel) and job.problem.whitener is None:
+            return _fit_together(plan, job, groups)
+    return [_fit_one(plan, rows) for rows in groups]
+
+
+def _fit_together(plan: Plan, job: Job, groups: list[Ints]) -> list[Outcome | str]:
+    """Fit a few pilot groups in full, and the others from their minima. Repeat for those that this does not settle."""
+    problem = job.problem
+    codes = np.empty(len(plan.inputs.table), dtype=np.int64)
+    codes[np.concatenate(groups)] = np.repeat(np.arange(len(groups)), [len(rows) for rows in groups])
+    places = _pieces(np.arange(problem.n), codes[problem.model.rows], len(groups))
+    outcomes: dict[int, Outcome | str] = {}
+    waiting = [number for number, own in enumerate(places) if len(own) > problem.p]
+    given = problem.start if problem.design is None else np.nan_to_num(problem.start)
+    starts, pilots = given[None] if np.isfinite(given).all() else np.empty((0, problem.p)), 1
+    while waiting:
+        before = len(waiting)
+        for minima, trusted in fit_many(problem, [places[number] for number in waiting], starts) if len(starts) else ():
+            for member, outcome in _outcomes(job, minima, trusted):
+                outcomes[waiting[member]] = _with_drops(outcome, groups[waiting[member]])
+        waiting = [number for number in waiting if number not in outcomes]
+        if len(waiting) <= pilots or (pilots > _MOST_PILOTS and before - len(waiting) < _MOST_PILOTS):
+            break
+        count, pilots = min(pilots, _MOST_PILOTS), 2 * pilots
+        chosen = waiting[len(waiting) // (2 * count) :: len(waiting) // count][:count]
+        outcomes |= {number: _fit_one(plan, groups[number]) for number in chosen}
+        starts = _minimisers([outcomes[number] for number in chosen], problem.model.names)
+        waiting = [number for number in waiting if number not in outcomes]
+    return [outcomes[number] if number in outcomes else _fit_one(plan, rows) for number, rows in enumerate(groups)]
+
+
+def _minimisers(outcomes: Sequence[Outcome | str], names: Sequence[str]) -> Floats:
+    found = [[outcome.known["params"][name] for name in names] for outcome in outcomes if isinstance(outcome, Outcome)]
+    return np.array(found).reshape(len(found), len(names))
+
+
+def _outcomes(job: Job, minima: Minima, trusted: Bools) -> Iterator[tuple[int, Outcome]]:
+    """Yield what a least-squares fit of its own would report, for each trusted member of a batch."""
+    model, cost, members = job.problem.model, Cost(Method.LS), np.flatnonzero(trusted)
+    counts, free = minima.counts[members], [job.names.index(name) for name in model.names]
+    scales = np.hypot.reduce(minima.residuals[members], axis=1) / np.sqrt(counts - len(free))
+    values, errors = np.zeros((2, len(members), len(job.names)))
+    values[:] = [job.fixed.get(name, 0.0) for name in job.names]
+    values[:, free] = minima.params[members]
+    errors[:, free] = minima.unit_errors[members] * (1.0 if job.options.absolute_sigma else scales[:, None])
+    rows, ones = read_only(model.rows[minima.places]), np.ones(minima.places.shape[1])
+    shared = {"cutoff": job.options.estimation.cutoff, "warnings": model.notes}
+    columns = (members, minima.groups[members], counts, scales, minima.iterations[members], values, errors)
+    for i, group, n, scale, iterations, value, error in zip(*(column.tolist() for column in columns), strict=True):
+        status = Status.CONVERGED if scale else Status.EXACT_FIT
+        estimate = Estimate(minima.params[i], minima.residuals[i, :n], scale, ones[:n], cost, status, iterations)
+        params, stderr = FrozenDict(zip(job.names, value, strict=True)), FrozenDict(zip(job.names, error, strict=True))
+        yield group, Outcome(estimate, {"params": params, "stderr": stderr, "rows": rows[i, :n], **shared}, False)
+
+
+def _with_drops(outcome: Outcome, rows: Ints) -> Outcome:
+    """Add the warning about a group's dropped rows, if it has any."""
+    if len(used := outcome.known["rows"]) < len(rows):
+        dropped = f"Dropped for missing values or a weight of zero: {row_list(np.setdiff1d(rows, used).tolist())}."
+        outcome.known["warnings"] += (dropped,)
+    return outcome
+
+
+def _on_cluster(plan: Plan, groups: list[Ints], batched: bool, scheduler: Any) -> list[Outcome | str]:
+    from intervals.search.cluster import connected, spread
+
+    with connected(scheduler) as client:
+        size = -(-len(groups) // (_TASKS_PER_THREAD * sum(client.nthreads().values())))
+        parts = [(groups[first : first + size], batched) for first in range(0, len(groups), size)]
+        return [outcome for outcomes in spread(client, _fit_all, plan, parts) for outcome in outcomes]
