@@ -19,11 +19,13 @@ if TYPE_CHECKING:
     from robustfit.api.compare import compare
     from robustfit.api.fit import fit
     from robustfit.api.fit_result import Fit
+    from robustfit.api.group_results import GroupedFits
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Fit",
+    "GroupedFits",
     "InputError",
     "compare",
     "fit",
@@ -33,6 +35,7 @@ __getattr__ = lazy_exports(
     globals(),
     {
         "Fit": "robustfit.api.fit_result",
+        "GroupedFits": "robustfit.api.group_results",
         "compare": "robustfit.api.compare",
         "fit": "robustfit.api.fit",
     },

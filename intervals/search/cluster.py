@@ -4,7 +4,7 @@ Dask sends pickles both ways, so the scheduler and its workers must be trusted.
 """
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from intervals.errors import InputError
@@ -38,8 +38,19 @@ def connected(scheduler: Any) -> Iterator[Any]:
         yield client
 
 
-def _itself(problem: Problem) -> Problem:
+def _itself(problem: Any) -> Any:
     return problem
+
+
+def spread(client: Any, function: Callable[..., Any], shared: Any, parts: Sequence[tuple[Any, ...]]) -> list[Any]:
+    """Return `function(shared, *part)` for each part, computed by the workers, to whom `shared` is sent once."""
+    shipped = client.submit(_itself, _Sealed(shared), pure=False)
+    futures = [client.submit(_apply, function, shipped, _Sealed(part), pure=False) for part in parts]
+    return list(client.gather(futures))
+
+
+def _apply(function: Callable[..., Any], shared: "_Sealed", part: "_Sealed") -> Any:
+    return function(shared.task, *part.task)
 
 
 class Cluster:
@@ -82,7 +93,7 @@ class Cluster:
 class _Sealed:
     """Hides a task from Dask, which would otherwise search its tuples for futures."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Any) -> None:
         self.task = task
 
 

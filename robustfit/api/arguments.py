@@ -127,11 +127,14 @@ class Weighting:
     weights: Floats | None = None
 
     @classmethod
-    def of(cls, sigma: Any, weights: Any, table: Table) -> "Weighting":
-        weighting = cls(
-            None if sigma is None else row_values(sigma, table, "sigma"),
-            None if weights is None else row_values(weights, table, "weights"),
-        )
+    def of(cls, sigma: Any, weights: Any, table: Table, scope: Bools | None = None) -> "Weighting":
+        """Check the values of all rows, or of those in the `scope`."""
+
+        def read(given: Any, what: str) -> Floats | None:
+            values = None if given is None else row_values(given, table, what)
+            return values if values is None or scope is None or values.ndim == 2 else np.where(scope, values, np.nan)
+
+        weighting = cls(read(sigma, "sigma"), read(weights, "weights"))
         if weighting.correlated and sigma is not None and weights is not None:
             raise InputError("A matrix describes the errors in full. Give either sigma or weights, not both.")
         if weighting.sigma is not None and weighting.sigma.ndim == 1:

@@ -4,8 +4,10 @@ from typing import Any
 
 from robustfit.api.arguments import as_mapping
 from robustfit.api.fit_result import Fit
+from robustfit.api.group_results import GroupedFits, Plan
+from robustfit.api.groups import fit_groups
 from robustfit.api.inputs import gather
-from robustfit.api.job import Arguments, prepare
+from robustfit.api.job import Arguments, Job, prepare
 from robustfit.api.options import fit_options
 from robustfit.estimators.methods import estimate
 
@@ -26,7 +28,7 @@ def fit(
     x: Any = None,
     y: Any = None,
     **options: Any,
-) -> Fit:
+) -> Fit | GroupedFits:
     """Fit a model to data, and flag the rows that do not follow it.
 
     Args:
@@ -40,7 +42,7 @@ def fit(
         sigma: Each row's standard deviation, as a column's name or an array; or, for ls, a covariance matrix.
         weights: Each row's weight, as a column's name or an array.
         verify: Prove that the fit is the global optimum within the bounds.
-        by: The column whose groups each get a fit of their own.
+        by: The column whose groups each get a fit of their own. The result then maps each group to its fit.
         seed: For the random searches and the bootstrap. The same seed gives the same result.
         x: For a function, its first argument: an array, or the name of a column of the data.
         y: For a function, the response, likewise.
@@ -54,5 +56,12 @@ def fit(
     """
     checked = fit_options(method, seed, options)
     arguments = Arguments(as_mapping(start), as_mapping(bounds), as_mapping(fix), sigma, weights)
-    job = prepare(gather(model, data, x, y, arguments.start), arguments, checked).centred()
-    return Fit(job, estimate(job.working, checked.estimation))
+    inputs = gather(model, data, x, y, arguments.start)
+    if by is not None:
+        return fit_groups(Plan(inputs, arguments, checked, _solve), by, batched=not verify)
+    return _solve(prepare(inputs, arguments, checked))
+
+
+def _solve(job: Job) -> Fit:
+    job = job.centred()
+    return Fit(job, estimate(job.working, job.options.estimation))

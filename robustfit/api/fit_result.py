@@ -116,7 +116,7 @@ class Fit(Presentable):
     @cached_property
     def dropped(self) -> tuple[int, ...]:
         """The 0-based positions of the rows that were left out, for a missing value or a weight of zero."""
-        return tuple(np.flatnonzero(np.bincount(self.rows, minlength=len(self.table)) == 0).tolist())
+        return tuple(self._job.dropped.tolist())
 
     @property
     def response(self) -> Floats:

@@ -55,7 +55,7 @@ class Outcome:
     @classmethod
     def of(cls, fit: Fit) -> Outcome:
         known = {name: getattr(fit, name) for name in ("params", "stderr", "rows", "cutoff", "warnings")}
-        return cls(fit._estimate, known, True, fit.proof)
+        return cls(fit._estimate, known, fit._job.centring is not None, fit.proof)
 
 
 class GroupFit(Fit):
@@ -196,7 +196,9 @@ class GroupedFits(Mapping[Label, Fit], Presentable):
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON: under `groups` each fit in full, and under `failures` each reason."""
         # A fit that is only written out is not kept, since each holds its own copy of its rows.
-        fits = ((label, GroupFit(self._plan, *group)) for label, group in self._groups.items() if label not in self.failures)  # type: ignore[arg-type]
+        fits = (
+            (label, GroupFit(self._plan, *group)) for label, group in self._groups.items() if label not in self.failures
+        )  # type: ignore[arg-type]
         head = {"format": FORMAT, "model": self.model, "method": self.method, "by": self.by}
         tail = {"failures": self.failures, "warnings": self.warnings}
         return {**jsonable(head), "groups": {str(label): fit.to_dict() for label, fit in fits}, **jsonable(tail)}

@@ -40,7 +40,9 @@ def fit_groups(plan: Plan, by: Any, batched: bool) -> GroupedFits:
     outcomes = _fit_all(plan, groups, batched) if scheduler is None else _on_cluster(plan, groups, batched, scheduler)
     if all(isinstance(outcome, str) for outcome in outcomes):
         raise InputError(f"No group of '{by}' could be fitted. For {labels[0]!r}: {outcomes[0]}")
-    return GroupedFits(plan, table.resolve(by), dict(zip(labels, zip(groups, outcomes, strict=True), strict=True)), notes)
+    return GroupedFits(
+        plan, table.resolve(by), dict(zip(labels, zip(groups, outcomes, strict=True), strict=True)), notes
+    )
 
 
 def _split(table: Table, by: str) -> tuple[list[Label], list[Ints], tuple[str, ...]]:

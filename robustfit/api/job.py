@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from intervals.arrays import Floats
+from intervals.arrays import Floats, Ints
 from intervals.errors import InputError
 from robustfit.api.arguments import Weighting, declared_names, is_list, parameter_bounds, parameter_values
 from robustfit.api.inputs import Inputs
@@ -43,6 +43,8 @@ class Job:
     """All the parameters, the fixed ones too."""
     fixed: Mapping[str, float]
     warnings: tuple[str, ...]
+    dropped: Ints
+    """The rows that were left out, for a missing value or a weight of zero."""
     centring: Centring | None = None
 
     @property
@@ -61,12 +63,16 @@ class Job:
         return {name: values[name] for name in self.names}
 
 
-def prepare(inputs: Inputs, arguments: Arguments, options: FitOptions) -> Job:
-    """Bind the model to its rows, and check the arguments against both."""
+def prepare(inputs: Inputs, arguments: Arguments, options: FitOptions, rows: Ints | None = None) -> Job:
+    """Bind the model to the table, or to some `rows` of it, and check the arguments against both."""
     table = inputs.table
-    weighting = Weighting.of(arguments.sigma, arguments.weights, table)
+    scope = None
+    if rows is not None:
+        scope = np.zeros(len(table), dtype=bool)
+        scope[rows] = True
+    weighting = Weighting.of(arguments.sigma, arguments.weights, table, scope)
     declared = declared_names(arguments.start, arguments.bounds, arguments.fix)
-    whole = build_model(inputs.model, Context(table, declared, weighting.usable))
+    whole = build_model(inputs.model, Context(table, declared, weighting.usable, scope))
     if weighting.correlated and (options.estimation.method is not Method.LS or whole.outputs is not None):
         raise InputError(
             "A covariance matrix needs method='ls' and one output, since it mixes each outlier into the other rows. "
@@ -84,13 +90,22 @@ def prepare(inputs: Inputs, arguments: Arguments, options: FitOptions) -> Job:
     start = parameter_values(arguments.start, model.names if only_free else whole.names, "start", table.names)
     _check_inside({name: value for name, value in start.items() if name not in fixed}, bounds, "start")
 
-    unused = np.ones(len(table), dtype=bool)
+    unused = np.ones(len(table), dtype=bool) if scope is None else scope.copy()
     unused[model.rows] = False
     check_rows(options, len(model.rows), len(model.names), int(unused.sum()))
     lower, upper = np.array([bounds.get(name, (-np.inf, np.inf)) for name in model.names]).T
     starts = np.array([start.get(name, np.nan) for name in model.names])
     problem = Problem(model, lower.copy(), upper.copy(), starts, *weighting.on(model.rows))
-    return Job(inputs, arguments, options, problem, whole.names, fixed, _warnings(model, weighting, unused))
+    return Job(
+        inputs,
+        arguments,
+        options,
+        problem,
+        whole.names,
+        fixed,
+        _warnings(model, weighting, unused),
+        np.flatnonzero(unused),
+    )
 
 
 def _check_inside(values: Mapping[str, float], bounds: Mapping[str, tuple[float, float]], what: str) -> None:
@@ -109,7 +124,7 @@ def _warnings(model: Model, weighting: Weighting, unused: np.ndarray) -> tuple[s
     if weighting.weights is not None and weighting.correlated:
         warnings.append("The matrix of weights was taken as the inverse of a covariance. Give a covariance as sigma.")
     elif weighting.weights is not None:
-        weightless = weighting.weights == 0
+        weightless = unused & (weighting.weights == 0)
     for rows, reason in ((unused & ~weightless, "missing values"), (weightless, "a weight of zero")):
         if rows.any():
             warnings.append(f"Dropped for {reason}: {row_list(np.flatnonzero(rows).tolist())}.")

@@ -46,7 +46,10 @@ def analyse_practice(problem: Problem, params: Floats, level: float, absolute_si
         profiles=dict(zip(names, map(_read_only, profiles), strict=True)),
         correlation=_covariance(problem, jacobian)[1],
         directions=_directions(jacobian, names),
-        warnings=(*warnings, *(_open_warning(name, one) for name, one in zip(names, profiles, strict=True) if any(one.open_ends))),
+        warnings=(
+            *warnings,
+            *(_open_warning(name, one) for name, one in zip(names, profiles, strict=True) if any(one.open_ends)),
+        ),
     )
 
 
@@ -80,7 +83,9 @@ def _valley(problem: Problem, params: Floats, level: float, absolute_sigma: bool
 
 def _covariance(problem: Problem, jacobian: Floats) -> tuple[Floats, Floats, int]:
     """Return the standard errors at unit variance and the correlations, NaN where inseparable, and the rank."""
-    factors = factorise(jacobian) if problem.design is not None else factorise(jacobian, 10 * problem.model.slope_precision)
+    factors = (
+        factorise(jacobian) if problem.design is not None else factorise(jacobian, 10 * problem.model.slope_precision)
+    )
     with np.errstate(all="ignore"):
         errors = np.where(factors.inseparable, np.nan, lengths(factors.transform))
         unit = factors.transform / errors[:, None]

@@ -69,7 +69,9 @@ def profile_all(valley: Valley) -> tuple[list[Profile], Point]:
                     requests[key] = next(walks[key]) if answer is None else walks[key].send(answer)
                 except StopIteration as finished:
                     sides[key] = finished.value
-            answers = dict(zip(requests, _refit(valley, [(j, starts) for (j, _), starts in requests.items()]), strict=True))
+            answers = dict(
+                zip(requests, _refit(valley, [(j, starts) for (j, _), starts in requests.items()]), strict=True)
+            )
     lowest = min((point for side in sides.values() for point in side.points), key=lambda point: point.excess)
     return [_joined(valley, j, sides[j, -1], sides[j, 1]) for j in range(p)], lowest
 
@@ -81,7 +83,9 @@ def parabolas(valley: Valley) -> list[Profile]:
     profiles = []
     for centre, error in zip(valley.params.tolist(), valley.errors.tolist(), strict=True):
         if np.isnan(error):
-            profiles.append(Profile(centre, (-np.inf, np.inf), (True, True), centre + (abs(centre) or 1) * steps, 0 * steps))
+            profiles.append(
+                Profile(centre, (-np.inf, np.inf), (True, True), centre + (abs(centre) or 1) * steps, 0 * steps)
+            )
         else:
             interval = (centre - reach * error, centre + reach * error)
             profiles.append(Profile(centre, interval, (False, False), centre + error * steps, steps**2))

@@ -24,6 +24,8 @@ class Context:
     """The names that the user gave a start, bounds or a fixed value, and so means as parameters."""
     usable: Bools | None = None
     """False for rows that are left out whatever the model reads, such as those without a weight."""
+    scope: Bools | None = None
+    """False for the rows of other groups, which not even a function of whole columns may see."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,8 @@ def stem(name: str) -> str:
 def complete_rows(columns: Mapping[str, Floats], context: Context) -> Ints:
     """Return the positions of the usable rows with a value in every column. Infinite values are refused."""
     keep = np.ones(len(context.table), dtype=bool) if context.usable is None else context.usable.copy()
+    if context.scope is not None:
+        keep &= context.scope
     for values in columns.values():
         keep &= ~np.isnan(values)
     for name, values in columns.items():

@@ -44,7 +44,9 @@ def function_model(spec: FunctionSpec, context: Context) -> Model:
     response = table.resolve(spec.response)
     whole = {name: table.numbers(name) for name in [*inputs, response]}
     observed = observe(column_node(response), response, {name: table.column(name) for name in whole}, context)
-    whole = {name: whole[name] for name in inputs}
+    whole = {
+        name: whole[name] if context.scope is None else np.where(context.scope, whole[name], np.nan) for name in inputs
+    }
 
     given = spec.start if isinstance(spec.start, Mapping) else dict(zip(names, spec.start or (), strict=False))
     probes = _probes(np.array([given.get(name, defaults[name]) for name in names], dtype=float), observed, inputs)

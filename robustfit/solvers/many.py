@@ -76,7 +76,9 @@ def _descend(problem: Problem, groups: Ints, places: Ints, counts: Ints, starts:
     batch = Batch.of(problem, weights, places)
     tried = np.array([batch.with_linear_solved(np.tile(start, (len(groups), 1))) for start in starts])
     best = np.argmin([batch.rss(points) for points in tried], axis=0) if len(starts) > 1 else 0
-    solution = least_squares(problem, tried[best, np.arange(len(groups))], Settings(max_iterations=40), weights=weights, subset=places)
+    solution = least_squares(
+        problem, tried[best, np.arange(len(groups))], Settings(max_iterations=40), weights=weights, subset=places
+    )
 
     params = solution.params
     residuals, jacobian = batch.linearise(params)
@@ -97,7 +99,16 @@ def _descend(problem: Problem, groups: Ints, places: Ints, counts: Ints, starts:
         variance, unexplained = np.zeros_like(rss), np.zeros_like(rss)
     errors = inflation / sizes / batch.unit
     return Minima(
-        groups, places, counts, params, residuals * batch.unit, errors, solution.iterations, variance, unexplained, sound
+        groups,
+        places,
+        counts,
+        params,
+        residuals * batch.unit,
+        errors,
+        solution.iterations,
+        variance,
+        unexplained,
+        sound,
     )
 
 

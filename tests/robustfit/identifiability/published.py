@@ -9,6 +9,4 @@ MODELS = {
     5: "N = 10; S' = -b*S*I/N; E' = b*S*I/N - nu*E; I' = nu*E - a*I; S(0) = ?; E(0) = ?; I(0) = ?; y ~ I",
     6: "x1' = a + x2 + x3; x2' = b^2 + c; x3' = -c; x1(0) = ?; x2(0) = 1; x3(0) = 2; y ~ x1",
 }
-CLOSED_FORM = (
-    "d = sqrt((p1 - p2 + p3)^2 + 4*p1*p2); s = p1 + p2 + p3; y ~ p1/d*(exp((d - s)*t/2) - exp(-(d + s)*t/2))"
-)
+CLOSED_FORM = "d = sqrt((p1 - p2 + p3)^2 + 4*p1*p2); s = p1 + p2 + p3; y ~ p1/d*(exp((d - s)*t/2) - exp(-(d + s)*t/2))"

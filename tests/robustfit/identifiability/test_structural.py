@@ -85,7 +85,12 @@ def test_combinations_of_closed_forms(right, combinations):
 
 @pytest.mark.parametrize(
     "right",
-    ["a*(exp(x + 1) - exp(x)*exp(1))", "a*(log(2*x) - log(x) - log(2))", "a*(sqrt(x)^2 - x)", "a*(sin(x + pi) + sin(x))"],
+    [
+        "a*(exp(x + 1) - exp(x)*exp(1))",
+        "a*(log(2*x) - log(x) - log(2))",
+        "a*(sqrt(x)^2 - x)",
+        "a*(sin(x + pi) + sin(x))",
+    ],
 )
 def test_an_identity_can_hide_a_parameter(right):
     assert rf.identify(f"y ~ b*x + {right}").structure.unidentifiable == ("a",)

@@ -1,0 +1,57 @@
+"""Time `by=` on 10,000 decays of 30 rows beside a loop over scipy's `curve_fit`, and compare their answers."""
+
+import time
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import curve_fit
+
+import robustfit as rf
+
+GROUPS, ROWS = 10_000, 30
+MODEL = "y ~ a*exp(-k*t) + c"
+START = {"a": 4.0, "k": 0.5, "c": 1.0}
+
+
+def decay(t, a, k, c):
+    return a * np.exp(-k * t) + c
+
+
+def simulate():
+    rng = np.random.default_rng(0)
+    t = np.tile(np.linspace(0, 10, ROWS), (GROUPS, 1))
+    a, k, c = rng.uniform([2, 0.2, 0], [8, 1.2, 2], (GROUPS, 3)).T[..., None]
+    return t, decay(t, a, k, c) + rng.normal(0, 0.05, t.shape)
+
+
+def timed(work, repeats):
+    """Return the result, and the least CPU time of some runs."""
+    times = []
+    for _ in range(repeats):
+        began = time.process_time()
+        result = work()
+        times.append(time.process_time() - began)
+    return result, min(times)
+
+
+def main():
+    t, y = simulate()
+    frame = pd.DataFrame({"group": np.repeat(np.arange(GROUPS), ROWS), "t": t.ravel(), "y": y.ravel()})
+
+    def loop():
+        return np.array([curve_fit(decay, *group, p0=list(START.values()))[0] for group in zip(t, y, strict=True)])
+
+    def ours(start):
+        fits = rf.fit(MODEL, frame, method="ls", by="group", start=start)
+        return np.array([list(fit.params.values()) for fit in fits.values()])
+
+    expected, theirs = timed(loop, 2)
+    print("| 10,000 groups of 30 rows | seconds | times faster | largest difference |\n| --- | --- | --- | --- |")
+    print(f"| a loop over curve_fit | {theirs:.2f} | 1 | |")
+    for label, start in (("by=, from the same start", START), ("by=, with no start", None)):
+        found, seconds = timed(lambda start=start: ours(start), 3)
+        print(f"| {label} | {seconds:.2f} | {theirs / seconds:.1f} | {np.abs(found - expected).max():.0e} |")
+
+
+if __name__ == "__main__":
+    main()
