@@ -79,6 +79,8 @@ def parse_interval(text: str) -> tuple[float, float]:
     body = text.strip().lower().replace("−", "-")
     if body.startswith("[") and body.endswith("]"):
         body = body[1:-1].strip()
+    elif "," in body:
+        raise InputError(f"Cannot read {text!r}. Put two ends in brackets, as in '[1, 5]', and use a decimal point.")
     if body in ("empty", "entire"):
         return (math.nan, math.nan) if body == "empty" else (-math.inf, math.inf)
     lo, hi = _read_ends(body, text)

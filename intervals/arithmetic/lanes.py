@@ -23,7 +23,7 @@ from intervals.compiled import c_function
 
 WIDTH = 8
 
-_SIGNATURE = types.void(*[types.int64] * 10)
+SIGNATURE = types.void(*[types.int64] * 10)
 _KERNEL_TYPE = ir.FunctionType(ir.VoidType(), [INTEGER] * 10)
 _VECTOR = ir.VectorType(DOUBLE, WIDTH)
 _ALIGNMENT = 8
@@ -108,7 +108,7 @@ def _dispatch(_typing, op, k, n, alo, ahi, blo, bhi, lo, hi, regularity):  # typ
         builder.position_at_end(done)
         return context.get_dummy_value()
 
-    return _SIGNATURE, write
+    return SIGNATURE, write
 
 
 def _kernel(op: int, k: int, n: int, alo: int, ahi: int, blo: int, bhi: int, lo: int, hi: int, regularity: int) -> None:
@@ -118,7 +118,7 @@ def _kernel(op: int, k: int, n: int, alo: int, ahi: int, blo: int, bhi: int, lo:
 @functools.cache
 def compiled_kernel() -> Any:
     """Compile the kernel or load it from the cache, and keep it alive. Python can call the result's `ctypes`."""
-    return c_function(_kernel, _SIGNATURE)
+    return c_function(_kernel, SIGNATURE)
 
 
 def kernel_address() -> int:
