@@ -4,7 +4,8 @@ from typing import Any
 
 from robustfit.api.arguments import as_mapping
 from robustfit.api.fit_result import Fit
-from robustfit.api.group_results import GroupedFits, Plan
+from robustfit.api.group_fit import Plan
+from robustfit.api.group_results import GroupedFits
 from robustfit.api.groups import fit_groups
 from robustfit.api.inputs import gather
 from robustfit.api.job import Arguments, Job, prepare

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from functools import cached_property
+from itertools import filterfalse
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,11 +12,7 @@ import numpy as np
 from intervals.arrays import Ints
 from intervals.errors import suggestion
 from intervals.jsonable import FORMAT, jsonable
-from robustfit.api.fit_result import Fit
-from robustfit.api.inputs import Inputs
-from robustfit.api.job import Arguments, Job, prepare
-from robustfit.api.options import FitOptions
-from robustfit.estimators.results import Estimate
+from robustfit.api.group_fit import GroupFit, Outcome, Plan
 from robustfit.frozen import FrozenDict
 from robustfit.models.binding import listing
 from robustfit.presentation import Presentable
@@ -28,72 +24,16 @@ if TYPE_CHECKING:
 Label = str | int | float
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """What is to be done for every group."""
-
-    inputs: Inputs
-    arguments: Arguments
-    options: FitOptions
-    solve: Callable[[Job], Fit]
-
-    def job(self, rows: Ints) -> Job:
-        """Return the job on some rows, which keep the numbers that they have in the whole table."""
-        return prepare(self.inputs, self.arguments, self.options, rows)
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """A group's fit without its model and table, which makes it cheap to keep and to send."""
-
-    estimate: Estimate
-    known: dict[str, Any]
-    """The attributes of the `Fit` that are already worked out."""
-    centred: bool
-    proof: Any = None
-
-    @classmethod
-    def of(cls, fit: Fit) -> Outcome:
-        known = {name: getattr(fit, name) for name in ("params", "stderr", "rows", "cutoff", "warnings")}
-        return cls(fit._estimate, known, fit._job.centring is not None, fit.proof)
-
-
-class GroupFit(Fit):
-    """A fit that binds its model to its rows only when something beyond the table of results is asked of it."""
-
-    def __init__(self, plan: Plan, scope: Ints, outcome: Outcome) -> None:
-        vars(self).update(outcome.known, _plan=plan, _scope=scope, _outcome=outcome)
-        vars(self).update(_estimate=outcome.estimate, proof=outcome.proof)
-
-    _plan: Plan
-    _scope: Ints
-    _outcome: Outcome
-
-    @cached_property
-    def _job(self) -> Job:  # type: ignore[override]
-        job = self._plan.job(self._scope)
-        return job.centred() if self._outcome.centred else job
-
-    @property
-    def rows(self) -> Ints:
-        rows: Ints = self._outcome.known["rows"]
-        return rows
-
-    @property
-    def n(self) -> int:
-        return len(self.rows)
-
-
-class GroupedFits(Mapping[Label, Fit], Presentable):
+class GroupedFits(Mapping[Label, GroupFit], Presentable):
     """Maps each group that could be fitted to its fit. Rows are numbered as in the whole table."""
 
     def __init__(
-        self, plan: Plan, by: str, groups: Mapping[Label, tuple[Ints, Outcome | str]], notes: tuple[str, ...]
+        self, plan: Plan, by: str, groups: Mapping[Label, tuple[Ints, Outcome]], notes: tuple[str, ...]
     ) -> None:
         self._plan, self._by, self._groups, self._notes = plan, by, groups, notes
-        self._fits: dict[Label, Fit] = {}
+        self._fits: dict[Label, GroupFit] = {}
 
-    def __getitem__(self, label: Label) -> Fit:
+    def __getitem__(self, label: Label) -> GroupFit:
         if label not in self._groups:
             if str(label) not in self._by_text:
                 raise KeyError(f"There is no group {label!r} in '{self.by}'.{suggestion(str(label), self._by_text)}")
@@ -102,11 +42,11 @@ class GroupedFits(Mapping[Label, Fit], Presentable):
             rows, outcome = self._groups[label]
             if isinstance(outcome, str):
                 raise KeyError(f"The group {label!r} could not be fitted: {outcome}")
-            self._fits[label] = GroupFit(self._plan, rows, outcome)
+            self._fits[label] = GroupFit(self._plan, rows, *outcome)
         return self._fits[label]
 
     def __iter__(self) -> Iterator[Label]:
-        return (label for label in self._groups if label not in self.failures)
+        return filterfalse(self.failures.__contains__, self._groups)
 
     def __len__(self) -> int:
         return len(self._groups) - len(self.failures)
@@ -156,7 +96,7 @@ class GroupedFits(Mapping[Label, Fit], Presentable):
         """The failures, and the groups' own warnings, each once with the groups that it concerns."""
         concerned: dict[str, list[str]] = {}
         for label, (_, found) in self._groups.items():
-            for text in [f"Not fitted. {found}"] if isinstance(found, str) else found.known["warnings"]:
+            for text in [f"Not fitted. {found}"] if isinstance(found, str) else self[label].warnings:
                 concerned.setdefault(text, []).append(str(label))
         own = (
             text if len(labels) == len(self._groups) > 1 else f"{self.by} {listing(labels)}: {text}"
@@ -180,9 +120,10 @@ class GroupedFits(Mapping[Label, Fit], Presentable):
             record = blank | {group: label, error: self.failures.get(label)}
             if label not in self.failures:
                 fit = self[label]
-                record |= {status: fit.status.value, n: fit.n, objective: fit.objective, scale: fit.scale}
+                line = fit.line
+                record |= {status: line.status.value, n: line.n, objective: line.objective, scale: line.scale}
                 record |= fit.params | {f"{name}_stderr": value for name, value in fit.stderr.items()}
-                record |= {outliers: int(fit.flagged.sum())} | {key: str(fit.proof.status) for key in proof}
+                record |= {outliers: line.outliers} | {key: str(fit.proof.status) for key in proof}
             records.append(record)
         return records
 
@@ -196,9 +137,8 @@ class GroupedFits(Mapping[Label, Fit], Presentable):
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON: under `groups` each fit in full, and under `failures` each reason."""
         # A fit that is only written out is not kept, since each holds its own copy of its rows.
-        fits = (
-            (label, GroupFit(self._plan, *group)) for label, group in self._groups.items() if label not in self.failures
-        )  # type: ignore[arg-type]
+        fitted = ((label, rows, found) for label, (rows, found) in self._groups.items() if not isinstance(found, str))
+        fits = ((label, GroupFit(self._plan, rows, *found)) for label, rows, found in fitted)
         head = {"format": FORMAT, "model": self.model, "method": self.method, "by": self.by}
         tail = {"failures": self.failures, "warnings": self.warnings}
         return {**jsonable(head), "groups": {str(label): fit.to_dict() for label, fit in fits}, **jsonable(tail)}

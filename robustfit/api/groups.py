@@ -1,21 +1,22 @@
 """`by=`: one fit for each group of rows. A group that fails stops no other."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from intervals.arrays import Bools, Floats, Ints
+from intervals.arrays import Floats, Ints
 from intervals.errors import InputError
-from robustfit.api.group_results import GroupedFits, Label, Outcome, Plan
+from robustfit.api.group_fit import Block, Outcome, Plan, Single
+from robustfit.api.group_results import GroupedFits, Label
 from robustfit.api.job import Job
-from robustfit.estimators.cost import Cost, Method
-from robustfit.estimators.results import Estimate, Options, Status
-from robustfit.frozen import FrozenDict, read_only
+from robustfit.estimators.cost import Method
+from robustfit.estimators.results import Options
+from robustfit.frozen import read_only
 from robustfit.models.binding import row_list
 from robustfit.models.graph_model import GraphModel
-from robustfit.solvers.many import Minima, fit_many
+from robustfit.solvers.many import fit_many
 from robustfit.tables import Table
 
 # Up to this many groups, each gets the full search for a start that a fit of its own would.
@@ -97,16 +98,16 @@ def _is_plain_least_squares(plan: Plan) -> bool:
     return options.estimation == plain and options.fdr is None and options.bootstrap is None
 
 
-def _fit_one(plan: Plan, rows: Ints) -> Outcome | str:
+def _fit_one(plan: Plan, rows: Ints) -> Outcome:
     try:
-        return Outcome.of(plan.solve(plan.job(rows)))
+        return Single(plan.solve(plan.job(rows))), 0
     except InputError as error:
         return str(error)
     except Exception as error:  # a user's function may raise anything, and must not cost the other groups
         return f"{type(error).__name__}: {error}"
 
 
-def _fit_all(plan: Plan, groups: list[Ints], batched: bool) -> list[Outcome | str]:
+def _fit_all(plan: Plan, groups: list[Ints], batched: bool) -> list[Outcome]:
     if batched and len(groups) > _FEW:
         try:
             job = plan.job(np.concatenate(groups))
@@ -119,21 +120,21 @@ def _fit_all(plan: Plan, groups: list[Ints], batched: bool) -> list[Outcome | st
     return [_fit_one(plan, rows) for rows in groups]
 
 
-def _fit_together(plan: Plan, job: Job, groups: list[Ints]) -> list[Outcome | str]:
+def _fit_together(plan: Plan, job: Job, groups: list[Ints]) -> list[Outcome]:
     """Fit a few pilot groups in full, and the others from their minima. Repeat for those that this does not settle."""
     problem = job.problem
     codes = np.empty(len(plan.inputs.table), dtype=np.int64)
     codes[np.concatenate(groups)] = np.repeat(np.arange(len(groups)), [len(rows) for rows in groups])
     places = _pieces(np.arange(problem.n), codes[problem.model.rows], len(groups))
-    outcomes: dict[int, Outcome | str] = {}
+    outcomes: dict[int, Outcome] = {}
     waiting = [number for number, own in enumerate(places) if len(own) > problem.p]
     given = problem.start if problem.design is None else np.nan_to_num(problem.start)
     starts, pilots = given[None] if np.isfinite(given).all() else np.empty((0, problem.p)), 1
     while waiting:
         before = len(waiting)
         for minima, trusted in fit_many(problem, [places[number] for number in waiting], starts) if len(starts) else ():
-            for member, outcome in _outcomes(job, minima, trusted):
-                outcomes[waiting[member]] = _with_drops(outcome, groups[waiting[member]])
+            block, groups_of_members = Block(job, minima), minima.groups.tolist()
+            outcomes |= {waiting[groups_of_members[i]]: (block, i) for i in np.flatnonzero(trusted).tolist()}
         waiting = [number for number in waiting if number not in outcomes]
         if len(waiting) <= pilots or (pilots > _MOST_PILOTS and before - len(waiting) < _MOST_PILOTS):
             break
@@ -145,39 +146,13 @@ def _fit_together(plan: Plan, job: Job, groups: list[Ints]) -> list[Outcome | st
     return [outcomes[number] if number in outcomes else _fit_one(plan, rows) for number, rows in enumerate(groups)]
 
 
-def _minimisers(outcomes: Sequence[Outcome | str], names: Sequence[str]) -> Floats:
-    found = [[outcome.known["params"][name] for name in names] for outcome in outcomes if isinstance(outcome, Outcome)]
-    return np.array(found).reshape(len(found), len(names))
+def _minimisers(outcomes: Sequence[Outcome], names: Sequence[str]) -> Floats:
+    fitted = [outcome for outcome in outcomes if not isinstance(outcome, str)]
+    found = [source.named(source.values, member) for source, member in fitted]
+    return np.array([[params[name] for name in names] for params in found]).reshape(len(found), len(names))
 
 
-def _outcomes(job: Job, minima: Minima, trusted: Bools) -> Iterator[tuple[int, Outcome]]:
-    """Yield what a least-squares fit of its own would report, for each trusted member of a batch."""
-    model, cost, members = job.problem.model, Cost(Method.LS), np.flatnonzero(trusted)
-    counts, free = minima.counts[members], [job.names.index(name) for name in model.names]
-    scales = np.hypot.reduce(minima.residuals[members], axis=1) / np.sqrt(counts - len(free))
-    values, errors = np.zeros((2, len(members), len(job.names)))
-    values[:] = [job.fixed.get(name, 0.0) for name in job.names]
-    values[:, free] = minima.params[members]
-    errors[:, free] = minima.unit_errors[members] * (1.0 if job.options.absolute_sigma else scales[:, None])
-    rows, ones = read_only(model.rows[minima.places]), np.ones(minima.places.shape[1])
-    shared = {"cutoff": job.options.estimation.cutoff, "warnings": model.notes}
-    columns = (members, minima.groups[members], counts, scales, minima.iterations[members], values, errors)
-    for i, group, n, scale, iterations, value, error in zip(*(column.tolist() for column in columns), strict=True):
-        status = Status.CONVERGED if scale else Status.EXACT_FIT
-        estimate = Estimate(minima.params[i], minima.residuals[i, :n], scale, ones[:n], cost, status, iterations)
-        params, stderr = FrozenDict(zip(job.names, value, strict=True)), FrozenDict(zip(job.names, error, strict=True))
-        yield group, Outcome(estimate, {"params": params, "stderr": stderr, "rows": rows[i, :n], **shared}, False)
-
-
-def _with_drops(outcome: Outcome, rows: Ints) -> Outcome:
-    """Add the warning about a group's dropped rows, if it has any."""
-    if len(used := outcome.known["rows"]) < len(rows):
-        dropped = f"Dropped for missing values or a weight of zero: {row_list(np.setdiff1d(rows, used).tolist())}."
-        outcome.known["warnings"] += (dropped,)
-    return outcome
-
-
-def _on_cluster(plan: Plan, groups: list[Ints], batched: bool, scheduler: Any) -> list[Outcome | str]:
+def _on_cluster(plan: Plan, groups: list[Ints], batched: bool, scheduler: Any) -> list[Outcome]:
     from intervals.search.cluster import connected, spread
 
     with connected(scheduler) as client:

@@ -17,13 +17,15 @@ from robustfit.solvers.quadratic import Quadratic
 from robustfit.solvers.solution import Settings
 
 # A batch of this many cells stays in the cache.
-_CELLS = 40_000
+_CELLS = 80_000
 # Neighbouring residuals that correlate by more standard errors than this show a misfit.
 _TREND = 3.7
 # A group that fits this many times worse than the typical one, both in absolute terms and for its size, is suspect.
 _WORSE = 10.0
 _MAX_INFLATION = 1e5
 _ROUNDINGS = 8
+# This tolerance leaves each parameter within about a millionth of its standard error.
+_SETTINGS = Settings(max_iterations=40, tolerance=1e-7)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +78,7 @@ def _descend(problem: Problem, groups: Ints, places: Ints, counts: Ints, starts:
     batch = Batch.of(problem, weights, places)
     tried = np.array([batch.with_linear_solved(np.tile(start, (len(groups), 1))) for start in starts])
     best = np.argmin([batch.rss(points) for points in tried], axis=0) if len(starts) > 1 else 0
-    solution = least_squares(
-        problem, tried[best, np.arange(len(groups))], Settings(max_iterations=40), weights=weights, subset=places
-    )
+    solution = least_squares(problem, tried[best, np.arange(len(groups))], _SETTINGS, weights=weights, subset=places)
 
     params = solution.params
     residuals, jacobian = batch.linearise(params)

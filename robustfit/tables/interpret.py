@@ -46,6 +46,9 @@ def interpret(name: str, cells: Any, options: ReadOptions, habits: Habits) -> Co
 
 def as_labels(name: str, cells: Any, options: ReadOptions) -> Column:
     """Read cells as categories, whatever they look like. Levels are sorted, unless a frame gives their order."""
+    if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf" and not options.missing and _are_ids(cells):
+        ids, places = np.unique(cells.astype(np.int64), return_inverse=True)
+        return Column(name, places.astype(float), tuple(map(str, ids.tolist())))
     distinct = Distinct.of(name, cells)
     labels = [tidy(as_text(item)) for item in distinct.items]
     found = set(labels).difference(options.missing)
@@ -110,6 +113,11 @@ def _without_codes(values: Floats, options: ReadOptions) -> Floats:
     """A code such as -999 is missing however it is spelt."""
     codes = [float(code) for code in options.missing if is_plain(code)]
     return np.where(np.isin(values, codes), np.nan, values) if codes else values
+
+
+def _are_ids(values: np.ndarray) -> bool:
+    """Whether all are whole numbers, whose labels need no look at each of many thousand levels."""
+    return bool(np.all((np.abs(values) < 1e15) & (values == np.round(values))))
 
 
 def _level_order(label: str) -> tuple[bool, float, str, str]:

@@ -1,0 +1,177 @@
+"""One group's fit, kept in a form so light that ten thousand of them cost nothing to make or to send."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from intervals.arrays import Floats, Ints
+from robustfit.api.fit_result import Fit
+from robustfit.api.inputs import Inputs
+from robustfit.api.job import Arguments, Job, prepare
+from robustfit.api.options import FitOptions
+from robustfit.estimators.cost import Cost, Method
+from robustfit.estimators.results import Estimate, Status
+from robustfit.frozen import FrozenDict
+from robustfit.models.binding import row_list
+from robustfit.solvers.many import Minima
+from robustfit.solvers.quadratic import lengths
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What is to be done for every group."""
+
+    inputs: Inputs
+    arguments: Arguments
+    options: FitOptions
+    solve: Callable[[Job], Fit]
+
+    def job(self, rows: Ints) -> Job:
+        """Return the job on some rows, which keep the numbers that they have in the whole table."""
+        return prepare(self.inputs, self.arguments, self.options, rows)
+
+
+class Line(NamedTuple):
+    """A group's line in the table of results."""
+
+    status: Status
+    n: int
+    objective: float
+    scale: float
+    outliers: int
+
+
+class Source(ABC):
+    """The results of one or more groups, its members."""
+
+    names: tuple[str, ...]
+    values: Floats
+    errors: Floats
+    """Like `values`, a row for each member and a column for each name."""
+    proof: Any = None
+    centred: bool = False
+
+    def named(self, table: Floats, member: int) -> FrozenDict[str, float]:
+        return FrozenDict(zip(self.names, table[member].tolist(), strict=True))
+
+    @abstractmethod
+    def line(self, member: int) -> Line: ...
+
+    @abstractmethod
+    def estimate(self, member: int) -> Estimate: ...
+
+    @abstractmethod
+    def warnings(self, member: int, scope: Ints) -> tuple[str, ...]: ...
+
+
+class Single(Source):
+    """A group that was fitted on its own, without its model and its table."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.names, self.proof, self.centred = tuple(fit.params), fit.proof, fit._job.centring is not None
+        self.values, self.errors = np.array([[*fit.params.values()]]), np.array([[*fit.stderr.values()]])
+        self._line = Line(fit.status, fit.n, fit.objective, fit.scale, len(fit.outliers))
+        self._estimate, self._warnings = fit._estimate, fit.warnings
+
+    def line(self, member: int) -> Line:
+        return self._line
+
+    def estimate(self, member: int) -> Estimate:
+        return self._estimate
+
+    def warnings(self, member: int, scope: Ints) -> tuple[str, ...]:
+        return self._warnings
+
+
+class Block(Source):
+    """Groups that were fitted together by least squares, with what a fit of its own would report for each."""
+
+    def __init__(self, job: Job, minima: Minima) -> None:
+        model = job.problem.model
+        self.names, self._notes, self._minima, self._rows = job.names, model.notes, minima, model.rows[minima.places]
+        free = [job.names.index(name) for name in model.names]
+        with np.errstate(all="ignore"):
+            length = lengths(minima.residuals)
+            scale = length / np.sqrt(minima.counts - len(free))
+            self.values = np.tile([job.fixed.get(name, 0.0) for name in job.names], (len(scale), 1))
+            self.errors = np.zeros_like(self.values)
+            self.values[:, free] = minima.params
+            self.errors[:, free] = minima.unit_errors * (1.0 if job.options.absolute_sigma else scale[:, None])
+            outliers = np.sum(np.abs(minima.residuals) > job.options.estimation.cutoff * scale[:, None], axis=1)
+            self._summary = (length**2).tolist(), scale.tolist(), outliers.tolist(), minima.counts.tolist()
+
+    def line(self, member: int) -> Line:
+        objectives, scales, outliers, counts = self._summary
+        status = Status.CONVERGED if scales[member] else Status.EXACT_FIT
+        return Line(status, counts[member], objectives[member], scales[member], outliers[member])
+
+    def estimate(self, member: int) -> Estimate:
+        minima, line = self._minima, self.line(member)
+        params, residuals = minima.params[member], minima.residuals[member, : line.n]
+        steps = int(minima.iterations[member])
+        return Estimate(params, residuals, line.scale, np.ones(line.n), Cost(Method.LS), line.status, steps)
+
+    def warnings(self, member: int, scope: Ints) -> tuple[str, ...]:
+        if self._minima.counts[member] == len(scope):
+            return self._notes
+        dropped = np.setdiff1d(scope, self._rows[member]).tolist()
+        return (*self._notes, f"Dropped for missing values or a weight of zero: {row_list(dropped)}.")
+
+
+Outcome = tuple[Source, int] | str
+"""A source of results and the group's place in it, or the reason why the group could not be fitted."""
+
+
+class GroupFit(Fit):
+    """A fit that binds its model to its rows only when something beyond its line in the table is asked of it."""
+
+    _plan: Plan
+    _scope: Ints
+    _source: Source
+    _member: int
+
+    def __init__(self, plan: Plan, scope: Ints, source: Source, member: int) -> None:
+        vars(self).update(_plan=plan, _scope=scope, _source=source, _member=member, proof=source.proof)
+
+    @property
+    def line(self) -> Line:
+        return self._source.line(self._member)
+
+    @property
+    def params(self) -> FrozenDict[str, float]:  # type: ignore[override]
+        return self._source.named(self._source.values, self._member)
+
+    @property
+    def stderr(self) -> FrozenDict[str, float]:  # type: ignore[override]
+        return self._source.named(self._source.errors, self._member)
+
+    @cached_property
+    def _job(self) -> Job:  # type: ignore[override]
+        job = self._plan.job(self._scope)
+        return job.centred() if self._source.centred else job
+
+    @cached_property
+    def _estimate(self) -> Estimate:  # type: ignore[override]
+        return self._source.estimate(self._member)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return self._source.warnings(self._member, self._scope)
+
+    @property
+    def status(self) -> Status:
+        return self.line.status
+
+    @property
+    def n(self) -> int:
+        return self.line.n
+
+    @property
+    def outliers(self) -> list[int]:
+        return super().outliers if self.line.outliers else []
