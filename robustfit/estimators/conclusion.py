@@ -1,28 +1,26 @@
 """From a minimiser to a full estimate: the scale, the weights, the status and the warnings."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from intervals.arrays import Floats, Ints
+from intervals.arrays import Floats
 from robustfit.estimators.cost import Cost, Method, standardise
 from robustfit.estimators.linear_system import LinearSystem
-from robustfit.estimators.lone_rows import lone_directions
+from robustfit.estimators.lone_rows import amply_determined, lone_directions
 from robustfit.estimators.results import Estimate, Options, Status
 from robustfit.estimators.scales import length, median_scale
 from robustfit.estimators.systems import Regression
 from robustfit.estimators.trimmed import closest_rows, refitted
 from robustfit.estimators.tuning import s_rule
+from robustfit.models.binding import listing, row_list
 from robustfit.models.problem import Problem
-
-_LISTED = 8
 
 
 def rows_for_exact_fit(cost: Cost, n: int, p: int) -> int:
-    """Return how many rows must fit exactly for the scale to be zero."""
-    if cost.method in (Method.LS, Method.MINIMAX):
+    """Return how many rows must fit exactly for the scale to be zero, or all of them if it is held."""
+    if cost.method in (Method.LS, Method.MINIMAX) or (cost.sums_losses and cost.scale):
         return n
     if cost.h is not None:
         return cost.h
@@ -78,10 +76,9 @@ def _plain_scale(cost: Cost, residuals: Floats, p: int) -> float:
 def _has_intercept(problem: Problem) -> bool:
     if problem.model.linear is None:
         return False
-    return any(
-        column[0] != 0 and column[0] == column[-1] and np.all(column == column[0])
-        for column in problem.model.linear.design.T
-    )
+    design = problem.model.linear.design
+    suspects = design[:, (design[0] != 0) & (design[0] == design[-1])]
+    return bool(np.any(np.all(suspects == suspects[0], axis=0)))
 
 
 def _exact_fit_warnings(estimate: Estimate, p: int) -> list[str]:
@@ -104,28 +101,17 @@ def _disagreements(problem: Problem, system: Regression, estimate: Estimate, cut
     kept = np.abs(estimate.standardised) <= cutoff
     if problem.design is None or estimate.cost.method is Method.LS or kept.all():
         return []
-    if not isinstance(system, LinearSystem):
-        system = LinearSystem.of(problem.design, problem.target, tame=True)
-    warnings: dict[bytes, str] = {}
+    if isinstance(system, LinearSystem) and amply_determined(system.columns, kept):
+        return []
+    system = LinearSystem.of(problem.design, problem.target, tame=True)
+    warnings: dict[str, str] = {}
     for lone in lone_directions(system.columns, kept):
-        effects = np.abs(system.params(lone.direction)) * system.factors.units
-        names = [
-            f"'{name}'" for name, size in zip(problem.model.names, effects, strict=True) if size > 1e-6 * effects.max()
-        ]
+        effects = np.abs(system.factors.params(lone.direction)) * system.factors.units
+        names = [problem.model.names[j] for j in np.flatnonzero(effects > 1e-6 * effects.max())]
+        rows = row_list(problem.model.rows[lone.rows].tolist())
         warnings.setdefault(
-            lone.rows.tobytes(),
-            f"Rows {_row_numbers(problem, lone.rows)} alone decide {_listing(names)}, and they disagree. The data cannot "
-            "tell which of them is right: check these rows, or add more like them.",
+            rows,
+            f"The data in {rows} alone decide {listing(names)}, and they disagree, so the fit cannot tell which of "
+            "them is right. Check these rows, or add more like them.",
         )
     return list(warnings.values())
-
-
-def _row_numbers(problem: Problem, rows: Ints) -> str:
-    return _listing(str(row + 1) for row in problem.model.rows[rows])
-
-
-def _listing(items: Iterable[str]) -> str:
-    *first, last = items
-    if len(first) >= _LISTED:
-        first, last = first[:_LISTED], f"{len(first) + 1 - _LISTED} more"
-    return f"{', '.join(first)} and {last}" if first else last

@@ -48,14 +48,18 @@ class Cost:
     h: int | None = None
     total: float | None = None
     leverage_weights: Floats | None = None
-    """For `gm`, each row's v in u = r / (κ s v), between 0 and 1."""
+    """For `gm`, each row's v in u = r / (κ s v), above 0 and at most 1."""
+
+    @property
+    def sums_losses(self) -> bool:
+        """Whether the cost has the last of the forms above."""
+        return self.loss is not None and self.total is None
 
     @property
     def divisors(self) -> Floats:
-        """κ s v: a scalar, or one value for each row. A row with v = 0 costs nothing, whatever it is divided by."""
+        """κ s v: a scalar, or one value for each row."""
         assert self.kappa is not None and self.scale is not None
-        v = self.leverage_weights
-        return np.asarray(self.kappa * self.scale * (1.0 if v is None else np.where(v > 0, v, 1.0)))
+        return np.asarray(self.kappa * self.scale * (1.0 if self.leverage_weights is None else self.leverage_weights))
 
     @property
     def row_factors(self) -> Floats:
@@ -70,8 +74,7 @@ class Cost:
     def weights(self, residuals: Floats) -> Floats:
         """Return each row's weight in the least-squares problem that touches a sum of losses at these residuals."""
         assert self.loss is not None
-        weights = self.loss.weight(self.arguments(residuals))
-        return weights if self.leverage_weights is None else weights * (self.leverage_weights > 0)
+        return self.loss.weight(self.arguments(residuals))
 
     def objective(self, residuals: Floats) -> Floats:
         """Return the cost of each row of a (k, n) batch. A NaN counts as an infinite residual."""
@@ -88,8 +91,7 @@ class Cost:
             assert self.loss is not None and self.kappa is not None
             if self.total is not None:
                 return m_scale(sizes, self.loss, self.total) / self.kappa
-            factors = self.row_factors
-            return np.where(factors > 0, factors * self.loss.values(self.arguments(sizes)), 0).sum(axis=-1)
+            return np.sum(self.row_factors * self.loss.values(self.arguments(sizes)), axis=-1)
 
 
 def standardise(residuals: Floats, scale: Floats | float) -> Floats:

@@ -26,8 +26,8 @@ class CurveSystem(Regression):
 
     def __init__(self, problem: Problem, settings: Settings, rows: Ints | None = None) -> None:
         self.problem, self.settings, self.rows = problem, replace(settings, history=False), rows
-        self.target = take(problem.target, rows)
-        self.n, self.p = len(self.target), problem.p
+        self.response = take(problem.target, rows)
+        self.n, self.p = len(self.response), problem.p
         self.lower, self.upper = problem.lower, problem.upper
         self.precision, self.linear = problem.model.precision, problem.design is not None
 
@@ -55,12 +55,12 @@ class CurveSystem(Regression):
         solution = least_squares(self.problem, point[None], self.settings, weights=weights, subset=self.rows)
         return solution.params[0], None if solution.converged[0] else Stop(solution.stops[0]).reason
 
-    def winsorised(self, point: Floats, limits: Floats) -> CurveSystem:
+    def winsorised(self, point: Floats, limit: float) -> CurveSystem:
         problem = self.problem
         model = copy.copy(problem.model)
         rows = slice(None) if self.rows is None else self.rows
         fitted = model.predict(point[None], self.rows)[0]
-        reach = limits if problem.row_factors is None else limits / problem.row_factors[rows]
+        reach = limit if problem.row_factors is None else limit / problem.row_factors[rows]
         model.response = model.response.copy()
         model.response[rows] = np.clip(model.response[rows], fitted - reach, fitted + reach)
         return CurveSystem(replace(problem, model=model), self.settings, self.rows)

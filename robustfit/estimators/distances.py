@@ -32,9 +32,8 @@ class Distances:
 
     @property
     def leverage_weights(self) -> Floats:
-        """1 within the cutoff, then falling with the square of the distance; 0 for rows that are absurdly far."""
-        weights = (self.cutoff / np.maximum(self.values, self.cutoff)) ** 2
-        return np.where(weights > 1e-100, weights, 0.0)
+        """1 within the cutoff, and beyond it in inverse proportion to the distance."""
+        return self.cutoff / np.clip(self.values, self.cutoff, _HUGE)
 
 
 def robust_distances(matrix: Floats) -> Distances:

@@ -13,7 +13,7 @@ import numpy as np
 from intervals.arrays import Floats
 from robustfit.estimators.cost import Cost
 from robustfit.estimators.results import Step
-from robustfit.estimators.scales import length
+from robustfit.estimators.scales import length, median_size
 from robustfit.estimators.systems import Regression
 from robustfit.solvers.solution import Settings
 
@@ -78,12 +78,14 @@ def _touching_problem(
 ) -> tuple[Regression, Floats, Floats]:
     """Return the system, the weights and the residuals of one step."""
     assert cost.loss is not None
-    limits = _GROSS * cost.divisors
-    if not cost.loss.convex or np.all(np.abs(residuals) <= limits):
+    loss, corner = cost.loss, cost.divisors
+    if not loss.convex or np.abs(residuals).max() <= _GROSS * corner:
         return system, cost.weights(residuals), residuals
-    clipped = np.clip(residuals, -limits, limits)
-    pull = cost.loss.psi(np.maximum(np.abs(cost.arguments(residuals)), _GROSS)) / cost.loss.psi(np.array(_GROSS))
-    return system.winsorised(point, limits), cost.weights(clipped) * pull * np.isfinite(residuals), clipped
+    limit = _GROSS * max(float(corner), float(median_size(residuals)))
+    clipped = np.clip(residuals, -limit, limit)
+    # The weight makes up for the shortened residual, so that its row pulls as hard as before.
+    pulls = np.where(clipped == residuals, 1, loss.psi(cost.arguments(residuals)) / loss.psi(cost.arguments(clipped)))
+    return system.winsorised(point, limit), cost.weights(clipped) * pulls, clipped
 
 
 class _Anderson:

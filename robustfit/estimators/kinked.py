@@ -40,7 +40,7 @@ def descend(system: Regression, start: Floats, cost: Cost, settings: Settings) -
             return descent
         unit, local = _typical(sizes, cost, system.noise), system
         if sizes.max() / _GROSS > unit:
-            local = system.winsorised(point, np.array(_GROSS * unit))
+            local = system.winsorised(point, _GROSS * unit)
             residuals = np.clip(residuals, -_GROSS * unit, _GROSS * unit)
         planned = _plan(system, point, jacobian, residuals / unit, unit, radius, cost)
         descent.iterations += 1
@@ -54,8 +54,8 @@ def descend(system: Regression, start: Floats, cost: Cost, settings: Settings) -
         floor = _NEGLIGIBLE * before + system.noise / unit
         if after < before:
             descent.point = moved
-        unhindered = local is system and width < radius / 2
-        if before - promised <= floor or (system.linear and unhindered and after > before / 100):
+        solved = system.linear and local is system and width < radius / 2 and median_size(outcome) > 1e-3
+        if before - promised <= floor or solved:
             descent.record(system, cost, system.residuals_at(descent.point), settings)
             return descent
         gain = (before - after) / (before - promised)

@@ -16,6 +16,7 @@ from intervals.arrays import Floats, Ints
 from robustfit.estimators.lone_rows import lone_directions, majority_step
 from robustfit.estimators.scales import median_size
 from robustfit.estimators.systems import Regression, random_subsets
+from robustfit.models.base import take
 from robustfit.solvers.linear import EPSILON, Factorisation, factorise, solve_each, weighted_gram
 
 #: In a tamed design, no row counts for more than this many typical rows.
@@ -32,9 +33,11 @@ _RARE_ROWS = 12
 
 @dataclass(frozen=True, eq=False)
 class LinearSystem(Regression):
-    """Residuals `target - point @ columns`."""
+    """Residuals `target - point @ columns`, where the target is what the parameters `origin` leave of the response."""
 
     design: Floats
+    response: Floats
+    origin: Floats
     target: Floats
     factors: Factorisation
     columns: Floats
@@ -46,23 +49,27 @@ class LinearSystem(Regression):
     linear = True
 
     @classmethod
-    def of(cls, design: Floats, target: Floats, *, tame: bool) -> LinearSystem:
+    def of(cls, design: Floats, response: Floats, *, tame: bool) -> LinearSystem:
         """With `tame`, remote rows do not set the coordinates, so the other rows stay well-conditioned without them."""
         shrink = _shrinking(design) if tame else None
         factors = factorise(design if shrink is None else design * shrink[:, None])
-        if shrink is None:
-            return cls(design, target, factors, np.ascontiguousarray(factors.basis.T))
-        return cls(design, target, factors, np.ascontiguousarray(factors.basis.T / np.maximum(shrink, 1 / _HUGE)))
+        columns = factors.basis.T if shrink is None else factors.basis.T / np.maximum(shrink, 1 / _HUGE)
+        return cls(design, response, np.zeros(design.shape[1]), response, factors, np.ascontiguousarray(columns))
+
+    def centred(self, params: Floats) -> LinearSystem:
+        """Move the origin. Near it points are small, so a huge prediction cannot spread its rounding to other rows."""
+        target = self.factors.residuals(self.design, self.response, params)
+        return replace(self, origin=params, target=target) if np.isfinite(target).all() else self
 
     def __post_init__(self) -> None:
         p, n = self.columns.shape
         vars(self).update(n=n, p=p, lower=np.full(p, -np.inf), upper=np.full(p, np.inf))
 
     def params(self, point: Floats) -> Floats:
-        return self.factors.params(point)
+        return self.origin + self.factors.params(point)
 
     def point(self, params: Floats) -> Floats:
-        return self.factors.coordinates(params)
+        return self.factors.coordinates(params - self.origin)
 
     def residuals(self, points: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -96,25 +103,26 @@ class LinearSystem(Regression):
     def solve(self, point: Floats, weights: Floats) -> tuple[Floats, Floats]:
         rows = np.flatnonzero(weights)
         roots = np.sqrt(weights[rows], dtype=float)
-        factors = factorise(self._raw(rows) * roots[:, None])
+        factors = factorise(self._raw()[rows] * roots[:, None])
         if factors.rank < self.p:
             # These rows leave some directions free, and there the point must stay.
             return super().solve(point, weights)
-        params, kept_residuals = factors.solve(self.target[rows] * roots)
+        params, kept_residuals = factors.solve(self.response[rows] * roots)
         residuals = self.residuals_at(self.point(params))
         residuals[rows] = kept_residuals / roots
         return params, residuals
 
-    def winsorised(self, point: Floats, limits: Floats) -> LinearSystem:
+    def winsorised(self, point: Floats, limit: float) -> LinearSystem:
         fitted = point @ self.columns
-        return replace(self, target=np.clip(self.target, fitted - limits, fitted + limits))
+        return replace(self, target=np.clip(self.target, fitted - limit, fitted + limit))
 
     def term_sizes(self, params: Floats) -> Floats:
-        return np.abs(self._raw(np.arange(self.n))) @ np.abs(params)
+        return np.abs(self._raw()) @ np.abs(params)
 
     def take(self, rows: Ints) -> LinearSystem:
         chosen = rows if self.chosen is None else self.chosen[rows]
-        return replace(self, target=self.target[rows], columns=self.columns.take(rows, axis=1), chosen=chosen)
+        columns = self.columns.take(rows, axis=1)
+        return replace(self, response=self.response[rows], target=self.target[rows], columns=columns, chosen=chosen)
 
     def sample(self, rng: np.random.Generator, size: int) -> Ints:
         """A random sample, to which are added rows of any rare category that it missed."""
@@ -143,8 +151,8 @@ class LinearSystem(Regression):
         steps = [majority_step(self.columns, residuals, lone) for lone in lone_directions(self.columns, weights > 0)]
         return point + np.sum(steps, axis=0) if steps else None
 
-    def _raw(self, rows: Ints) -> Floats:
-        return self.design.T.take(rows if self.chosen is None else self.chosen[rows], axis=1).T
+    def _raw(self) -> Floats:
+        return take(self.design, self.chosen)
 
     @cached_property
     def _units(self) -> Floats:
@@ -192,7 +200,7 @@ class LinearSystem(Regression):
 
     def _central_starts(self) -> Floats:
         """Near-L1 fits to all rows and to the central ones: with many columns, few random subsets are clean."""
-        design = self._raw(np.arange(self.n))
+        design = self._raw()
         with np.errstate(all="ignore"):
             offsets = np.abs(design - np.median(design, axis=0))
             spreads = median_size(offsets.T)

@@ -21,12 +21,21 @@ class LoneDirection:
     rows: Ints
 
 
+def amply_determined(columns: Floats, kept: Bools) -> bool:
+    """A quick test, on a whitened and transposed design, that no direction rests on one kept row or on none."""
+    if kept.all():
+        return True
+    # More rows only determine a direction better, so it is enough that some of them do.
+    columns, kept = columns[:, :: len(kept) // 5000 + 1], kept[:: len(kept) // 5000 + 1]
+    least = np.linalg.eigvalsh(weighted_gram(columns, 1.0 * kept))[0]
+    return bool(least > 1.5 * np.einsum("ij,ij->j", columns, columns)[kept].max(initial=np.finfo(float).tiny))
+
+
 def lone_directions(columns: Floats, kept: Bools) -> list[LoneDirection]:
-    """Find them in a whitened, transposed design."""
-    squares = np.einsum("ij,ij->j", columns, columns)
-    values, vectors = np.linalg.eigh(weighted_gram(columns, 1.0 * kept))
-    if kept.all() or values[0] > 2 * squares[kept].max(initial=0):
+    """Find them in a transposed design that its ordinary rows have whitened."""
+    if amply_determined(columns, kept):
         return []
+    squares = np.einsum("ij,ij->j", columns, columns)
     # Scaling a row changes no such direction, and unit rows keep remote ones from posing as them.
     units = columns / np.sqrt(np.where(squares > 0, squares, 1))
     values, vectors = np.linalg.eigh(weighted_gram(units, 1.0 * kept))

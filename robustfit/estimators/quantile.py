@@ -2,20 +2,22 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from intervals.arrays import Floats
 from robustfit.estimators.linear_system import LinearSystem
 from robustfit.estimators.scales import length
-from robustfit.estimators.subsets import Candidates, TrimmedSquares, concentrate
+from robustfit.estimators.subsets import Candidates, Effort, TrimmedSquares, concentrate, search, shake
 from robustfit.estimators.systems import Regression, System
 from robustfit.solvers.linear import solve_each
 from robustfit.solvers.minimax import minimax_batch
 
 #: Every subset of p + 1 rows is tried when there are no more than this many.
 _ENUMERABLE = 400_000
+#: Minimax steps are taken in batches on designs with up to this many entries.
+_AFFORDABLE_CELLS = 10_000
 _CHUNK = 2**17
 
 
@@ -48,9 +50,22 @@ class Quantile(RoughQuantile):
             return np.clip(points + np.nan_to_num(steps * units / sizes), system.lower, system.upper)
 
 
-def enumerated(system: Regression, h: int, found: Candidates, rng: np.random.Generator) -> Candidates:
+def search_quantile(
+    system: Regression, criterion: Quantile, rng: np.random.Generator, seeds: Floats, effort: Effort
+) -> Candidates:
+    """Search with cheap steps, and then with minimax steps as far as the size of the problem allows."""
+    found = search(system, RoughQuantile(criterion.h), rng, seeds, replace(effort, shakes=1))
+    if system.n * system.p > _AFFORDABLE_CELLS:
+        return concentrate(system, RoughQuantile(criterion.h), found.points, steps=20).best(1)
+    found = concentrate(system, criterion, found.points, steps=10).best(10)
+    return _enumerated(system, criterion.h, shake(system, criterion, found, rng, effort.shakes), rng)
+
+
+def _enumerated(system: Regression, h: int, found: Candidates, rng: np.random.Generator) -> Candidates:
     """For a small linear problem, add the best minimax fits to p + 1 rows. The global minimiser is among them."""
     n, p = system.n, system.p
+    if n <= p or found.values[0] == 0:
+        return found
     if not isinstance(system, LinearSystem) or max(math.comb(n, p + 1), 4 * math.comb(n, p)) > _ENUMERABLE:
         return found
     # Jitter puts repeated rows in general position, where each subset has just one minimax fit.

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from intervals.arrays import Floats, Ints
-from robustfit.estimators.scales import median_size
+from robustfit.estimators.scales import median, median_size
 
 #: A residual within this many times the precision of the numbers that formed it is rounding error.
 _ROUNDING = 4
@@ -55,8 +55,8 @@ class System(ABC):
 class Regression(System):
     """The system of a fitting problem."""
 
-    target: Floats
-    """The weighted response."""
+    response: Floats
+    """Weighted, as the residuals are."""
     precision: float
     lower: Floats
     upper: Floats
@@ -89,8 +89,8 @@ class Regression(System):
         return self.params(point), self.residuals_at(point)
 
     @abstractmethod
-    def winsorised(self, point: Floats, limits: Floats) -> Self:
-        """Return the system whose responses are moved to within `limits` of the predictions at a point.
+    def winsorised(self, point: Floats, limit: float) -> Self:
+        """Return the system whose responses are moved to within `limit` of the predictions at a point.
 
         A convex loss feels only the sign of a gross residual, whose size would drown every other row in rounding.
         """
@@ -105,19 +105,19 @@ class Regression(System):
     @cached_property
     def noise(self) -> float:
         """The rounding error of a typical residual."""
-        sizes = np.abs(self.target)
+        sizes = np.abs(self.response)
         typical = float(median_size(sizes)) or (float(sizes[sizes > 0].min()) if sizes.any() else 0.0)
         return _ROUNDING * self.precision * typical
 
     def rounding(self, params: Floats) -> Floats:
         """Return for each row the largest residual that still counts as zero."""
-        spread = float(median_size(self.target / 2 - np.median(self.target / 2))) * 2
+        spread = float(median_size(self.response / 2 - median(self.response / 2))) * 2
         with np.errstate(over="ignore", invalid="ignore"):
             terms = _ROUNDING_OF_TERMS * self.precision * np.nan_to_num(self.term_sizes(params))
         terms += self.noise * _ROUNDING_OF_TERMS / _ROUNDING
         if spread > self.noise:
             terms = np.minimum(terms, max(_EXACT_SHARE, self.precision * _ROUNDING_OF_TERMS) * spread)
-        return self.noise + _ROUNDING * self.precision * np.abs(self.target) + terms
+        return self.noise + _ROUNDING * self.precision * np.abs(self.response) + terms
 
 
 def random_subsets(rng: np.random.Generator, n: int, size: int, count: int) -> Ints:

@@ -7,11 +7,14 @@ checked afterwards (Portnoy and Koenker 1997). Designs are passed transposed, an
 
 import numpy as np
 
-from intervals.arrays import Floats
+from intervals.arrays import Bools, Floats
 from robustfit.solvers.linear import weighted_gram
 
 _ITERATIONS = 100
-_GAP = 1e-12
+_NEWTON_STEPS = 3
+_GAP = 1e-13
+#: From this gap on, the rows that the optimum passes through can usually be told from the others.
+_CLOSE = 1e-7
 #: A step goes this share of the way to the boundary.
 _BOLDNESS = 0.9999
 
@@ -30,36 +33,61 @@ def least_absolute(columns: Floats, target: Floats, lower: Floats, upper: Floats
 
 def _by_merging(columns: Floats, target: Floats) -> Floats:
     p, n = columns.shape
-    size = int((n * p) ** (2 / 3) / 2) + 10 * p
-    if n < 4 * size or n < 2000:
-        return _vertex(columns, target, _interior_point(columns, target, _GAP))
+    size = int(1.5 * np.sqrt(n * p)) + 20 * p
+    if n < max(4 * size, 2000):
+        return _interior_point(columns, target, _GAP)
     reach = np.sqrt(np.einsum("ij,ij->j", columns, columns)) + np.finfo(float).tiny
     # Rows of high leverage are sampled more often, and weigh less for it.
     chances = np.minimum(reach * (size / reach.sum()), 1)
     sample = np.flatnonzero(np.random.default_rng(0).random(n) < chances)
-    solution = _interior_point(columns[:, sample] / chances[sample], target[sample] / chances[sample], 1e-4)
-    residuals = target - solution @ columns
+    solution = _interior_point(columns[:, sample] / chances[sample], target[sample] / chances[sample], 1e-2)
     while 2 * size < n:
-        with np.errstate(over="ignore"):
-            margins = np.abs(residuals) / reach
-        doubtful = (margins <= np.partition(margins, size)[size]) | (chances == 1)
-        signs = np.sign(residuals)
-        for _ in range(4):
-            sides = np.array([(signs > 0) & ~doubtful, (signs < 0) & ~doubtful], dtype=float)
-            merged = np.hstack([columns[:, doubtful], columns @ sides.T])
-            wanted = np.concatenate([residuals[doubtful], sides @ residuals])
-            step = _vertex(merged, wanted, _interior_point(merged, wanted, _GAP))
-            moved = residuals - step @ columns
-            wrong = (moved * signs < 0) & ~doubtful
-            if not wrong.any():
-                return solution + step
-            if np.count_nonzero(wrong) > size / 2:
-                break
-            doubtful |= wrong
-        if np.abs(moved).sum() < np.abs(residuals).sum():
-            solution, residuals = solution + step, moved
+        solution, residuals, near = _approach(columns, target, reach, solution, size)
+        step, certain = _solve_merged(columns, residuals, near | (chances == 1))
+        if certain:
+            return solution + step
+        if np.abs(residuals - step @ columns).sum() < np.abs(residuals).sum():
+            solution = solution + step
         size *= 2
-    return _vertex(columns, target, _interior_point(columns, target, _GAP))
+    return _interior_point(columns, target, _GAP)
+
+
+def _approach(
+    columns: Floats, target: Floats, reach: Floats, solution: Floats, size: int
+) -> tuple[Floats, Floats, Bools]:
+    """Take Newton steps, with the curvature that the density of the `size` rows nearest to the fit implies.
+
+    Return the point reached, its residuals, and the rows nearest to it.
+    """
+    residuals = target - solution @ columns
+    for remaining in reversed(range(_NEWTON_STEPS + 1)):
+        sizes = np.abs(residuals)
+        margins = sizes / reach
+        width = np.partition(margins, size)[size]
+        near = margins <= width
+        if not remaining or width == 0:
+            break
+        curvature = weighted_gram(columns[:, near], 1 / reach[near])
+        step = width * np.linalg.lstsq(curvature, columns @ np.sign(residuals), rcond=1e-10)[0]
+        moved = residuals - step @ columns
+        if not np.abs(moved).sum() < sizes.sum():
+            break
+        solution, residuals = solution + step, moved
+    return solution, residuals, near
+
+
+def _solve_merged(columns: Floats, residuals: Floats, doubtful: Bools) -> tuple[Floats, bool]:
+    """Return the best step if only the doubtful rows change side, and whether that came true."""
+    signs = np.sign(residuals)
+    for _ in range(4):
+        sides = np.array([(signs > 0) & ~doubtful, (signs < 0) & ~doubtful], dtype=float)
+        merged = np.hstack([columns[:, doubtful], *((columns @ side)[:, None] for side in sides)])
+        step = _interior_point(merged, np.concatenate([residuals[doubtful], sides @ residuals]), _GAP)
+        wrong = ((residuals - step @ columns) * signs < 0) & ~doubtful
+        if not 0 < np.count_nonzero(wrong) < np.count_nonzero(doubtful):
+            break
+        doubtful = doubtful | wrong
+    return step, not wrong.any()
 
 
 def _interior_point(columns: Floats, target: Floats, gap: float) -> Floats:
@@ -78,6 +106,10 @@ def _interior_point(columns: Floats, target: Floats, gap: float) -> Floats:
         if mean < gap:
             break
         ratios = slack / primal
+        if mean < _CLOSE:
+            last = _on_face(columns, target - solution @ columns, ratios.max(axis=0) < 1)
+            if last is not None:
+                return (solution + last) * typical
         weights = 1 / (ratios[0] + ratios[1])
         gram = weighted_gram(columns, weights)
         gram.flat[:: p + 1] *= 1 + 1e-14
@@ -102,11 +134,9 @@ def _longest(values: Floats, steps: Floats) -> float:
     return _BOLDNESS / max(-float((steps / values).min()), _BOLDNESS)
 
 
-def _vertex(columns: Floats, target: Floats, solution: Floats) -> Floats:
-    """Remove what is left of the gap, by passing exactly through the rows that the solution all but touches."""
-    residuals = target - solution @ columns
-    sizes = np.abs(residuals)
-    touched = sizes <= 1e-7 * np.median(np.abs(target))
+def _on_face(columns: Floats, residuals: Floats, touched: Bools) -> Floats | None:
+    """Return the step that passes exactly through the touched rows, unless it cannot or another row changes side."""
     step = np.linalg.lstsq(columns[:, touched].T, residuals[touched], rcond=1e-10)[0]
-    gain = np.sum(sizes - np.abs(residuals - step @ columns))
-    return solution + step if gain >= -1e-15 * sizes.sum() else solution
+    moved = residuals - step @ columns
+    missed = np.where(touched, np.abs(moved), -moved * np.sign(residuals))
+    return step if missed.max() <= _GAP else None

@@ -97,6 +97,13 @@ class Factorisation:
             return (self.transform.T @ rows.T).T
         return (self.correction.T @ _accurate_product(rows / self.units, self.rough).T).T
 
+    def residuals(self, rows: Floats, target: Floats, params: Floats) -> Floats:
+        """Return `target - rows @ params`, likewise."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self.scaled_condition <= _PLAIN_CONDITION:
+                return target - rows @ params
+            return target - _accurate_product(rows / self.units, (params * self.units)[:, None])[:, 0]
+
     def solve(self, target: Floats) -> tuple[Floats, Floats]:
         """Return the least-squares parameters of least norm, and their residuals."""
         size = power_of_two(np.abs(target).max(initial=0))
@@ -121,7 +128,9 @@ def factorise(design: Floats, precision: float = EPSILON) -> Factorisation:
     """Factorise a finite design whose entries have the given relative precision."""
     p = design.shape[1]
     units = power_of_two(np.maximum(design.max(axis=0, initial=0), -design.min(axis=0, initial=0)))
-    triangle = _triangle(design, units)
+    triangle = _preconditioned_triangle(design, units)
+    if triangle is None:
+        triangle = _triangle(design, units)
     lengths = np.linalg.norm(triangle, axis=0)
     lengths[lengths == 0] = 1
     _, values, directions = np.linalg.svd(triangle / lengths)
@@ -168,6 +177,25 @@ def _triangle(design: Floats, units: Floats) -> Floats:
     size = max(BLOCK // 4, 8 * p)
     parts = [np.linalg.qr(design[first : first + size] / units, mode="r") for first in range(0, len(design), size)]
     return np.linalg.qr(np.vstack([*parts, np.zeros((p, p))]), mode="r")
+
+
+def _preconditioned_triangle(design: Floats, units: Floats) -> Floats | None:
+    """Return that R faster for a tall design, if a sample of its rows makes the whole nearly orthonormal."""
+    n, p = design.shape
+    stride = n // max(BLOCK // 4, 16 * p)
+    if stride < 8 or p == 0:
+        return None
+    first = _triangle(design[::stride], units)
+    if not np.linalg.cond(first) < _PLAIN_CONDITION:
+        return None
+    with np.errstate(over="ignore", invalid="ignore"):
+        whitener, gram = (np.linalg.inv(first) / units[:, None]).T, np.zeros((p, p))
+        for start in range(0, n, BLOCK):
+            block = whitener @ design[start : start + BLOCK].T
+            gram += block @ block.T
+    if not (np.isfinite(gram).all() and np.linalg.cond(gram) < 100):
+        return None
+    return np.linalg.cholesky(gram).T @ first
 
 
 def _remeasured(scaled: Floats, values: Floats, directions: Floats) -> tuple[Floats, Floats]:

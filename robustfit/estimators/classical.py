@@ -1,0 +1,87 @@
+"""Least squares, and the estimators that start from it: `huber`, `tukey`, `arctan`, `l1` and `minimax`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from intervals.arrays import Floats
+from robustfit.estimators import kinked
+from robustfit.estimators.cost import Cost, Method
+from robustfit.estimators.exact import snapped
+from robustfit.estimators.irls import Descent
+from robustfit.estimators.job import Job
+from robustfit.estimators.linear_system import LinearSystem
+from robustfit.estimators.results import Estimate, Step
+from robustfit.estimators.scales import median, median_size
+from robustfit.estimators.small_samples import default_h
+from robustfit.estimators.subsets import TrimmedSquares, concentrate
+from robustfit.estimators.systems import Regression
+from robustfit.solvers.nonlinear import best_least_squares
+from robustfit.solvers.solution import Settings, Stop
+
+#: A row this many typical deviations away leaves hardly a trace of the others in a least-squares fit.
+_WILD = 1e6
+#: The sum of any number of values up to this is finite.
+_SUMMABLE = 1e290
+
+
+def least_squares(job: Job) -> Estimate:
+    """Solve a linear problem directly, unless its bounds bind or the user named a solver."""
+    system, settings, cost = job.system, job.options.settings, Cost(Method.LS)
+    if isinstance(system, LinearSystem) and settings.solver is None:
+        params, residuals = system.factors.solve(system.target)
+        exact = snapped(system, params, residuals, system.n)
+        found = job.conclude(cost, params, residuals if exact is None else exact)
+        return replace(found, history=(Step(params, found.objective),) if settings.history else ())
+
+    problem = job.problem.starting_at(job.hints[0]) if job.hints and settings.solver is None else job.problem
+    solution = best_least_squares(problem, settings, job.rng)
+    history = [Step(step.params[0], float(step.rss[0])) for step in solution.history]
+    failure = None if solution.converged[0] else Stop(solution.stops[0]).reason
+    found = job.finish(Descent(system.point(solution.params[0]), int(solution.iterations[0]), failure, history), cost)
+    return replace(found, warnings=(*solution.notes, *found.warnings))
+
+
+def from_least_squares(job: Job, cost: Cost) -> Estimate:
+    """Minimise a cost from the least-squares fit."""
+    system = job.system
+    if isinstance(system, LinearSystem):
+        start = _linear_start(system, cost)
+        job = replace(job, system=system.centred(start))
+        return job.finish(job.descend(job.system.point(start), cost), cost)
+    if system.linear:
+        return job.finish(job.descend(job.hints[0], cost), cost)
+    first, *others = (job.descend(start, cost) for start in _nonlinear_starts(job, cost))
+    return job.finish(others[0] if others and _beats(system, others[0], first, cost) else first, cost)
+
+
+def _linear_start(system: LinearSystem, cost: Cost) -> Floats:
+    """Reweighting would take hundreds of steps to undo the pull of a wild response; an L1 fit takes a few."""
+    point = system.columns @ np.clip(system.target, -_SUMMABLE, _SUMMABLE)
+    if cost.method is not Method.MINIMAX and _has_wild_row(system, system.target - median(system.target)):
+        point = kinked.descend(system, point, Cost(Method.L1), Settings()).point
+    return system.params(point)
+
+
+def _nonlinear_starts(job: Job, cost: Cost) -> list[Floats]:
+    """Outliers can lead least squares into another valley altogether, so a resistant start is tried as well."""
+    system, resistant = job.system, []
+    if cost.method is not Method.MINIMAX:
+        h = default_h(system.n, system.p)
+        resistant = [concentrate(system, TrimmedSquares(h), job.seeds(h), steps=2).best(1).points[0]]
+        if _has_wild_row(system, system.residuals_at(resistant[0])):
+            return resistant
+    return [best_least_squares(job.problem, Settings(), job.rng).params[0], *resistant]
+
+
+def _has_wild_row(system: Regression, deviations: Floats) -> bool:
+    return bool(np.abs(deviations).max() / _WILD > max(median_size(deviations), system.noise))
+
+
+def _beats(system: Regression, other: Descent, first: Descent, cost: Cost) -> bool:
+    """M-estimates at different scales have no common cost, so the other one must fit most rows clearly better."""
+    theirs, ours = np.abs(system.residuals(np.array([other.point, first.point])))
+    if cost.method is Method.L1:
+        return bool(np.sum(ours - theirs) > 1e-6 * median_size(ours))
+    margin = 1.01 if first.failure is not None and other.failure is None else 0.8
+    return bool(median_size(theirs) < margin * median_size(ours))

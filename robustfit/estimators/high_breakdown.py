@@ -1,0 +1,67 @@
+"""The estimators that search for a global minimum (`s`, `lts`, `lms`), and those that start from `s` (`mm`, `gm`)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from intervals.arrays import Floats
+from robustfit.estimators.cost import Cost, Method
+from robustfit.estimators.distances import robust_distances
+from robustfit.estimators.irls import Descent
+from robustfit.estimators.job import Job
+from robustfit.estimators.quantile import Quantile, search_quantile
+from robustfit.estimators.results import Estimate
+from robustfit.estimators.small_samples import default_h
+from robustfit.estimators.subsets import Criterion, Effort, MScale, TrimmedSquares, search
+from robustfit.estimators.tuning import s_cost
+
+#: The M-scale is smooth and has few local minima; the trimmed costs have many.
+_SMOOTH, _RUGGED = Effort(starts=500, shakes=1), Effort(starts=1000, shakes=3)
+
+
+def searched(job: Job, cost: Cost) -> Estimate:
+    """Find the global minimiser of the cost of `s`, `lts` or `lms`."""
+    system, criterion = job.system, _criterion(cost)
+    seeds = job.seeds(cost.h or default_h(system.n, system.p))
+    if isinstance(criterion, Quantile):
+        found = search_quantile(system, criterion, job.rng, seeds, _RUGGED)
+    else:
+        found = search(system, criterion, job.rng, seeds, _SMOOTH if cost.h is None else _RUGGED)
+    best = job.descend(found.points[0], cost)
+    return job.finish(best if system.linear else _labelled_like(job, seeds[0], best, cost), cost)
+
+
+def from_s(job: Job, cost: Cost) -> Estimate:
+    """Minimise a sum of losses from the S-estimate, which also gives `mm` its scale."""
+    system = job.system
+    initial = searched(job, s_cost(system.n, system.p))
+    start = system.point(initial.params)
+    if cost.method is Method.GM:
+        rows = system.linearise(start[None])[1][0] if job.problem.design is None else job.problem.design
+        cost = replace(cost, leverage_weights=robust_distances(rows).leverage_weights)
+    if cost.scale is None and (cost.method is Method.MM or initial.scale == 0):
+        cost = replace(cost, scale=initial.scale)
+    if cost.scale == 0:
+        found = job.conclude(cost, initial.params, initial.residuals)
+    else:
+        found = job.finish(job.descend(start, cost), cost)
+    return replace(found, initial=initial if cost.method is Method.MM else None)
+
+
+def _criterion(cost: Cost) -> Criterion:
+    if cost.h is not None:
+        return Quantile(cost.h) if cost.method is Method.LMS else TrimmedSquares(cost.h)
+    assert cost.loss is not None and cost.total is not None
+    return MScale(cost.loss, cost.total)
+
+
+def _labelled_like(job: Job, start: Floats, best: Descent, cost: Cost) -> Descent:
+    """Of twins that fit equally well, such as two decays exchanged, prefer the one that lies below the start."""
+    system, criterion = job.system, _criterion(cost)
+    values, weights = criterion.assess(system.residuals(best.point[None]))
+    twin = system.minimise(start, weights[0], system.residuals_at(start))[0]
+    if np.allclose(twin, best.point, rtol=0.1, atol=0):
+        return best
+    other = job.descend(twin, cost)
+    value = criterion.assess(system.residuals(other.point[None]))[0][0]
+    return other if value <= values[0] * (1 + 1e-6) + system.noise * system.n else best

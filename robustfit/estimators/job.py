@@ -1,0 +1,72 @@
+"""One fit in progress: the steps that all the estimators share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from intervals.arrays import Floats
+from robustfit.estimators import kinked, trimmed
+from robustfit.estimators.conclusion import conclude, rows_for_exact_fit, with_failure
+from robustfit.estimators.cost import Cost, Method
+from robustfit.estimators.exact import exact_fit
+from robustfit.estimators.irls import Descent, reweight
+from robustfit.estimators.results import Estimate, Options
+from robustfit.estimators.small_samples import default_h
+from robustfit.estimators.systems import Regression
+from robustfit.estimators.tuning import m_rule, s_rule
+from robustfit.models.problem import Problem
+from robustfit.solvers.starts import candidate_starts
+
+_SEEDS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    problem: Problem
+    system: Regression
+    options: Options
+    rng: np.random.Generator
+    hints: tuple[Floats, ...] = ()
+    """For a linear problem whose bounds bind, the unbounded fits moved into the bounds."""
+
+    def seeds(self, keep: int) -> Floats:
+        """Return points that fit `keep` rows well, whatever the others do. The user's own start comes first."""
+        problem = self.problem
+        if problem.design is None:
+            return candidate_starts(problem, self.rng, _SEEDS, keep=keep)
+        given = [] if np.isnan(problem.start).any() else [self.system.point(problem.start)]
+        return np.reshape([*given, *self.hints], (-1, self.system.p))
+
+    def descend(self, start: Floats, cost: Cost) -> Descent:
+        """Minimise any cost locally. A sum of losses that has no scale takes the median's at each step."""
+        system, settings = self.system, self.options.settings
+        if cost.method is Method.LS:
+            point, failure = system.minimise(start, np.ones(system.n), system.residuals_at(start))
+            return Descent(point, 1, failure)
+        if cost.loss is None:
+            return (kinked if cost.h is None else trimmed).descend(system, start, cost, settings)
+        rule = m_rule(cost, self.options.fraction) if cost.total is None else s_rule(cost)
+        return reweight(system, start, rule, settings)
+
+    def finish(self, descent: Descent, cost: Cost) -> Estimate:
+        """Return the estimate at the end of a descent, or at the exact fit that it was heading for."""
+        system, point = self.system, descent.point
+        params, residuals = self._exact_fit(point, cost) or (system.params(point), system.residuals_at(point))
+        if cost.sums_losses:
+            cost = m_rule(cost, self.options.fraction)(residuals)
+        found = with_failure(self.conclude(cost, params, residuals), descent.failure)
+        return replace(found, iterations=descent.iterations, history=tuple(descent.history))
+
+    def conclude(self, cost: Cost, params: Floats, residuals: Floats) -> Estimate:
+        return conclude(self.problem, self.system, self.options, cost, params, residuals)
+
+    def _exact_fit(self, point: Floats, cost: Cost) -> tuple[Floats, Floats] | None:
+        system = self.system
+        if cost.sums_losses and cost.scale is None and system.n > system.p + 1:
+            # With the median for a scale, an exact fit is a fixed point that the iteration may be too slow to reach.
+            found = exact_fit(system, point, default_h(system.n, system.p), seek=True)
+            if found is not None:
+                return found
+        return exact_fit(system, point, rows_for_exact_fit(cost, system.n, system.p))
