@@ -60,7 +60,8 @@ def _leverage(problem: Problem, estimate: Estimate, uncertainty: Uncertainty) ->
     places = np.column_stack(list(model.predictors.values())) if model.linear is None else uncertainty.factors.design
     distances = robust_distances(places)
     remote = distances.values > 1.5 * distances.cutoff
-    if uncertainty.factors.leverage[remote].sum() < _TELLING_LEVERAGE:
+    leverage = uncertainty.factors.leverage[remote]
+    if leverage.sum() < _TELLING_LEVERAGE or (model.linear is None and leverage.mean() < 2 * problem.p / problem.n):
         return []
     return [
         f"High leverage in {row_list(np.unique(model.rows[remote]).tolist())}: the predictors there lie far from the "

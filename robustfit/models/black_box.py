@@ -108,11 +108,13 @@ class BlackBoxModel(Model):
         """Measure the function's rounding, and find the parameters that it is linear in, around these points."""
         with np.errstate(all="ignore"):
             values = self.predict(points)
-            lively = np.isfinite(values).all(axis=1) & (np.ptp(values, axis=1) > 0)
-            if lively.any():
-                point = points[np.argmax(lively)]
-                self.precision = max(self.precision, *(self._smallest_jump(point, j) for j in range(len(point))))
-                self._find_separable(point)
+            lively = points[np.isfinite(values).all(axis=1) & (np.ptp(values, axis=1) > 0) & points.all(axis=1)][:3]
+            if len(lively):
+                # Real rounding shows at every point, and mere sensitivity only at some.
+                jumps = [[self._smallest_jump(point, j) for j in range(len(point))] for point in lively]
+                self.precision = float(np.nanmax([self.precision, *np.fmin.reduce(jumps)]))
+                self._strides = np.abs(lively[0])
+                self.separable = self._linear_parameters(lively)
 
     def _smallest_jump(self, point: Floats, j: int) -> float:
         """Return the relative change of the predictions at the smallest change of parameter j that moves them."""
@@ -121,22 +123,20 @@ class BlackBoxModel(Model):
             moved[j] = point[j] * (1 + step)
             jump = np.max(np.abs(self.predict(moved[None])[0] - centre)) / np.max(np.abs(centre))
             if jump != 0:
-                return float(jump) if jump < _COARSEST_PRECISION else 0.0
-        return 0.0
+                return float(jump) if jump < _COARSEST_PRECISION else np.nan
+        return np.nan
 
-    def _find_separable(self, point: Floats) -> None:
-        centre = self.predict(point[None])[0]
-        self._strides = np.abs(point)
-        chosen: list[int] = []
-        for j in range(len(point)):
-            direction = np.zeros_like(point)
-            direction[[*chosen, j]] = self._strides[[*chosen, j]]
-            far, back = self.predict(np.array([point + 2 * direction, point - 2 * direction]))
-            alone = self.predict((point + np.eye(len(point))[j] * self._strides)[None])[0]
-            noise = 100 * self.precision * np.max(np.abs([far, back, centre]))
-            if np.max(np.abs(far + back - 2 * centre)) <= noise < 1e-2 * np.max(np.abs(alone - centre)):
-                chosen.append(j)
-        self.separable = tuple(chosen)
+    def _linear_parameters(self, points: Floats) -> tuple[int, ...]:
+        """Return parameters that have an effect, and along which together the predictions are straight."""
+        centre, chosen = self.predict(points), np.zeros(points.shape[1], dtype=bool)
+        for own in np.eye(len(chosen), dtype=bool):
+            far, back = (self.predict(points * (1 + step * (chosen | own))) for step in (2, -2))
+            noise = 100 * self.precision * np.max(np.abs([far, back, centre]), axis=(0, 2))
+            bend = np.max(np.abs(far + back - 2 * centre), axis=1)
+            effect = np.max(np.abs(self.predict(points * (1 + own)) - centre), axis=1)
+            if np.all(bend <= noise) and np.any(effect > 100 * noise):
+                chosen |= own
+        return tuple(np.flatnonzero(chosen).tolist())
 
     def at(self, columns: Mapping[str, np.ndarray]) -> Model:
         model = copy.copy(self)

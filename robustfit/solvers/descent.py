@@ -16,6 +16,8 @@ from robustfit.solvers.step_rules import SUFFICIENT, StepRule
 
 # Where no step helps any more, an offset below this share of the residuals is put down to rounding inside the model.
 _LOOSE_TOLERANCE = 1e-5
+# By then every rule has shortened its step by a factor of 1e30 or more.
+_MOST_FAILURES = 110
 
 
 def descend(batch: Batch, starts: Floats, make_rule: Callable[[Quadratic], StepRule], settings: Settings) -> Solution:
@@ -26,32 +28,37 @@ def descend(batch: Batch, starts: Floats, make_rule: Callable[[Quadratic], StepR
     stops, iterations = np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64)
     history = [Iterate(params.copy(), rss.copy())] if settings.history else []
     members = np.arange(count)
-    last_offset, taken, stalled = np.full(count, np.inf), np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
+    last_offset, failures, stalled = (
+        np.full(count, np.inf),
+        np.zeros(count, dtype=np.int64),
+        np.zeros(count, dtype=bool),
+    )
     limit = rule.limit if settings.max_iterations is None else settings.max_iterations
     while True:
         gauss = local.free_step(batch.gauss)
         offset, noise = lengths(local.effect(gauss)), batch.noise(local)
         slack = rounding_of_rss(local, noise)
         done = (offset <= np.maximum(settings.tolerance * np.sqrt(local.rss), noise / 8)) | stalled
-        done |= taken & (offset**2 <= slack) & (offset >= 0.9 * last_offset)
+        done |= (failures == 0) & (offset**2 <= slack) & (offset >= 0.9 * last_offset)
         done |= np.isinf(local.rss)
         if (leaving := done | (iterations[members] >= limit)).any():
             verdicts = verdict(batch[leaving], local[leaving], offset[leaving], settings.tolerance)
             stops[members[leaving]] = np.where(done[leaving], verdicts, Stop.ITERATIONS)
             staying = ~leaving
             batch, local, members = batch[staying], local[staying], members[staying]
-            gauss, offset, slack, taken = gauss[staying], offset[staying], slack[staying], taken[staying]
+            gauss, offset, slack, failures = gauss[staying], offset[staying], slack[staying], failures[staying]
         if not len(members):
             return Solution(params, rss, stops, iterations, tuple(history))
 
         step, promised = rule.propose(batch, local, gauss, members)
         trial = batch.quadratic(rule.settle(batch, local.moved(step, batch.bounds)))
         # A decrease too small to measure is taken on trust, but not after a failure, or a kink would be circled.
-        trust = np.where(taken, slack, 0.0)
+        trust = np.where(failures == 0, slack, 0.0)
         success = np.where(promised > 0, (local.rss - trial.rss + trust) / (promised + trust), -1.0)
         rule.adapt(local, step, success, members)
-        stalled = ~taken & ~(np.abs(promised) > slack)
-        taken, last_offset = success > SUFFICIENT, offset
+        stalled = (failures > 0) & ~(np.abs(promised) > slack) | (failures >= _MOST_FAILURES)
+        taken = success > SUFFICIENT
+        failures, last_offset = np.where(taken, 0, failures + 1), offset
         local = local.update(trial, taken)
         params[members], rss[members] = local.params, local.rss
         iterations[members] += taken

@@ -28,9 +28,12 @@ _RULES: dict[Solver | None, Callable[[Quadratic], step_rules.StepRule]] = {
 }
 _ONE_AT_A_TIME = {Solver.SIMPLEX: simplex, Solver.HYBRID: hybrid}
 
-# A descent that needs more steps than this is crawling along a valley, or has strayed far from its start.
+# A descent that needs more steps than this has strayed far from its start, perhaps into another basin.
+_DIRECT = 12
+# One that needs more than this is crawling along a valley.
 _PATIENCE = 30
 _PROJECTIONS = 150
+_LAST_RESORT = 1000
 _CLEARLY_LOWER = 0.99
 _FINALISTS = 6
 _CELLS_AT_ONCE = 2_000_000
@@ -88,7 +91,9 @@ def _from_start(batch: Batch, settings: Settings, rng: np.random.Generator) -> S
     if not own.converged[0] or not is_regular(batch, own.params):
         projected = project(batch, start, replace(settings, max_iterations=_PROJECTIONS))
         return _searched(batch, [_continued(batch, one, settings) for one in (own, projected)], settings, rng)
-    if looks_like_noise(batch, own.params):
+    own = replace(own, params=tidy_signs(batch, own.params))
+    direct = own.iterations[0] <= _DIRECT or batch.problem.model.effort < 1
+    if direct and looks_like_noise(batch, own.params):
         return own
     rival = _searched(batch, [own], settings, rng)
     if not (rival.converged[0] and rival.rss[0] < _CLEARLY_LOWER * own.rss[0] and is_regular(batch, rival.params)):
@@ -119,7 +124,7 @@ def _searched(batch: Batch, attempts: list[Solution], settings: Settings, rng: n
         best = _followed(best, project(batch, best.params, replace(settings, max_iterations=_PROJECTIONS)))
         best = _continued(batch, best, settings)
     if not best.converged[0]:
-        best = _followed(best, hybrid(batch, best.params, settings))
+        best = _followed(best, hybrid(batch, best.params, replace(settings, max_iterations=_LAST_RESORT)))
     if best.stops[0] == Stop.PLATEAU and is_flat_by_nature(batch, best.params, rng):
         best = replace(best, stops=np.array([Stop.CONVERGED]))
     return replace(best, params=problem.canonical(tidy_signs(batch, best.params)))

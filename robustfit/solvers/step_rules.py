@@ -17,7 +17,7 @@ class StepRule(ABC):
     """A rule keeps its state for the whole batch, and `members` says whose turn it is."""
 
     limit = 1000
-    """The default limit on trial steps."""
+    """The default limit on iterations."""
 
     def __init__(self, local: Quadratic) -> None:
         self.size = np.ones(len(local.rss))
@@ -120,6 +120,7 @@ class Marquardt(StepRule):
 
     def __init__(self, local: Quadratic) -> None:
         self.size = np.full(len(local.rss), 4.0)
+        self.halved = np.zeros(len(local.rss), dtype=bool)
 
     def propose(self, batch: Batch, local: Quadratic, gauss: Floats, members: Ints) -> tuple[Floats, Floats]:
         def damped(damping: Floats) -> tuple[Floats, Floats]:
@@ -129,12 +130,13 @@ class Marquardt(StepRule):
         damping = self.size[members]
         (step, rss), (bolder, bolder_rss) = damped(damping), damped(damping / 2)
         halve = np.maximum(rss, bolder_rss) < local.rss + np.sqrt(local.rss) * batch.noise(local)
-        self.size[members] = np.where(halve, damping / 2, damping)
+        self.halved[members] = halve
         step = np.where(halve[:, None], bolder, step)
         return step, local.gain(step)
 
     def adapt(self, local: Quadratic, step: Floats, success: Floats, members: Ints) -> None:
-        self.size[members] = np.minimum(self.size[members] * np.where(success > SUFFICIENT, 1.0, 2.0), 1e30)
+        factor = np.where(success > SUFFICIENT, np.where(self.halved[members], 0.5, 1.0), 2.0)
+        self.size[members] = np.clip(self.size[members] * factor, 1e-30, 1e30)
 
 
 class GaussNewton(StepRule):
