@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from robustfit.api.fit import fit
     from robustfit.api.fit_result import Fit
     from robustfit.api.group_results import GroupedFits
+    from robustfit.tables import read_table
 
 __version__ = "0.1.0"
 
@@ -29,6 +30,7 @@ __all__ = [
     "InputError",
     "compare",
     "fit",
+    "read_table",
 ]
 
 __getattr__ = lazy_exports(
@@ -38,6 +40,7 @@ __getattr__ = lazy_exports(
         "GroupedFits": "robustfit.api.group_results",
         "compare": "robustfit.api.compare",
         "fit": "robustfit.api.fit",
+        "read_table": "robustfit.tables",
     },
 )
 

@@ -1,11 +1,14 @@
 """What searches return."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from intervals.arrays import Floats
+from intervals.drawing import cover_panels, gap_panel
 from intervals.expression.derived import Ends
+from intervals.figures import Panel, PathLike, plot
 from intervals.jsonable import FORMAT, jsonable
 from intervals.search.loop import Ending
 from intervals.search.options import Progress
@@ -68,7 +71,7 @@ def named_clusters(names: Sequence[str], hulls: Ends, unique: Sequence[bool]) ->
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SearchResult:
+class SearchResult(ABC):
     """What every search reports. `discarded` counts the boxes that each test removed."""
 
     status: Status
@@ -78,6 +81,14 @@ class SearchResult:
     warnings: tuple[str, ...]
     discarded: Mapping[str, int] = field(repr=False)
     history: tuple[Progress, ...] = field(repr=False)
+
+    @abstractmethod
+    def panels(self) -> list[Panel]:
+        """Return the plots of this result."""
+
+    def plot(self, path: PathLike | None = None, kind: Any = None, ax: Any = None) -> Any:
+        """Draw the result, save the picture at `path` if one is given, and return the matplotlib figure."""
+        return plot(self.panels(), path, kind, ax)
 
     def _document(self, **own: Any) -> dict[str, Any]:
         shared = {name: getattr(self, name) for name in ("search_box", "boxes", "seconds", "discarded", "warnings")}
@@ -108,6 +119,10 @@ class Proof(SearchResult):
     minimizers: tuple[Cluster, ...]
     point: Mapping[str, float] | None
     cover: Ends = field(repr=False)
+
+    def panels(self) -> list[Panel]:
+        clusters = [cluster.box for cluster in self.minimizers]
+        return [*cover_panels(self.search_box, self.cover, clusters, "minimisers"), gap_panel(self.history)]
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON has it."""

@@ -8,7 +8,9 @@ import numpy as np
 
 from intervals.arithmetic.interval import Interval
 from intervals.arrays import Bools
+from intervals.drawing import paving_panels
 from intervals.expression.derived import Ends
+from intervals.figures import Panel
 from intervals.search.boxes import Batch, Boxes, Incumbent, Mark
 from intervals.search.clusters import connect, hulls
 from intervals.search.loop import Ending
@@ -63,6 +65,10 @@ class SetResult(SearchResult):
     outer_volume: float
     inner: Interval = field(repr=False)
     boundary: Interval = field(repr=False)
+
+    def panels(self) -> list[Panel]:
+        inner, boundary = ((boxes.lo, boxes.hi) for boxes in (self.inner, self.boundary))
+        return paving_panels(list(self.search_box), inner, boundary, self.clusters)
 
 
 def set_fields(

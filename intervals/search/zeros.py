@@ -9,10 +9,12 @@ import numpy as np
 from intervals.arithmetic.interval import Interval
 from intervals.arithmetic.operations import Regularity
 from intervals.arrays import Bools, Floats
+from intervals.drawing import cover_panels
 from intervals.expression.arguments import Formula, Posed, pose
 from intervals.expression.contraction import Contractor
 from intervals.expression.derived import Derived, Ends
 from intervals.expression.graph import flatten
+from intervals.figures import Panel
 from intervals.search.boxes import Batch, Boxes, Incumbent, midpoints
 from intervals.search.clusters import hulls, tidy_clusters
 from intervals.search.loop import search
@@ -31,6 +33,9 @@ class Roots(SearchResult):
 
     roots: tuple[Cluster, ...]
     cover: Ends = field(repr=False)
+
+    def panels(self) -> list[Panel]:
+        return cover_panels(self.search_box, self.cover, [root.box for root in self.roots], "zeros")
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON has it."""

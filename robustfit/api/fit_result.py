@@ -133,6 +133,16 @@ class Fit(Presentable):
         return tuple(self._job.problem.model.predictors)
 
     @property
+    def columns(self) -> FrozenDict[str, Floats]:
+        """Each predictor's value in each row used. For categories, these index `levels`."""
+        return FrozenDict({name: read_only(values) for name, values in self._job.problem.model.predictors.items()})
+
+    @property
+    def levels(self) -> FrozenDict[str, tuple[str, ...]]:
+        """The labels of each predictor that holds categories."""
+        return FrozenDict(self._job.problem.model.levels)
+
+    @property
     def outputs(self) -> np.ndarray | None:
         """For a model with several outputs, the one that each entry of `response` belongs to."""
         outputs = self._job.problem.model.outputs

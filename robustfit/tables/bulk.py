@@ -91,7 +91,7 @@ def _has_odd_text(columns: list[Any]) -> bool:
         if column.dtype != object:
             continue
         try:
-            joined = "\0".join(column)
+            joined = "\0".join(column.tolist())
         except TypeError:
             return True
         if "\n" in joined or "\r" in joined or (place == 0 and re.search(r"\0(?:[#%!]|//)", joined)):

@@ -10,6 +10,7 @@ from robustfit.tables.cells import Content, Row, content_of, is_missing
 HEAD_ROWS = 500
 """The table must start within this many rows."""
 _CELLS_LOOKED_AT = 100
+_ROWS_TALLIED = 100
 _COMMENT = re.compile(r"#+|//|%(?=.)|!(?= )")
 
 
@@ -55,7 +56,8 @@ class Shape:
                 runs.append([])
         run = max(reversed(runs), key=lambda run: sum(values**2 for _, values in run))
         sample = [row for row, _ in run] or [row for row in rows[:HEAD_ROWS] if is_filled(row)]
-        tally = Counter((column, content) for row in sample for column, content in enumerate(contents(row)))
+        spread = sample[:: 1 + len(sample) // _ROWS_TALLIED]
+        tally = Counter(pair for row in spread for pair in enumerate(contents(row)))
         valued = {
             column
             for column, content in tally
@@ -70,7 +72,7 @@ class Shape:
 
 
 def contents(row: Row) -> list[Content]:
-    return [content_of(cell) for cell in row[:_CELLS_LOOKED_AT]]
+    return list(map(content_of, row[:_CELLS_LOOKED_AT]))
 
 
 def is_filled(row: Row) -> bool:

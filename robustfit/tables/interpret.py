@@ -37,7 +37,7 @@ def interpret(name: str, cells: Any, options: ReadOptions, habits: Habits) -> Co
     present = {place: item for place, item in enumerate(items) if item not in absent}
     column = _read_in_bulk(distinct, present, options, habits) or _read_each(distinct, present, options, habits)
     if column is None:
-        return as_labels(name, cells, options)
+        return _labelled(distinct, options)
     unusual = ", ".join(map(repr, sorted(absent - MISSING_LABELS)))
     notes = (*column.notes, f"In column '{name}', {unusual} counts as missing.") if unusual else column.notes
     values = column.values if column.clock else _without_codes(column.values, options)
@@ -49,16 +49,19 @@ def as_labels(name: str, cells: Any, options: ReadOptions) -> Column:
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf" and not options.missing and _are_ids(cells):
         ids, places = np.unique(cells.astype(np.int64), return_inverse=True)
         return Column(name, places.astype(float), tuple(map(str, ids.tolist())))
-    distinct = Distinct.of(name, cells)
+    return _labelled(Distinct.of(name, cells), options, getattr(cells, "categories", None))
+
+
+def _labelled(distinct: Distinct, options: ReadOptions, order: Any = None) -> Column:
     labels = [tidy(as_text(item)) for item in distinct.items]
     found = set(labels).difference(options.missing)
-    if hasattr(cells, "categories"):
-        levels = [level for level in dict.fromkeys(tidy(as_text(item)) for item in cells.categories) if level in found]
-    else:
+    if order is None:
         levels = sorted(found - MISSING_LABELS, key=_level_order)
+    else:
+        levels = [level for level in dict.fromkeys(tidy(as_text(item)) for item in order) if level in found]
     codes = {level: float(code) for code, level in enumerate(levels)}
     values = distinct.spread([codes.get(label, np.nan) for label in labels])
-    return Column(name, values, tuple(levels), notes=_near_duplicates(name, levels))
+    return Column(distinct.name, values, tuple(levels), notes=_near_duplicates(distinct.name, levels))
 
 
 def _read_in_bulk(distinct: Distinct, present: dict[int, Cell], options: ReadOptions, habits: Habits) -> Column | None:

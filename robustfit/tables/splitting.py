@@ -96,12 +96,12 @@ def _merit(lines: list[str], delimiter: str) -> tuple[bool, bool, float]:
         rows = [row for _, _, row in _records(lines, delimiter)]
     except csv.Error:
         return worthless
-    shape = Shape.of(rows)
-    if not shape.sample or (shape.width < 2 and delimiter != NO_DELIMITER):
-        return worthless
     # With a decimal comma, "4,8" passes for a lone number; the lines around it show that it is two.
     if delimiter == NO_DELIMITER and any(_is_stuck(row[0], _TWO_NUMBERS) for row in rows if row):
         return False, False, -1.0
+    shape = Shape.of(rows)
+    if not shape.sample or (shape.width < 2 and delimiter != NO_DELIMITER):
+        return worthless
     cells = [cell for row in shape.sample[:50] for cell in row[:50]]
     stuck = sum(_is_stuck(cell, _NUMBER_AT_A_DELIMITER) for cell in cells)
     # Values found in a stray line or two do not make a table.

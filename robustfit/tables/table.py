@@ -117,6 +117,11 @@ class Table:
         own = self.resolve(name)
         return as_labels(own, self._cells_of(own), self.options)
 
+    def unit_of(self, name: str) -> str:
+        """Return the unit that the file gives for a column, or in which its dates were counted; or ""."""
+        clock = self._read[name].clock if name in self._read else None
+        return clock.unit if clock else self.units.get(name, "")
+
     def notes_on(self, names: Iterable[str]) -> tuple[str, ...]:
         """Return what was detected in the file, and in those of the named columns that have been read."""
         read = [self._read[own] for name in names if (own := self.find(name)) in self._read]

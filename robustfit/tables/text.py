@@ -42,7 +42,7 @@ class _Reading:
 def table_from_text(stream: IO[bytes], source: str, options: ReadOptions, wanted: frozenset[str]) -> Table:
     head = _head(stream, source)
     is_long = len(head) >= _HEAD_BYTES
-    if is_long and max(options.header or 0, options.first_row or 0) < min(head.count(b"\n"), HEAD_ROWS):
+    if is_long and max(options.header or 0, options.first_row or 0) < min(head.count(b"\n"), HEAD_ROWS) - 1:
         start = _read(head, source, options, wanted, complete=False)
         if bulk := read_in_bulk(stream, start.encoding, start.grid, start.layout, options):
             return named_table(*bulk, start.grid, start.layout, options, wanted).noting(before=start.notes)
@@ -72,7 +72,7 @@ def _read(raw: bytes, source: str, options: ReadOptions, wanted: frozenset[str],
             "Save it as CSV or xlsx, or pass a data frame from Python."
         )
     if not complete:
-        text = "\n".join(text.split("\n", 2 * HEAD_ROWS)[:-1])
+        text = "\n".join(text.split("\n", HEAD_ROWS)[:-1])
         # The cut may fall inside a quoted cell.
         text += '"' * (text.count('"') % 2)
     lines, declared = clean_lines(text)

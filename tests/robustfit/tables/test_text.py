@@ -29,7 +29,7 @@ FORMS = {
     "comma and space": CLEAN.replace(",", ", "),
     "aligned": "  x        y\n  1      0.5\n  2    -1.25\n  3   1234.5\n  4        8\n",
     "aligned with a rule": "x    y\n---  ------\n1    0.5\n2    -1.25\n3    1234.5\n4    8\n",
-    "aligned with words": "site name  x  y\nNew York   1  0.5\nRome       2  -1.25\nOslo       3  1234.5\nSan José   4  8\n",
+    "aligned with words": "my site  x  y\nNew York 1  0.5\nRome     2  -1.25\nOslo     3  1234.5\nSan José 4  8\n",
     "aligned with a gap": "x  z       y\n1  7     0.5\n2      -1.25\n3  9  1234.5\n4  7       8\n",
     "printed by pandas": "   x        y\n0  1     0.50\n1  2    -1.25\n2  3  1234.50\n3  4     8.00\n",
     "written by pandas": ",x,y\n0,1,0.5\n1,2,-1.25\n2,3,1234.5\n3,4,8.0\n",

@@ -1,0 +1,108 @@
+"""`robustfit fit`."""
+
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any
+
+from intervals.errors import InputError
+from robustfit.cli import arguments
+from robustfit.cli.flags import (
+    Bounds,
+    Data,
+    Enclosure,
+    FileFlags,
+    Fix,
+    Model,
+    SearchFlags,
+    Seed,
+    Start,
+    WeightFlags,
+    flag,
+    given,
+)
+from robustfit.cli.output import Delivery, OutputFlags
+
+
+@dataclass(frozen=True)
+class ProblemFlags:
+    method: Annotated[
+        str | None, flag("mm (the default), ls, huber, tukey, arctan, gm, s, l1, minimax, lms or lts.", "NAME")
+    ] = None
+    start: Start = None
+    bounds: Bounds = None
+    fix: Fix = None
+    verify: Annotated[bool, flag("Prove the global optimum, and its outliers.", None, "--verify")] = False
+    by: Annotated[str | None, flag("Fit each group of this column on its own.", "COLUMN")] = None
+
+    def keywords(self) -> dict[str, Any]:
+        values = {name: arguments.assignments(getattr(self, name), f"--{name}") for name in ("start", "fix")}
+        return given(**{**asdict(self), **values, "bounds": arguments.bounds(self.bounds)})
+
+
+@dataclass(frozen=True)
+class MethodFlags:
+    h: Annotated[int | None, flag("lts, lms: the number of rows kept, (n+p+1)/2 unless given.", "N", "--h")] = None
+    kappa: Annotated[float | None, flag("The tuning constant of the loss.", "X")] = None
+    fraction: Annotated[float | None, flag("Tune the loss so that this share of rows lies beyond kappa.", "X")] = None
+    efficiency: Annotated[float | None, flag("Tune the loss to this efficiency (0.95).", "X")] = None
+    scale: Annotated[float | None, flag("Hold the scale of the residuals at this value.", "X")] = None
+    cutoff: Annotated[float | None, flag("A row is an outlier above this |residual|/scale (2.5).", "X")] = None
+    fdr: Annotated[float | None, flag("Flag outliers at this false discovery rate instead.", "X")] = None
+    solver: Annotated[
+        str | None, flag("lm, marquardt, gauss-newton, newton, gradient, cg, simplex or hybrid.", "NAME")
+    ] = None
+    max_iterations: Annotated[int | None, flag("The solver's limit.", "N")] = None
+    history: Annotated[bool, flag("List the iterations.", None, "--history")] = False
+    bootstrap: Annotated[int | None, flag("Take standard errors from this many resamples.", "N")] = None
+    seed: Seed = None
+    enclosure: Enclosure = None
+
+
+def fit(
+    data: Data,
+    model: Model,
+    problem: ProblemFlags,
+    weighting: WeightFlags,
+    output: OutputFlags,
+    *,
+    out: Annotated[
+        str | None, flag("Save the rows with fitted value, residual, weight and kind, as CSV.", "FILE")
+    ] = None,
+    table: Annotated[str | None, flag("With --by: save each group's estimates, as CSV.", "FILE")] = None,
+    tuning: MethodFlags,
+    search: SearchFlags,
+    files: FileFlags,
+) -> None:
+    """Fit a model to data, and find the outliers.
+
+    Example: robustfit fit stars.csv "log.light ~ log.Te"
+    """
+    if "~" in data and "~" not in model and " " in data:
+        raise InputError("The data come first and the model second: robustfit fit DATA MODEL.")
+    if table is not None and problem.by is None:
+        raise InputError("--table lists the groups of --by. Add --by, or use --json or --out for a single fit.")
+    keywords = problem.keywords() | given(**asdict(tuning)) | search.keywords()
+    delivery = Delivery(output, [data, model], search.checkpoint, out=out, table=table)
+
+    import robustfit
+    from robustfit.report.rows import beside_input, fit_rows
+
+    model = arguments.model(model)
+    rows = files.read(data, model)
+    with delivery.progress() as progress:
+        keywords |= weighting.keywords(rows) | given(progress=progress if problem.verify else None)
+        result: Any = robustfit.fit(model, rows, **keywords)
+    fits = [result] if problem.by is None else result.values()
+    delivery.finish(
+        result,
+        _is_complete(result) if problem.by is None else result.complete,
+        out=lambda: beside_input(rows, fit_rows(rows, fits)),
+        table=lambda: _lines(result.records()),
+    )
+
+
+def _is_complete(fit: Any) -> bool:
+    return bool(fit.converged and (fit.proof is None or fit.proof.status != "incomplete"))
+
+
+def _lines(records: list[dict[str, Any]]) -> list[list[Any]]:
+    return [list(records[0]), *(list(record.values()) for record in records)]

@@ -1,0 +1,193 @@
+"""A fit in plain words and tables."""
+
+import numpy as np
+
+from intervals.search.state import Status as Proved
+from robustfit.api.fit_result import Fit
+from robustfit.estimators.results import Status
+from robustfit.report import proofs
+from robustfit.report.document import Document, Listing, Section
+from robustfit.report.wording import correlation_listing, counted, figure, listed, rows_named, verb
+
+METHOD_NAMES = {
+    "ls": "Least-squares fit",
+    "huber": "Huber fit",
+    "tukey": "Tukey biweight fit",
+    "arctan": "Arctangent M fit",
+    "gm": "Robust GM fit",
+    "s": "Robust S fit",
+    "mm": "Robust MM fit",
+    "l1": "Least absolute deviations fit",
+    "minimax": "Minimax fit",
+    "lms": "Least median of squares fit",
+    "lts": "Least trimmed squares fit",
+}
+_COSTS = {
+    "ls": "the sum of squared residuals",
+    "l1": "the sum of absolute residuals",
+    "minimax": "the largest absolute residual",
+    "lms": "the h-th smallest squared residual",
+    "lts": "the sum of the h smallest squared residuals",
+    "s": "the robust scale of the residuals",
+}
+_STATISTICS = {
+    "rss": "residual sum of squares",
+    "dof": "degrees of freedom",
+    "rmse": "root mean square error",
+    "stdv": "standard deviation of the errors",
+    "rmse_weighted": "weighted root mean square error",
+    "r2": "R squared",
+    "r2_robust": "robust R squared",
+    "aic": "AIC",
+    "bic": "BIC",
+    "condition": "condition number",
+    "chi2": "chi squared",
+    "q": "chance of a larger chi squared",
+}
+_OUTLIERS_TABULATED = 2000
+_CORRELATIONS_TABULATED = 20
+
+
+def describe(fit: Fit) -> Document:
+    sections = [
+        Section("Parameters", _parameters(fit)),
+        Section("Least squares on the rows that were kept", _reweighted(fit)),
+        Section(f"Outliers (|residual| / scale above {fit.cutoff:.3g})", _outliers(fit)),
+        *([] if fit.proof is None else [proofs.minimisers_section(fit.proof)]),
+        Section("Quality", _quality(fit)),
+        Section("Iterations", _history(fit)),
+        Section("Statistics over all rows used", _statistics(fit), detail=True),
+    ]
+    proved, not_proved = _claims(fit)
+    title = METHOD_NAMES[fit.method]
+    return Document(title, fit.model, _finding(fit), sections, proved, not_proved, fit.warnings, fit.notes)
+
+
+def _finding(fit: Fit) -> list[str]:
+    outliers, rows = fit.outliers, counted(len(np.unique(fit.rows)), "row")
+    said = []
+    if fit.status is Status.NOT_CONVERGED:
+        said.append("The fit did not converge. What follows describes the best point found, and may be far off.")
+    if outliers:
+        are = verb(len(outliers), "is an outlier", "are outliers")
+        said.append(f"{len(outliers):,} of the {rows} {are}: {rows_named(outliers)}.")
+    else:
+        said.append(f"None of the {rows} is an outlier.")
+    if fit.status is Status.EXACT_FIT:
+        said.append(f"The model fits {'the other rows' if outliers else 'them'} exactly.")
+    elif fit.method in ("ls", "minimax"):
+        said.append("This method bends towards outliers, which can hide them; the method mm does not.")
+    if fit.dropped:
+        said.append(f"Left out of the fit: {rows_named(fit.dropped)}.")
+    return said if fit.proof is None else [*said, *_proof_finding(fit)]
+
+
+def _proof_finding(fit: Fit) -> list[str]:
+    proof = fit.proof
+    said = proofs.finding(proof)
+    if proof.status is Proved.PROVED and len(proof.minimizers) > 1:
+        said.append(
+            "The clusters fit equally well, to within the tolerance, so the data cannot choose between them. They are "
+            "probably twins, which give the same curve: 'robustfit identify' (rf.identify) examines that."
+        )
+    return [*said, *proofs.outlier_verdicts(proof.outliers, "at every global optimum")]
+
+
+def _claims(fit: Fit) -> tuple[list[str], list[str]]:
+    statistical = "That the model is right. Standard errors and intervals are statistical estimates, not guarantees."
+    if fit.proof is None:
+        return [], [
+            "That this fit is the global optimum, and its outliers those of every optimum: --verify proves both.",
+            statistical,
+        ]
+    proved, not_proved = proofs.claims(fit.proof, _cost(fit))
+    verdicts = proofs.outlier_verdicts(fit.proof.outliers, "at every global optimum")
+    proved += [text for text in verdicts if not text.startswith("Undecided")]
+    not_proved += [text for text in verdicts if text.startswith("Undecided")]
+    return proved, [
+        *not_proved,
+        "The scale against which outliers are judged: it is the fit's own, held fixed.",
+        statistical,
+    ]
+
+
+def _cost(fit: Fit) -> str:
+    return _COSTS.get(fit.method, "the sum of the losses")
+
+
+def _parameters(fit: Fit) -> list[str | Listing]:
+    rows = [
+        [row.name, figure(row.value, 7), "fixed", "", "", "", ""]
+        if row.name in fit.fixed
+        else [
+            row.name,
+            figure(row.value, 7),
+            figure(row.stderr, 4),
+            *map(figure, row.interval),
+            figure(row.ratio, 3),
+            row.compact,
+        ]
+        for row in fit.coefficients()
+    ]
+    return [Listing(["name", "estimate", "std. error", "95% from", "to", "value/error", "in short"], rows)]
+
+
+def _reweighted(fit: Fit) -> list[str | Listing]:
+    if (refit := fit.reweighted) is None:
+        return []
+    rows = [[name, figure(value, 7), figure(refit["stderr"][name], 4)] for name, value in refit["params"].items()]
+    return [
+        Listing(["name", "estimate", "std. error"], rows),
+        f"This refit of {counted(refit['n'], 'row')} gives the scale and the outliers.",
+    ]
+
+
+def _outliers(fit: Fit) -> list[str | Listing]:
+    places = np.flatnonzero(fit.flagged)
+    if not len(places):
+        return []
+    found, response, fitted, outputs = fit.diagnostics, fit.response, fit.fitted, fit.outputs
+    rows = [
+        [
+            str(found.rows[place] + 1) + ("" if outputs is None else f" ({outputs[place]})"),
+            figure(response[place]),
+            figure(fitted[place]),
+            figure(found.scaled_residual[place], 3),
+            found.kind[place],
+        ]
+        for place in places[:_OUTLIERS_TABULATED]
+    ]
+    return [Listing(["row", "observed", "fitted", "residual/scale", "kind"], rows, (0, 4), len(places), brief=True)]
+
+
+def _quality(fit: Fit) -> list[str | Listing]:
+    found = fit.statistics
+    tuning = "".join(f", with {name} = {figure(value)}" for name, value in fit.tuning.items())
+    key = "r2" if fit.method == "ls" else "r2_robust"
+    measures = [f"residual scale {figure(fit.scale, 4)}", f"{_STATISTICS[key]} {figure(found[key], 4)}"]
+    if "chi2" in found:
+        measures.append(f"chi squared {figure(found['chi2'], 4)} (q = {figure(found['q'], 2)})")
+    measures.append(counted(found["dof"], "degree of freedom", "degrees of freedom"))
+    return [
+        f"The fit has {listed(measures)}.",
+        f"It minimises {_cost(fit)}{tuning}: {figure(fit.objective, 8)}. Status: {fit.status.replace('_', ' ')}.",
+    ]
+
+
+def _history(fit: Fit) -> list[str | Listing]:
+    rows = [
+        [str(count), figure(step.objective, 10), *map(figure, step.params.values())]
+        for count, step in enumerate(fit.history)
+    ]
+    return [Listing(["step", "objective", *fit.params], rows)] if rows else []
+
+
+def _statistics(fit: Fit) -> list[str | Listing]:
+    found = fit.statistics
+    rows = [[words, figure(found[key])] for key, words in _STATISTICS.items() if key in found]
+    rows.append(["runs test on the residuals' signs, p", figure(found["runs_test"]["p"], 3)])
+    rows.append(["F test against no effect, p", figure(found["f_test"]["p"], 3)])
+    blocks: list[str | Listing] = [Listing(["measure", "value"], rows)]
+    if 1 < len(fit.params) <= _CORRELATIONS_TABULATED:
+        blocks.append(correlation_listing(list(fit.params), found["correlation"]))
+    return blocks

@@ -1,0 +1,96 @@
+"""The fits of `by=`, as one table and a few plots."""
+
+import itertools
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from intervals.figures import DARK, Panel, label
+from robustfit.api.group_results import GroupedFits
+from robustfit.report.document import Document, Listing, Section
+from robustfit.report.fit_plots import data_panels
+from robustfit.report.fit_summary import METHOD_NAMES
+from robustfit.report.wording import counted, figure, listed
+
+_GROUPS_TABULATED = 2000
+_GROUPS_NAMED = 25
+_PANELS_OF_A_KIND = 6
+_ROWS_NAMED = 5
+
+
+def describe(result: GroupedFits) -> Document:
+    fits = list(result.items())
+    finding = [f"{len(fits):,} of {counted(len(result.labels), 'group')} by {result.by} were fitted."]
+    with_outliers = [group for group, fit in fits if fit.flagged.any()]
+    finding.append(f"Groups with outliers: {listed(with_outliers) or 'none'}.")
+    for words, groups in (
+        ("Not fitted", list(result.failures)),
+        ("Not converged", [group for group, fit in fits if not fit.converged]),
+        ("Proof incomplete", [group for group, fit in fits if fit.proof and fit.proof.status != "proved"]),
+    ):
+        finding += [f"{words}: {listed(groups)}."] * bool(groups)
+    verified = [group for group, fit in fits if fit.proof and fit.proof.status == "proved"]
+    proved = [f"These groups' fits are global optima, within the bounds and the tolerance: {listed(verified)}."]
+    not_proved = [f"That {'any other' if verified else 'any'} group's fit is a global optimum, which --verify proves."]
+    return Document(
+        f"{METHOD_NAMES[result.method]} by {result.by}",
+        result.model,
+        finding,
+        [Section("Estimates, with standard errors", [_table(result)] if fits else [])],
+        proved * bool(verified),
+        [*not_proved * (len(verified) < len(fits)), "That the model is right, or the standard errors."],
+        result.warnings,
+        result.table.notes_on(result.table.names),
+    )
+
+
+def panels(result: GroupedFits) -> list[Panel]:
+    curves = [
+        data_panels(fit, f"{result.by} = {group}")[0]
+        for group, fit in itertools.islice(result.items(), _PANELS_OF_A_KIND)
+    ]
+    estimates = [
+        Panel("parameters", f"The estimates of {name} in all groups.", partial(_draw_estimates, result, name))
+        for name in _names(result)[:_PANELS_OF_A_KIND]
+    ]
+    return [*curves, *estimates]
+
+
+def _names(result: GroupedFits) -> list[str]:
+    return list(dict.fromkeys(name for fit in result.values() for name in fit.params))
+
+
+def _table(result: GroupedFits) -> Listing:
+    names = _names(result)
+    rows = []
+    for group in result.labels[:_GROUPS_TABULATED]:
+        if group in result.failures:
+            rows.append([str(group), "", *[""] * len(names), "", "failed", ""])
+            continue
+        fit = result[group]
+        estimates = [
+            f"{figure(fit.params[name])} +/- {figure(fit.stderr[name], 2)}" if name in fit.params else ""
+            for name in names
+        ]
+        status = fit.status.replace("_", " ") + (f", {fit.proof.status}" if fit.proof else "")
+        outliers = ", ".join(str(row + 1) for row in fit.outliers[:_ROWS_NAMED]) + ", ..." * (
+            len(fit.outliers) > _ROWS_NAMED
+        )
+        rows.append([str(group), str(fit.n), *estimates, figure(fit.scale, 3), status, outliers])
+    header = [result.by, "n", *names, "scale", "status", "outlier rows"]
+    return Listing(header, rows, (0, len(header) - 2, len(header) - 1), len(result.labels))
+
+
+def _draw_estimates(result: GroupedFits, name: str, ax: Any) -> None:
+    fits = {group: fit for group, fit in result.items() if name in fit.params}
+    values = np.array([fit.params[name] for fit in fits.values()])
+    if len(fits) <= _GROUPS_NAMED:
+        errors = [fit.stderr[name] for fit in fits.values()]
+        ax.errorbar(values, range(len(fits)), xerr=errors, fmt="o", color=DARK, capsize=3)
+        ax.set_yticks(range(len(fits)), [label(str(group)) for group in fits])
+        ax.set(ylim=(len(fits) - 0.5, -0.5), xlabel=f"{label(name)} ± standard error")
+    else:
+        ax.plot(np.sort(values), np.arange(1, len(values) + 1), color=DARK, drawstyle="steps-post")
+        ax.set(xlabel=label(name), ylabel="groups at or below")
+    ax.set_title(label(f"{name} by {result.by}"))

@@ -1,0 +1,193 @@
+"""The three answers of `identify`, in words and plots."""
+
+import itertools
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from intervals.drawing import box_panels
+from intervals.figures import DARK, MEDIUM, PALE, STRONG, Panel, label, legend
+from robustfit.identifiability.results import Identification, Practice, Profile, Structure, Twins
+from robustfit.report.document import Document, Listing, Section
+from robustfit.report.wording import (
+    box_in_words,
+    boxes_listing,
+    correlation_listing,
+    counted,
+    effort,
+    figure,
+    listed,
+    verb,
+)
+
+_PROFILES_SHOWN = 9
+
+
+def describe(result: Identification) -> Document:
+    twins, practice = result.twins, result.practical
+    finding = [_structural_finding(result.structure)]
+    sections = [Section("In principle, with perfect data", _structural_blocks(result))]
+    proved, not_proved = [], [_caveat(result.structure)]
+    if twins is not None:
+        finding.append(_twins_finding(twins))
+        sections.append(Section("Twins: other values with the same outputs", _twins_blocks(twins)))
+        if not twins.continuum:
+            proved.append(f"Within {box_in_words(twins.search_box)}, every twin lies in one of the listed clusters.")
+            not_proved.append(f"That twins agree in more than what was compared: {twins.compared}.")
+    if practice is not None:
+        finding.append(_practical_finding(practice))
+        sections.append(Section("In practice, with these data", _practical_blocks(practice)))
+        not_proved.append("The profile intervals come from local fits, and assume independent normal errors.")
+        if practice.region is not None:
+            proved.append("Within the bounds, all of the confidence region lies in the listed pieces.")
+    notes = result.table.notes_on(result.table.names) if result.table is not None else ()
+    return Document("Identifiability", result.model, finding, sections, proved, not_proved, result.warnings, notes)
+
+
+def panels(result: Identification) -> list[Panel]:
+    found = []
+    if (practice := result.practical) is not None:
+        for name, profile in itertools.islice(practice.profiles.items(), _PROFILES_SHOWN):
+            caption = f"How much worse the best fit gets as {name} is held at other values."
+            found.append(Panel("profiles", caption, partial(_draw_profile, name, profile, practice)))
+    if (twins := result.twins) is not None and not twins.continuum:
+        clusters = [twin.box for twin in twins.minimizers]
+        found += box_panels(list(twins.search_box), [], clusters, twins.search_box, "Values with the same outputs")
+    return found or [
+        Panel("structure", "Which unknowns perfect data would determine.", partial(_draw_verdicts, result))
+    ]
+
+
+def _structural_finding(structure: Structure) -> str:
+    hidden = structure.unidentifiable
+    if not hidden:
+        return "In principle, every parameter can be determined, at least locally."
+    known = f" Perfect data would determine {listed(structure.combinations)}." if structure.combinations else ""
+    return f"No data can determine {listed(hidden)}: {verb(len(hidden), 'it is', 'they are')} unidentifiable.{known}"
+
+
+def _structural_blocks(result: Identification) -> list[str | Listing]:
+    structure = result.structure
+    blocks: list[str | Listing] = [Listing(["parameter", "verdict"], list(structure.verdicts.items()), (0, 1))]
+    if result.inputs:
+        blocks.append(f"Taken as inputs, not as parameters: {listed(result.inputs)}.")
+    if combinations := (*structure.combinations, *structure.state_combinations):
+        blocks.append(f"Identifiable combinations: {'; '.join(combinations)}.")
+    if structure.unwritten:
+        blocks.append(f"No short formula was found for {counted(structure.unwritten, 'further combination')}.")
+    if structure.unreachable:
+        blocks.append(f"No path leads from {listed(structure.unreachable)} to an output.")
+    for fix in structure.fixes:
+        if len(fix.suggested) == 1 and len(fix.among) > 1:
+            blocks.append(f"Remedy: fix any one of {listed(fix.among)} at a known value.")
+        else:
+            blocks.append(
+                f"Remedy: fix {listed(fix.suggested)} at {verb(len(fix.suggested), 'a known value', 'known values')}."
+            )
+    for measurement in structure.measurements:
+        gain = "everything" if measurement.sufficient else listed(measurement.gains)
+        blocks.append(f"Remedy: measuring {listed(measurement.states)} as well makes {gain} identifiable.")
+    return [*blocks, _caveat(structure)]
+
+
+def _caveat(structure: Structure) -> str:
+    size = "at most" if structure.exact else "about"
+    return (
+        "The structural answer comes from a test at random points, so it is no proof: "
+        f"its chance of error is {size} {structure.chance_of_error:.1e}."
+    )
+
+
+def _twins_finding(twins: Twins) -> str:
+    if twins.continuum:
+        return f"A continuum of other values, of dimension {twins.dimension}, gives the same outputs."
+    if twins.none_exists:
+        return "Proved: within the bounds there is no twin, that is, no other values give the same outputs."
+    if twins.status == "incomplete":
+        return "The search for twins is incomplete: twins may lie in any of the clusters below."
+    if not twins.others:
+        return "Any twin lies in the cluster around the reference point, which could not be proved to hold only one."
+    count = len(twins.others)
+    are = f"{verb(count, 'is', 'are')} {counted(count, 'twin')}"
+    return f"Within the bounds there {are}: other values that give the same outputs."
+
+
+def _twins_blocks(twins: Twins) -> list[str | Listing]:
+    point = ", ".join(f"{name} = {figure(value)}" for name, value in twins.at.items())
+    blocks: list[str | Listing] = [f"Reference point: {point}.", f"Compared: {twins.compared}."]
+    if twins.continuum or not twins.minimizers:
+        return blocks
+    remarks = [
+        ", ".join(["the reference" if twin.is_reference else "twin", *["unique"] * twin.unique])
+        for twin in twins.minimizers
+    ]
+    clusters = boxes_listing([twin.box for twin in twins.minimizers], "cluster", remarks)
+    return [*blocks, clusters, effort(twins.boxes, twins.seconds)]
+
+
+def _practical_finding(practice: Practice) -> str:
+    if practice.open_ended:
+        names = listed(practice.open_ended)
+        return f"In practice, these data do not determine {names}: they set no limit on one side or both."
+    return f"In practice, these data limit every parameter on both sides, at the {100 * practice.level:g}% level."
+
+
+def _practical_blocks(practice: Practice) -> list[str | Listing]:
+    sides = {
+        (False, False): "",
+        (True, False): "open below",
+        (False, True): "open above",
+        (True, True): "open both ways",
+    }
+    rows = [
+        [name, figure(profile.estimate), *map(figure, profile.interval), sides[profile.open_ends]]
+        for name, profile in practice.profiles.items()
+    ]
+    blocks: list[str | Listing] = [
+        f"Least squares on {counted(practice.n, 'row')}, with {100 * practice.level:g}% profile-likelihood intervals:",
+        Listing(["parameter", "estimate", "from", "to", ""], rows, (0, 4)),
+    ]
+    names = list(practice.profiles)
+    if len(names) > 1:
+        blocks.append(correlation_listing(names, practice.correlation))
+    if len(names) > 1 and practice.directions:
+        weakest = practice.directions[0]
+        terms = " ".join(f"{share:+.2f} {name}" for name, share in weakest.components.items() if abs(share) >= 0.05)
+        blocks.append(
+            f"Weakest direction: {terms}, with information {figure(weakest.eigenvalue, 2)} (1 is ideal, 0 is none)."
+        )
+    if (region := practice.region) is not None and region.clusters:
+        pieces = counted(len(region.clusters), "piece")
+        blocks += [
+            f"The joint confidence region is enclosed in {pieces} ({region.status}):",
+            boxes_listing(region.clusters, "piece"),
+        ]
+    return blocks
+
+
+def _draw_profile(name: str, profile: Profile, practice: Practice, ax: Any) -> None:
+    ceiling = 2.5 * practice.threshold
+    low, high = np.clip(profile.interval, profile.values.min(), profile.values.max())
+    ax.axvspan(
+        low, high, color=PALE, label=f"{100 * practice.level:g}% interval" + ", open-ended" * any(profile.open_ends)
+    )
+    ax.plot(profile.values, np.minimum(profile.excess, 10 * ceiling), ".-", color=DARK, label="profile")
+    ax.axhline(practice.threshold, color=STRONG, linestyle="--", label="threshold")
+    ax.axvline(profile.estimate, color=MEDIUM, linewidth=0.8)
+    if profile.values.min() > 0 and profile.values.max() > 100 * profile.values.min():
+        ax.set_xscale("log")
+    ax.set(ylim=(-0.03 * ceiling, ceiling), xlabel=label(name), ylabel="excess of RSS / variance")
+    ax.set_title(f"Profile of {label(name)}")
+    legend(ax)
+
+
+def _draw_verdicts(result: Identification, ax: Any) -> None:
+    hidden = result.structure.unidentifiable
+    for place, name in enumerate(result.structural):
+        ax.plot(
+            int(name in hidden), place, "X" if name in hidden else "o", color=STRONG if name in hidden else DARK, ms=10
+        )
+    ax.set_yticks(range(len(result.structural)), [label(name) for name in result.structural])
+    ax.set_xticks([0, 1], ["identifiable", "unidentifiable"])
+    ax.set(xlim=(-0.6, 1.6), ylim=(len(result.structural) - 0.5, -0.5), title="In principle")

@@ -1,0 +1,91 @@
+"""What a search for a minimum proved, in words."""
+
+import math
+from typing import Any
+
+from intervals.arithmetic.decimals import format_up
+from intervals.figures import Panel
+from intervals.search.proof import Proof
+from intervals.search.state import Status
+from robustfit.report.document import Document, Section
+from robustfit.report.wording import box_in_words, boxes_listing, counted, effort, enclosure, figure, rows_named, verb
+
+_NOT_UNIQUE = "That a cluster which is not marked unique holds exactly one minimiser: it may hold several, or none."
+
+
+def describe(proof: Proof, expression: str = "") -> Document:
+    proved, not_proved = claims(proof, "the expression")
+    sections = [minimisers_section(proof)]
+    return Document("Global minimum", expression, finding(proof), sections, proved, not_proved, proof.warnings)
+
+
+def panels(proof: Proof) -> list[Panel]:
+    return proof.panels()
+
+
+def finding(proof: Proof) -> list[str]:
+    if proof.status is Status.EMPTY:
+        return [f"There is no minimum: it is proved that the cost is defined nowhere for {_domain(proof)}."]
+    clusters = counted(len(proof.minimizers), "cluster")
+    if proof.status is Status.INCOMPLETE:
+        return [
+            f"The proof is incomplete. It is still certain that the global minimum lies in {enclosure(proof.minimum)}, "
+            f"and that every point which attains it lies in the {clusters} below."
+        ]
+    low, high = proof.minimum
+    value = f" is about {figure(high, 7)}: it" if high - low <= 1e-5 * abs(high) and low < high else ""
+    return [
+        f"Proved: the global minimum{value} lies in {enclosure(proof.minimum)}.",
+        f"Every point that attains it lies in the {clusters} below.",
+    ]
+
+
+def minimisers_section(proof: Proof) -> Section:
+    searched = f"Searched: {_domain(proof)}. {effort(proof.boxes, proof.seconds)}"
+    if not proof.minimizers:
+        return Section("Search", [searched])
+    remarks = ["unique" * cluster.unique for cluster in proof.minimizers]
+    blocks: list[Any] = [boxes_listing([cluster.box for cluster in proof.minimizers], "cluster", remarks)]
+    if any(remarks):
+        blocks.append("A unique cluster is proved to hold exactly one local minimiser.")
+    if proof.point is not None and not all(remarks):
+        blocks.append(
+            "Best point found: " + ", ".join(f"{name} = {figure(at, 10)}" for name, at in proof.point.items())
+        )
+    return Section("Minimisers", [*blocks, searched])
+
+
+def claims(proof: Proof, cost: str) -> tuple[list[str], list[str]]:
+    """Return what is proved and what is not."""
+    if proof.status is Status.EMPTY:
+        return finding(proof), []
+    proved = [
+        f"Over {_domain(proof)}, the least value of {cost} lies in {enclosure(proof.minimum)}, despite rounding.",
+        "Every global minimiser lies in one of the listed clusters.",
+    ]
+    not_proved = []
+    if any(math.isfinite(end) for ends in proof.search_box.values() for end in ends):
+        not_proved.append("Anything outside the searched bounds.")
+    if proof.status is Status.INCOMPLETE:
+        gap = format_up(proof.minimum[1] - proof.minimum[0], 2)
+        not_proved.append(f"That the best point found is the global minimum: the search stopped with a gap of {gap}.")
+    if not all(cluster.unique for cluster in proof.minimizers):
+        not_proved.append(_NOT_UNIQUE)
+    return proved, not_proved
+
+
+def outlier_verdicts(outliers: Any, where: str) -> list[str]:
+    """Say which rows are outliers `where`, as in "at every global optimum", and which may be."""
+    proved, undecided = outliers.proved, outliers.undecided
+    said = []
+    if len(proved):
+        said.append(f"Proved: {rows_named(proved)} {verb(len(proved), 'is an outlier', 'are outliers')} {where}.")
+    if len(undecided):
+        said.append(
+            f"Undecided: {rows_named(undecided)} may or may not be {verb(len(undecided), 'an outlier', 'outliers')}."
+        )
+    return [*said, f"It is proved that no {'other ' * bool(said)}row is an outlier."]
+
+
+def _domain(proof: Proof) -> str:
+    return box_in_words(proof.search_box)

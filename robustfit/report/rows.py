@@ -1,0 +1,107 @@
+"""The input rows with what a fit says of each, as CSV in which no cell can run as a spreadsheet formula."""
+
+import contextlib
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from intervals.errors import InputError
+from robustfit.tables import Table
+from robustfit.tables.cells import as_text
+from robustfit.tables.numbers import is_plain, parse_number
+
+Columns = Mapping[str, Sequence[Any]]
+
+_FIT_COLUMNS = ("fitted", "residual", "scaled_residual", "weight", "leverage", "distance", "outlier", "kind", "proved")
+# A spreadsheet that is set to split at semicolons or tabs starts a cell after those too.
+_FORMULA_START = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[-+=@＝＋－＠])")
+
+
+def fit_rows(table: Table, fits: Iterable[Any]) -> Columns:
+    """Return a line for each row of the table, or for each of its outputs. Rows that no fit used are `dropped`."""
+    parts = [_fit_columns(fit) for fit in fits]
+    unused = np.setdiff1d(np.arange(len(table)), np.concatenate([part["row"] for part in parts] or [[]]))
+    names = ["row", *["output"] * any("output" in part for part in parts), *_FIT_COLUMNS]
+    parts.append({"row": unused, "kind": ["dropped"] * len(unused)})
+    added = {
+        name: np.concatenate([np.asarray(part.get(name, [""] * len(part["row"])), dtype=object) for part in parts])
+        for name in names
+    }
+    order = np.argsort(added["row"].astype(np.int64), kind="stable")
+    return {name: column[order] for name, column in added.items()}
+
+
+def verdict_rows(table: Table, used: Any, outliers: Any) -> Columns:
+    """Return a line for each row of the table, with what a search proved of it."""
+    rows = np.arange(len(table))
+    kinds = np.select(
+        [np.isin(rows, outliers.proved), np.isin(rows, outliers.undecided), np.isin(rows, used)],
+        ["outlier", "undecided", "regular"],
+        "dropped",
+    )
+    return {"row": rows, "kind": kinds}
+
+
+def beside_input(table: Table, added: Columns) -> Iterator[Sequence[Any]]:
+    """Yield the header, then the table's own cells for each of `added["row"]`, followed by the added ones."""
+    rows = np.asarray(added["row"], dtype=np.int64)
+    taken = {name.casefold() for name in table.names}
+    header = list(table.names)
+    for name in added:
+        while name in taken:
+            name += "_fit"
+        header.append(name)
+    yield header
+    own = [_input_cells(table, place)[rows].tolist() for place in range(len(table.names))]
+    yield from zip(*own, *({**added, "row": rows + 1}.values()), strict=True)
+
+
+def as_csv(lines: Iterable[Sequence[Any]], delimiter: str) -> Iterator[bytes]:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, delimiter=delimiter, lineterminator="\n")
+    for line in lines:
+        writer.writerow(map(harmless, line))
+        if buffer.tell() > 2**20:
+            yield _drained(buffer)
+    yield _drained(buffer)
+
+
+def harmless(cell: Any) -> str:
+    """A leading apostrophe makes a spreadsheet take a cell as text. Numbers need none, whatever their sign."""
+    text = as_text(cell)
+    return text if not isinstance(cell, str) or is_plain(text) else _FORMULA_START.sub("'", text)
+
+
+def _drained(buffer: io.StringIO) -> bytes:
+    content = buffer.getvalue().encode(errors="replace")
+    buffer.seek(0)
+    buffer.truncate()
+    return content
+
+
+def _fit_columns(fit: Any) -> dict[str, Any]:
+    found = fit.diagnostics
+    proved = np.full(fit.n, "no", dtype=object)
+    if fit.proof is not None:
+        proved[np.isin(fit.rows, fit.proof.outliers.proved) & fit.flagged] = "yes"
+        proved[np.isin(fit.rows, fit.proof.outliers.undecided)] = "undecided"
+    values = (fit.fitted, fit.residuals, found.scaled_residual, fit.weights, found.leverage, found.distance)
+    columns = dict(zip(_FIT_COLUMNS, (*values, np.where(fit.flagged, "yes", "no"), found.kind, proved), strict=True))
+    return {"row": fit.rows, **columns, **({} if fit.outputs is None else {"output": fit.outputs})}
+
+
+def _input_cells(table: Table, place: int) -> Any:
+    """Cells keep their text; but numbers such as -1,5 are written plainly, so that they stay numbers in this file."""
+    cells = np.array(table.cells[place], dtype=object)
+    spelt = [
+        row for row, cell in enumerate(cells) if isinstance(cell, str) and not is_plain(cell) and parse_number(cell)
+    ]
+    with contextlib.suppress(InputError):
+        if spelt:
+            values = table.numbers(table.names[place])
+            cells[spelt] = values[spelt]
+    return cells

@@ -1,0 +1,81 @@
+"""Numbers and lists in words."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+from intervals.arithmetic.decimals import format_interval
+from robustfit.models.binding import listing
+from robustfit.report.document import Listing
+
+UNAVAILABLE = "-"
+_LISTED = 20
+
+Box = Mapping[str, tuple[float, float]]
+
+
+def figure(value: float | None, digits: int = 6) -> str:
+    return UNAVAILABLE if value is None or math.isnan(value) else f"{value + 0.0:.{digits}g}"
+
+
+def enclosure(ends: Sequence[float]) -> str:
+    """Print proved bounds rounded outward, with the digits that it takes to see their width."""
+    low, high = ends
+    size, width = max(abs(low), abs(high)), high - low
+    digits = math.ceil(math.log10(size / width)) + 2 if 0 < width < math.inf else 10
+    return format_interval(low, high, min(max(digits, 4), 12))
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(things: Iterable[object]) -> str:
+    """Return "a, b and c", cut short if there are many."""
+    return listing([str(thing) for thing in things], _LISTED)
+
+
+def rows_named(positions: Sequence[int]) -> str:
+    """Name rows, given from 0, as users number them, from 1."""
+    return f"row{'s' * (len(positions) != 1)} {listed(int(position) + 1 for position in positions)}"
+
+
+def verb(count: int, singular: str, plural: str) -> str:
+    return singular if count == 1 else plural
+
+
+def box_in_words(box: Box) -> str:
+    """The searched box is the doubles as read, which their shortest text names exactly."""
+    if all(math.isinf(end) for ends in box.values() for end in ends):
+        return "all parameter values"
+    return listed(f"{name} in [{_shortest(low)}, {_shortest(high)}]" for name, (low, high) in box.items())
+
+
+def boxes_listing(boxes: Sequence[Box], title: str, remarks: Sequence[str] = ()) -> Listing:
+    """One row for each box if that fits a line; otherwise one row for each of a box's ranges."""
+    names = list(boxes[0])
+    remarks = remarks or [""] * len(boxes)
+    if len(names) <= 3:
+        rows = [
+            [str(place + 1), *(enclosure(box[name]) for name in names), remarks[place]]
+            for place, box in enumerate(boxes)
+        ]
+        return Listing([title, *names, ""], rows, range(len(names) + 2))
+    rows = [
+        [str(place + 1) * (name == names[0]), name, enclosure(box[name]), remarks[place] * (name == names[0])]
+        for place, box in enumerate(boxes)
+        for name in names
+    ]
+    return Listing([title, "parameter", "range", ""], rows, range(4))
+
+
+def correlation_listing(names: Sequence[str], matrix: Iterable[Iterable[float]]) -> Listing:
+    rows = [[name, *(figure(value, 3) for value in row)] for name, row in zip(names, matrix, strict=True)]
+    return Listing(["correlation", *names], rows)
+
+
+def effort(boxes: int, seconds: float) -> str:
+    return f"The search examined {counted(boxes, 'box', 'boxes')} in {seconds:.2f} s."
+
+
+def _shortest(value: float) -> str:
+    return repr(float(value)).removesuffix(".0")
