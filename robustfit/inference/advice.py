@@ -19,10 +19,22 @@ _TELLING_LEVERAGE = 0.3
 def advice(problem: Problem, estimate: Estimate, uncertainty: Uncertainty, names: Sequence[str]) -> list[str]:
     """`names` are those of the parameters that the uncertainty reports."""
     return [
+        *_unusable_start(problem),
         *_inseparable(problem, uncertainty, names),
         *_on_bounds(problem, estimate),
         *_leverage(problem, estimate, uncertainty),
     ]
+
+
+def _unusable_start(problem: Problem) -> list[str]:
+    if np.isnan(problem.start).any() or problem.design is not None:
+        return []
+    undefined = np.unique(problem.model.rows[~np.isfinite(problem.residuals(problem.start[None])[0])]).tolist()
+    return (
+        [f"At the given start the model is undefined in {row_list(undefined)}, so another was found."]
+        if undefined
+        else []
+    )
 
 
 def _inseparable(problem: Problem, uncertainty: Uncertainty, names: Sequence[str]) -> list[str]:
@@ -53,12 +65,13 @@ def _on_bounds(problem: Problem, estimate: Estimate) -> list[str]:
 
 
 def _leverage(problem: Problem, estimate: Estimate, uncertainty: Uncertainty) -> list[str]:
-    """A curve's own shape sets the rows of its Jacobian apart, so for a curve only remote predictors count."""
+    """A curve's own shape sets the rows of its Jacobian apart, as a polynomial's does, so there the predictors count."""
     model = problem.model
-    if estimate.cost.method not in _MOVED_BY_LEVERAGE or not model.predictors:
+    numeric = [values for name, values in model.predictors.items() if name not in model.levels]
+    if estimate.cost.method not in _MOVED_BY_LEVERAGE or not numeric:
         return []
-    places = np.column_stack(list(model.predictors.values())) if model.linear is None else uncertainty.factors.design
-    distances = robust_distances(places)
+    plane = model.linear is not None and problem.p <= len(numeric) + 1
+    distances = robust_distances(uncertainty.factors.design if plane else np.column_stack(numeric))
     remote = distances.values > 1.5 * distances.cutoff
     leverage = uncertainty.factors.leverage[remote]
     if leverage.sum() < _TELLING_LEVERAGE or (model.linear is None and leverage.mean() < 2 * problem.p / problem.n):

@@ -15,7 +15,7 @@ from intervals.expression.floats import Program
 from intervals.expression.graph import ZERO, Node, constant, named, names_in, substitute
 from robustfit.models.base import LinearForm, Model, ResidualGraph, Subset, take
 from robustfit.models.binding import require_defined
-from robustfit.models.differences import difference_jacobian
+from robustfit.models.differences import difference_column
 from robustfit.models.magnitudes import Magnitudes
 
 
@@ -163,10 +163,11 @@ class GraphModel(Model):
         places = np.argsort(~broken[members], axis=1, kind="stable")[:, : broken.sum(axis=1).max()]
         where = members[:, None], places
         rows = places if subset is None else np.broadcast_to(subset, broken.shape)[where]
-        differences = difference_jacobian(
-            lambda points, which: self.predict(points, rows[which]), params[members], predictions[where], self.precision
-        )
-        jacobian[where] = np.where(np.isfinite(jacobian[where]), jacobian[where], differences)
+        slopes, points, centre = jacobian[where], params[members], predictions[where]
+        for j in np.flatnonzero(~np.isfinite(slopes).all(axis=(0, 1))).tolist():
+            column = difference_column(lambda at, _: self.predict(at, rows), points, centre, j, self.precision, tries=1)
+            slopes[..., j] = np.where(np.isfinite(slopes[..., j]), slopes[..., j], column)
+        jacobian[where] = slopes
 
     def at(self, columns: Mapping[str, np.ndarray]) -> Model:
         count = len(next(iter(columns.values())))

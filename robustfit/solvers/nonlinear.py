@@ -76,13 +76,11 @@ def _best(batch: Batch, settings: Settings, rng: np.random.Generator) -> Solutio
         solver = settings.solver or Solver.GAUSS_NEWTON
         return _solve(batch, np.nan_to_num(start), replace(settings, solver=solver))
     one_run = settings.solver is not None or settings.max_iterations is not None
-    complete = np.isfinite(start).all()
-    if complete and np.isfinite(problem.residuals(start)).all():
+    if np.isfinite(start).all() and np.isfinite(problem.residuals(start)).all():
         return _solve(batch, start, settings) if one_run else _from_start(batch, settings, rng)
-    found = (
-        _solve(batch, candidate_starts(problem, rng, 1), settings) if one_run else _searched(batch, [], settings, rng)
-    )
-    return replace(found, notes=("The model is undefined at the given start, so another was found.",) * int(complete))
+    if one_run:
+        return _solve(batch, candidate_starts(problem, rng, 1), settings)
+    return _searched(batch, [], settings, rng)
 
 
 def _from_start(batch: Batch, settings: Settings, rng: np.random.Generator) -> Solution:

@@ -30,6 +30,9 @@ def simplex(batch: Batch, start: Floats, settings: Settings) -> Solution:
         path.tumble(_ITERATIONS_PER_PARAMETER, 1e-11)
         check = descend(batch, path.params, TrustRegion, Settings(max_iterations=5))
         if not path.falls(path.rss, check.rss[0]) and (check.converged[0] or not path.falls(before, path.rss)):
+            # A simplex only nears a bound, on which the check has landed.
+            on_bound = (check.params == batch.lower) | (check.params == batch.upper)
+            path.params = np.where(on_bound, check.params, path.params)
             return path.solution(_at_rest(check))
         if path.exhausted:
             break
