@@ -17,6 +17,7 @@ from robustfit import presentation
 
 if TYPE_CHECKING:
     from robustfit.api.compare import compare
+    from robustfit.api.feasible import FeasibleSet, feasible
     from robustfit.api.fit import fit
     from robustfit.api.fit_result import Fit
     from robustfit.api.group_results import GroupedFits
@@ -25,10 +26,12 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "FeasibleSet",
     "Fit",
     "GroupedFits",
     "InputError",
     "compare",
+    "feasible",
     "fit",
     "read_table",
 ]
@@ -41,6 +44,8 @@ __getattr__ = lazy_exports(
         "compare": "robustfit.api.compare",
         "fit": "robustfit.api.fit",
         "read_table": "robustfit.tables",
+        "feasible": "robustfit.api.feasible",
+        "FeasibleSet": "robustfit.api.feasible",
     },
 )
 

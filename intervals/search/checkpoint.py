@@ -5,7 +5,7 @@ import json
 import os
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -78,6 +78,12 @@ class Checkpoint:
             self.warnings = [warning]
         now = time.perf_counter()
         self._next = now + max(self._seconds, (now - started) / _SAVING_SHARE)
+
+
+def stored_setting(options: SearchOptions, identity: Sequence[Any]) -> dict[str, Floats]:
+    """Return the `setting` with which a problem was begun, as flat arrays, if it has a checkpoint."""
+    stored = None if options.checkpoint is None else load(options.checkpoint, fingerprint(identity))
+    return {} if stored is None else stored.setting
 
 
 def _encode(problem: Problem, state: State) -> Iterator[bytes]:

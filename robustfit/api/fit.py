@@ -9,8 +9,8 @@ from robustfit.api.group_results import GroupedFits
 from robustfit.api.groups import fit_groups
 from robustfit.api.inputs import gather
 from robustfit.api.job import Arguments, Job, prepare
-from robustfit.api.options import fit_options
-from robustfit.estimators.methods import estimate
+from robustfit.api.options import fit_options, flag
+from robustfit.estimators.methods import estimate, estimate_at
 
 
 def fit(
@@ -58,11 +58,29 @@ def fit(
     checked = fit_options(method, seed, options)
     arguments = Arguments(as_mapping(start), as_mapping(bounds), as_mapping(fix), sigma, weights)
     inputs = gather(model, data, x, y, arguments.start)
+    solve = _solve_and_prove if flag(verify, "verify") else _solve
     if by is not None:
-        return fit_groups(Plan(inputs, arguments, checked, _solve), by, batched=not verify)
-    return _solve(prepare(inputs, arguments, checked))
+        return fit_groups(Plan(inputs, arguments, checked, solve), by, batched=not verify)
+    return solve(prepare(inputs, arguments, checked))
 
 
 def _solve(job: Job) -> Fit:
     job = job.centred()
     return Fit(job, estimate(job.working, job.options.estimation))
+
+
+def _solve_and_prove(job: Job) -> Fit:
+    from intervals.search.options import SearchOptions
+    from robustfit.verified.proving import Prover
+
+    search = dict(job.options.search)
+    enclosure = search.pop("enclosure", None)
+    prover = Prover(job.problem, SearchOptions.from_keywords(search), enclosure)
+    found = estimate(job.problem, job.options.estimation)
+    searched = prover.search(found)
+XX
+        searched.proof.status == "proved" and found.status == "not_converged"
+    ):
+        found = estimate_at(job.problem, job.options.estimation, found, searched.params)
+    unproved = Fit(job, found)
+    return Fit(job, found, searched.with_outliers(unproved.scale, unproved.cutoff, unproved.rows))

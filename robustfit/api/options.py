@@ -19,7 +19,7 @@ Choice = TypeVar("Choice", bound=StrEnum)
 
 SEARCH_OPTIONS = (
     *("rtol", "atol", "xtol", "max_boxes", "max_seconds", "max_memory"),
-    *("workers", "scheduler", "checkpoint", "progress", "enclosure"),
+    *("workers", "scheduler", "checkpoint", "checkpoint_seconds", "progress", "disable", "enclosure"),
 )
 _NAMES_ELSEWHERE = {"p0": "start", "maxfev": "max_iterations", "max_nfev": "max_iterations", "loss": "method"}
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from intervals.arrays import Floats, Ints
 from intervals.errors import InputError
 from intervals.expression.graph import Node, substitute
 from robustfit.frozen import FrozenDict
+
+if TYPE_CHECKING:
+    from robustfit.models.enclosures import RowEnclosures
 
 Subset = Ints | None
 
@@ -86,6 +90,13 @@ class Model(ABC):
     def residual_graph(self) -> ResidualGraph:
         """Return the residual in the form that a proof needs, or raise `InputError` with the reason."""
         raise InputError("This model has no closed form, so its residual cannot be written as one expression.")
+
+    def enclosures(self, method: str = "auto") -> RowEnclosures:
+        """Return the residuals as a proof encloses them. `method` says how to integrate, where that is needed."""
+        from robustfit.models.enclosures import GraphRows
+
+        graph = self.residual_graph()
+        return GraphRows([graph.residual], self.names, graph.columns)
 
     def guesses(self) -> Floats:
         """Return the starting points that the model can suggest from its data, with shape (k, p); k may be 0."""

@@ -1,0 +1,164 @@
+"""`rf.feasible`: all parameters that keep a model's errors within given bounds."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from intervals.arrays import Floats
+from intervals.errors import InputError
+from intervals.expression.derived import Ends
+from intervals.search.boxes import Boxes, Incumbent
+from intervals.search.loop import Ending, search
+from intervals.search.options import SearchOptions
+from intervals.search.sets import SetResult, set_fields
+from intervals.search.state import Status
+from robustfit.api.arguments import (
+    as_mapping,
+    declared_names,
+    parameter_bounds,
+    parameter_values,
+    row_values,
+    whole_number,
+)
+from robustfit.api.inputs import gather
+from robustfit.frozen import FrozenDict
+from robustfit.models.binding import Context, row_list
+from robustfit.models.build import build_model
+from robustfit.presentation import Presentable
+from robustfit.tables import Table
+from robustfit.verified.affine import CurvedRows
+from robustfit.verified.outliers import ProvedOutliers, proved_outliers
+from robustfit.verified.proving import require_finite
+from robustfit.verified.regions import BoundedErrors
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FeasibleSet(SetResult, Presentable):
+    """The parameters that leave at most `outliers_allowed` of the `n` rows outside their error bounds.
+
+    `point` is proved to be one of them, if any is known. `dropped` holds 0-based positions, as `outliers` does.
+    """
+
+    outliers_allowed: int
+    outliers: ProvedOutliers
+    point: FrozenDict[str, float] | None
+    n: int
+    dropped: tuple[int, ...]
+    model: str
+    table: Table = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as strict JSON, in which rows are numbered from 1."""
+        return self._document(
+            model=self.model,
+            n=self.n,
+            outliers_allowed=self.outliers_allowed,
+            clusters=self.clusters,
+            inner_volume=self.inner_volume,
+            outer_volume=self.outer_volume,
+            point=self.point,
+            outliers=self.outliers.to_dict(),
+            dropped=[row + 1 for row in self.dropped],
+        )
+
+
+def feasible(
+    model: Any,
+    data: Any = None,
+    bounds: Any = None,
+    error: Any = None,
+    outliers: int | str = 0,
+    fix: Any = None,
+    *,
+    x: Any = None,
+    y: Any = None,
+    enclosure: str | None = None,
+    **options: Any,
+) -> FeasibleSet:
+    """Enclose all parameters at which the model is within `error` of the data, but for some rows.
+
+    Args:
+        model, data, fix, x, y: As for `fit`.
+        bounds: Finite bounds, as {name: (lo, hi)} or one pair for all parameters.
+        error: The largest |response - model| of a good row: a number, a column's name or an array.
+        outliers: How many rows may exceed it, or "auto" for the least number that leaves any parameters.
+        enclosure: For differential equations, as `simulate`'s method.
+        **options: Those of any search.
+    """
+    settings = SearchOptions.from_keywords(options)
+    bounds, fix = as_mapping(bounds), as_mapping(fix)
+    inputs = gather(model, data, x, y, None)
+    table, errors = inputs.table, _read_errors(error, inputs.table)
+    whole = build_model(inputs.model, Context(table, declared_names(bounds, fix), ~np.isnan(errors)))
+    limits = parameter_bounds(bounds, whole.names, table.names)
+    bound = whole.fix(parameter_values(fix, whole.names, "fix", table.names))
+    if not bound.names or not len(bound.rows):
+        raise InputError("There is nothing to search: every parameter is fixed, or every row has a missing value.")
+    box = Ends(*np.array([limits.get(name, (-np.inf, np.inf)) for name in bound.names]).T.copy())
+    require_finite(box, bound.names, "The search for a feasible set")
+    rows, errors = CurvedRows(bound.enclosures(enclosure or "auto")), errors[bound.rows]
+
+    problem = BoundedErrors(rows, errors, _read_allowed(outliers, rows.count), box, settings)
+    ending = search(problem, settings)
+    best = ending.state.best
+    boxes = problem.marked(ending.remaining(), best)
+    dropped = np.setdiff1d(np.arange(len(table)), bound.rows).tolist()
+    notes = [*bound.notes, *([f"Dropped for missing values: {row_list(dropped)}."] if dropped else [])]
+    status, remarks = _verdict(problem, ending, boxes, best)
+    point = best.point if best.value <= problem.limit(best) else None
+    with np.errstate(all="ignore"):
+        judged = proved_outliers(rows, Ends(boxes.lo, boxes.hi), (errors, errors), bound.rows)
+    return FeasibleSet(
+        **{**set_fields(problem, bound.names, ending, boxes, [*notes, *remarks]), "status": status},
+        outliers_allowed=int(problem.limit(best)),
+        outliers=judged,
+        point=None if point is None else FrozenDict(zip(bound.names, point.tolist(), strict=True)),
+        n=rows.count,
+        dropped=tuple(dropped),
+        model=inputs.text,
+        table=table,
+    )
+
+
+def _read_errors(error: Any, table: Table) -> Floats:
+    if error is None:
+        raise InputError("Give the largest error of a good row, as in error=0.005, or the column that holds it.")
+    errors = row_values(error, table, "error")
+    if errors.ndim != 1 or np.isnan(errors).all():
+        raise InputError("error must be a number, or one number for each row.")
+    if (faulty := (errors < 0) | np.isinf(errors)).any():
+        where = "" if faulty.all() else f" in {row_list(np.flatnonzero(faulty).tolist())}"
+        raise InputError(f"error is negative or infinite{where}. It bounds |response - model|: give 0 or more.")
+    return np.array(errors)
+
+
+def _read_allowed(outliers: Any, n: int) -> int | None:
+    if isinstance(outliers, str):
+        if outliers != "auto":
+            raise InputError(f"outliers must be a count or 'auto', not {outliers!r}.")
+        return None
+    if (count := whole_number(outliers, "outliers", 0)) >= n:
+        raise InputError(f"outliers = {count} would excuse all {n} rows, so any parameters would do. Allow fewer.")
+    return count
+
+
+def _verdict(problem: BoundedErrors, ending: Ending, boxes: Boxes, best: Incumbent) -> tuple[Status, list[str]]:
+    limit, relax = int(problem.limit(best)), "Raise the error, widen the bounds, or check the model."
+    if not boxes.size:
+        return Status.EMPTY, [
+            f"No parameters within the bounds keep all but {limit} rows within the error. Allow more outliers "
+            f"(outliers='auto' finds how many). Or: {relax[0].lower()}{relax[1:]}"
+        ]
+    if (least := int(max(boxes.lower.min(), 0))) < problem.goal(best):
+        return Status.INCOMPLETE, [f"The least number of outliers is only proved to be from {least} to {limit}."]
+    if ending.stop:
+        return Status.INCOMPLETE, []
+    if limit == problem.rows.count:
+        return Status.PROVED, [f"No parameters within the bounds bring even one row within the error. {relax}"]
+    if best.value > limit:
+        return Status.INCOMPLETE, [
+            "No point was proved to be feasible, and the set was not proved empty: if it exists, it is very thin. "
+            "Raise the error a little, or lower xtol."
+        ]
+    return Status.PROVED, []

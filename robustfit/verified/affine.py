@@ -1,0 +1,193 @@
+"""Each residual over each box, as a linear function of the parameters with a proved slack.
+
+    |r_i(x) - value_i - Σ_j slopes_ji (x_j - centre_j)| ≤ slack_i    for every x in the box.
+
+This is the mean-value form with the width of the interval Jacobian moved into the slack. A row that is undefined at a
+point counts there as an infinite residual, as it does for the estimators.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from intervals.arithmetic.interval import Interval
+from intervals.arithmetic.operations import Regularity
+from intervals.arithmetic.rounding import add_up, sub_down, sub_up
+from intervals.arithmetic.sums import inline_above, inline_error_bound
+from intervals.arrays import Bytes, Floats
+from intervals.compiled import inline, jit
+from intervals.expression.tape import Enclosure
+from intervals.search.boxes import midpoints
+from robustfit.models.enclosures import RowEnclosures
+
+_DEFINED, _LIPSCHITZ = int(Regularity.DEFINED), int(Regularity.LIPSCHITZ)
+
+
+class Affine(NamedTuple):
+    """Arrays over (boxes, p), then (boxes, n), then (boxes, p, n). A linear model has one `slopes` for all boxes."""
+
+    centre: Floats
+    radius: Floats  # at least |x - centre|
+    steepness: Floats  # how fast the residuals change with each parameter, to steer splitting
+    value: Floats
+    slack: Floats  # infinite where the form says less than `least` does; the value and slopes are then 0
+    least: Floats  # at most |r| in the box; infinite only if the row is defined nowhere in it
+    most: Floats  # at least |r| in the box
+    at_centre: Floats  # at least |r| at the centre
+    slopes: Floats
+
+
+def _blank(lo: Floats, hi: Floats, n: int, slopes: Floats) -> Affine:
+    return Affine(midpoints(lo, hi), *np.empty((2, *lo.shape)), *np.empty((5, len(lo), n)), slopes)  # type: ignore[call-arg]
+
+
+class CurvedRows:
+    """Any model's rows, each multiplied by its factor if there are any."""
+
+    def __init__(self, rows: RowEnclosures, factors: Interval | None = None) -> None:
+        self.rows, self.factors, self.count = rows, factors, rows.count
+
+    def enclose(self, lo: Floats, hi: Floats, order: int) -> Enclosure:
+        """See `RowEnclosures.enclose`."""
+        found = self.rows.enclose(lo, hi, order)
+        ends = (
+            (found.lo, found.hi)
+            if self.factors is None
+            else (Interval.from_ends(found.lo, found.hi) * self.factors).ends
+        )
+        return Enclosure(*(np.require(array, requirements="CW") for array in (*ends, found.regularity)))
+
+    def identity(self) -> tuple[object, ...]:
+        """Describe the rows for a checkpoint."""
+        return self.rows.fingerprint(), self.factors is None or self.factors.lo.tolist()
+
+    def affine(self, lo: Floats, hi: Floats) -> Affine:
+        """Return the rows' forms over boxes."""
+        form = _blank(lo, hi, self.count, np.empty((*lo.shape, self.count)))
+        _from_enclosures(lo, hi, *self.enclose(lo, hi, 1), *self.enclose(form.centre, form.centre, 0), *form)
+        return form
+
+
+class StraightRows:
+    """Rows offset + Σ_j slopes_j x_j, whose coefficients are known only as intervals."""
+
+    def __init__(self, offset: Interval, slopes: Interval) -> None:
+        self.offset, self.slopes, self.count = offset, slopes, len(offset)
+        table = np.concatenate([slopes, offset[None]])
+        self._mid, self._rad = np.array(table.mid, order="C"), np.array(table.rad, order="C")
+        self.shared_slopes = self._mid[None, :-1]
+        self._steepness = np.abs(self._mid[:-1]).mean(axis=1)
+
+    def affine(self, lo: Floats, hi: Floats) -> Affine:
+        """Return the rows' forms over boxes."""
+        form = _blank(lo, hi, self.count, self.shared_slopes)
+        form.steepness[:] = self._steepness
+        _from_coefficients(lo, hi, self._mid, self._rad, form.centre, form.radius, *form[3:-1])
+        return form
+
+
+Rows = CurvedRows | StraightRows
+
+
+@inline
+def _reach(lo: float, hi: float, centre: float) -> float:
+    return max(sub_up(hi, centre), sub_up(centre, lo))
+
+
+@inline
+def _sizes(lo: float, hi: float) -> tuple[float, float]:
+    return max(lo, -hi, 0.0), max(-lo, hi)
+
+
+@jit
+def _from_enclosures(
+    lo: Floats,
+    hi: Floats,
+    r_lo: Floats,
+    r_hi: Floats,
+    regularity: Bytes,
+    c_lo: Floats,
+    c_hi: Floats,
+    c_regularity: Bytes,
+    centre: Floats,
+    radius: Floats,
+    steepness: Floats,
+    value: Floats,
+    slack: Floats,
+    least: Floats,
+    most: Floats,
+    at_centre: Floats,
+    slopes: Floats,
+) -> None:
+    boxes, p, n = slopes.shape
+    for b in range(boxes):
+        for j in range(p):
+            radius[b, j], steepness[b, j] = _reach(lo[b, j], hi[b, j], centre[b, j]), 0.0
+        for i in range(n):
+            middle = 0.5 * c_lo[b, 0, i] + 0.5 * c_hi[b, 0, i]
+            loose, swing = _reach(c_lo[b, 0, i], c_hi[b, 0, i], middle), 0.0
+            for j in range(p):
+                low, high = r_lo[b, 1 + j, i], r_hi[b, 1 + j, i]
+                slopes[b, j, i] = slope = 0.5 * low + 0.5 * high
+                # Each half width is one more rounding in its term.
+                loose += max(high - slope, slope - low) * radius[b, j]
+                swing += abs(slope) * radius[b, j]
+                steepness[b, j] += max(-low, high) ** 2
+            loose = inline_above(loose, p + 1)
+            extent = inline_above(loose + swing, p + 1)
+            low, high = r_lo[b, 0, i], r_hi[b, 0, i]
+            # An infinite or NaN end anywhere above has made this sum infinite or NaN.
+            valid = regularity[b, i] >= _LIPSCHITZ and abs(middle) + swing + loose < np.inf
+            if valid:
+                low, high = max(low, sub_down(middle, extent)), min(high, add_up(middle, extent))
+            least[b, i], most[b, i] = _sizes(low, high)
+            if regularity[b, i] < _DEFINED:
+                most[b, i] = np.inf
+            if np.isnan(low):
+                least[b, i] = np.inf
+            at_centre[b, i] = max(-c_lo[b, 0, i], c_hi[b, 0, i]) if c_regularity[b, i] >= _DEFINED else np.inf
+            value[b, i], slack[b, i] = middle, loose
+            if not valid or 2 * loose > high - low:
+                value[b, i], slack[b, i] = 0.0, np.inf
+                for j in range(p):
+                    slopes[b, j, i] = 0.0
+        for j in range(p):
+            steepness[b, j] = np.sqrt(steepness[b, j])
+
+
+@jit
+def _from_coefficients(
+    lo: Floats,
+    hi: Floats,
+    mid: Floats,
+    rad: Floats,
+    centre: Floats,
+    radius: Floats,
+    value: Floats,
+    slack: Floats,
+    least: Floats,
+    most: Floats,
+    at_centre: Floats,
+) -> None:
+    (boxes, p), n = lo.shape, mid.shape[1]
+    size, swing = np.empty(n), np.empty(n)
+    for b in range(boxes):
+        for i in range(n):
+            value[b, i], slack[b, i], size[i], swing[i] = mid[p, i], rad[p, i], abs(mid[p, i]), 0.0
+        for j in range(p):
+            x = centre[b, j]
+            radius[b, j] = reach = _reach(lo[b, j], hi[b, j], x)
+            farthest = max(-lo[b, j], hi[b, j])
+            for i in range(n):
+                value[b, i] += mid[j, i] * x
+                size[i] += abs(mid[j, i] * x)
+                swing[i] += abs(mid[j, i]) * reach
+                slack[b, i] += rad[j, i] * farthest
+        for i in range(n):
+            slack[b, i] = inline_above(slack[b, i] + inline_error_bound(size[i], p + 1), p + 2)
+            extent = inline_above(slack[b, i] + swing[i], p + 1)
+            # After an overflow nothing is known, and the comparison is false.
+            distance = sub_down(abs(value[b, i]), extent)
+            least[b, i] = distance if distance > 0 else 0.0
+            most[b, i] = add_up(abs(value[b, i]), extent) if extent < np.inf else np.inf
+            at_centre[b, i] = add_up(abs(value[b, i]), slack[b, i]) if extent < np.inf else np.inf

@@ -1,0 +1,143 @@
+"""What each cost can prove from enclosures of the rows. Every cost grows with each |r|, which gives the plain bounds."""
+
+from abc import ABC, abstractmethod
+from bisect import bisect_left
+from typing import NamedTuple
+
+import numpy as np
+
+from intervals.arithmetic.interval import Interval
+from intervals.arithmetic.sums import above, below
+from intervals.arrays import Bools, Floats
+from intervals.expression.derived import Ends
+from robustfit.verified.affine import Affine
+from robustfit.verified.dual import Minorant, dual_bound
+from robustfit.verified.multipliers import best_multipliers
+
+_LARGEST_EXPONENT = 900
+
+
+class RowDerivatives(NamedTuple):
+    """For a cost that is Σ φ_i(r_i) on a box: in which boxes it is smooth, and φ′ and φ″ there."""
+
+    smooth: Bools
+    first: Interval
+    second: Interval
+
+
+class CostBounds(ABC):
+    """Bounds of one cost of n rows. Arrays of rows have the shape (boxes, n)."""
+
+    def __init__(self, n: int, spare: int = 0) -> None:
+        """The cost is defined while no more than `spare` rows are undefined."""
+        self.n, self.spare = n, spare
+
+    @abstractmethod
+    def lower(self, least: Floats) -> Floats:
+        """Bound the cost from below, where each |r| is at least as given."""
+
+    @abstractmethod
+    def upper(self, most: Floats) -> Floats:
+        """Bound the cost from above, where each |r| is at most as given."""
+
+    @abstractmethod
+    def dual(self, form: Affine, box: Ends, level: float) -> tuple[Floats, Ends]:
+        """Return lower bounds of the cost, and boxes that keep every point at which it is at most `level`."""
+
+    def upper_in_box(self, form: Affine) -> Floats:
+        """Bound the cost from above throughout each box."""
+        return self.upper(form.most)
+
+    def row_derivatives(self, rows: Interval) -> RowDerivatives | None:
+        """Enclose the cost's derivatives by each row, or return None for a cost whose minimisers lie on kinks."""
+        return None
+
+    def reach(self, level: float) -> tuple[int, float] | None:
+        """Return (h, size) such that a cost of at most `level` needs |r| ≤ size in h rows, with h as large as can be."""
+
+        def exceeds(count: int, size: float) -> bool:
+            return bool(self.lower(np.where(np.arange(self.n) < count, size, 0.0)[None])[0] > level)
+
+        count = bisect_left(range(self.n + 1), True, key=lambda count: exceeds(count, 2.0**_LARGEST_EXPONENT))
+        exponents = range(-_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+        size = 2.0 ** (bisect_left(exponents, True, key=lambda power: exceeds(count, 2.0**power)) - _LARGEST_EXPONENT)
+        return (self.n - count + 1, size) if count <= self.n and exceeds(count, size) else None
+
+
+def weighted_squares(form: Affine, weights: Floats, constant: Floats, turns: int = 3) -> Minorant:
+    """For cost ≥ constant + Σ w r², by Cauchy-Schwarz: (λ·r)² ≤ Σ λ²/w · Σ w r²."""
+    multipliers = best_multipliers(form, weights, turns=1 if len(form.slopes) < len(weights) else turns)
+    norm = np.vecdot(multipliers, multipliers / np.maximum(weights, 5e-324))
+    return Minorant(multipliers, constant, above(norm, weights.shape[1]), 2)
+
+
+class Squares(CostBounds):
+    """Σ r²."""
+
+    def lower(self, least: Floats) -> Floats:
+        return below(np.vecdot(least, least), self.n)
+
+    def upper(self, most: Floats) -> Floats:
+        return above(np.vecdot(most, most), self.n)
+
+    def dual(self, form: Affine, box: Ends, level: float) -> tuple[Floats, Ends]:
+        linear = form.slack < np.inf
+        others = self.lower(np.where(linear, 0.0, form.least))
+        return dual_bound(form, box, weighted_squares(form, linear.astype(float), others), level)
+
+    def upper_in_box(self, form: Affine) -> Floats:
+        # Σ r² = Σ value² + 2 value·e + Σ e², with e = r - value. Near a minimiser the middle term all but cancels.
+        value, steps = Interval(form.value), Interval(-form.radius, form.radius)
+        slopes, slack = Interval(form.slopes), Interval(-form.slack, form.slack)
+        middle = ((slopes @ value[:, :, None])[:, :, 0] * steps).sum(axis=1) + (value * slack).sum(axis=1)
+        errors = (steps[:, None] @ slopes)[:, 0] + slack
+        return np.minimum(self.upper(form.most), ((value**2 + errors**2).sum(axis=1) + 2 * middle).hi)
+
+    def row_derivatives(self, rows: Interval) -> RowDerivatives:
+        return RowDerivatives(np.ones(len(rows), dtype=bool), 2 * rows, Interval(np.full(rows.shape, 2.0)))
+
+
+class Absolute(CostBounds):
+    """Σ |r|, which is at least λ·r for any λ in [-1, 1]."""
+
+    def lower(self, least: Floats) -> Floats:
+        return below(least.sum(axis=1), self.n)
+
+    def upper(self, most: Floats) -> Floats:
+        return above(most.sum(axis=1), self.n)
+
+    def dual(self, form: Affine, box: Ends, level: float) -> tuple[Floats, Ends]:
+        # A row of known sign is linear. The others are held near 0 by a stiff spring, whose force is their multiplier,
+        # and one that it cannot hold joins the first kind.
+        linear = form.slack < np.inf
+        tilt = np.where(linear & (form.least > 0), np.sign(form.value), 0.0)
+        for stiffness in (2.0, 100.0):
+            weights = np.where(linear & (tilt == 0), np.minimum(stiffness / form.most, 1e300), 0.0)
+            multipliers = np.clip(tilt + best_multipliers(form, weights, tilt, turns=1), -1.0, 1.0)
+            tilt = np.trunc(multipliers)
+        others = self.lower(np.where(linear, 0.0, form.least))
+        return dual_bound(form, box, Minorant(multipliers, others, np.ones(len(others)), 1), level)
+
+
+def largest_of(form: Affine, chosen: Bools, power: int) -> Minorant:
+    """For cost ≥ max |r|^power over the chosen rows: λ·r ≤ Σ|λ| · max |r|. Lawson's reweighting finds λ."""
+    multipliers = (chosen & (form.slack < np.inf)).astype(float)
+    for _ in range(3):
+        sizes = np.abs(multipliers)
+        multipliers = best_multipliers(form, sizes / np.maximum(sizes.max(axis=1, keepdims=True), 1e-300), turns=1)
+    norm = above(np.abs(multipliers).sum(axis=1), chosen.shape[1])
+    return Minorant(multipliers, np.zeros(len(norm)), above(norm**power, 1), power)
+
+
+class Largest(CostBounds):
+    """max |r|."""
+
+    def lower(self, least: Floats) -> Floats:
+        return least.max(axis=1)
+
+    def upper(self, most: Floats) -> Floats:
+        return most.max(axis=1)
+
+    def dual(self, form: Affine, box: Ends, level: float) -> tuple[Floats, Ends]:
+        may_be_largest = form.most >= form.least.max(axis=1, keepdims=True)
+        return dual_bound(form, box, largest_of(form, may_be_largest, 1), level)

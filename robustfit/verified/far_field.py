@@ -1,0 +1,65 @@
+"""A box that holds every global minimiser of a linear fit, though the user gave no bounds.
+
+A point z as good as the fit has h rows with |offset_i + slopes_i·z| ≤ size, so h rows with |slopes_i·z| at most
+size + max|offset|. Write z = R·d, with d on the surface of the unit cube. If the h-th smallest |slopes_i·d| is at least
+m > 0 for every such d, then R ≤ (size + max|offset|) / m. Bounding m is itself a search, for a least median of squares.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from intervals.arithmetic.interval import Interval
+from intervals.arrays import Bools, Floats
+from intervals.errors import InputError
+from intervals.expression.derived import Ends
+from intervals.search.boxes import Boxes, Incumbent, unexamined
+from intervals.search.loop import Ending, search
+from intervals.search.options import SearchOptions
+from robustfit.verified.affine import StraightRows
+from robustfit.verified.fit_search import FitSearch, Question
+from robustfit.verified.trimmed import MedianSquare
+
+# In whitened coordinates the rows are of size 1, so a mean square below this is a direction without growth.
+_NO_GROWTH = 1e-18
+
+
+class NoGrowthError(InputError):
+    """The cost stays low however far the parameters go in some direction."""
+
+    def __init__(self, direction: Floats | None) -> None:
+        super().__init__("The cost does not grow in every direction.")
+        self.direction = direction
+
+
+class _Directions(FitSearch):
+    """Searches the faces d_j = 1, since -d gives the same rows as d. Only the lower bound matters."""
+
+    def start(self) -> tuple[Boxes, Incumbent]:
+        p = len(self.lo)
+        return unexamined(2 * np.eye(p) - 1, np.ones((p, p))), Incumbent()
+
+    def narrow(self, boxes: Boxes) -> Bools:
+        return np.ones(boxes.size, dtype=bool)
+
+    def coarse(self, boxes: Boxes, best: Incumbent) -> Bools:
+        return np.zeros(boxes.size, dtype=bool)
+
+
+def radius(question: Question, rows: StraightRows, level: float, options: SearchOptions) -> tuple[float, Ending]:
+    """Return an R with every |z_j| ≤ R wherever the cost is at most `level`: infinite if the budget ran out first."""
+    if (reach := question.cost.reach(level)) is None:
+        raise NoGrowthError(None)
+    (h, size), p = reach, len(question.start)
+    far_rows = StraightRows(Interval(np.zeros(rows.count)), rows.slopes)
+    loose = replace(options, rtol=1.8, atol=_NO_GROWTH, xtol=None, checkpoint=None, disable=("dual",), progress=None)
+    median = replace(question, cost=MedianSquare(rows.count, h), improve=None)
+    ending = search(_Directions(median, loose, far_rows, Ends(-np.ones(p), np.ones(p))), loose)
+    best = ending.state.best
+    growth = ending.remaining().lower.min(initial=best.value)
+    if best.value <= _NO_GROWTH:
+        raise NoGrowthError(best.point)
+    if growth <= 0:
+        return math.inf, ending
+    return float(((Interval(size) + rows.offset.mag.max()) / np.sqrt(Interval(growth))).hi), ending

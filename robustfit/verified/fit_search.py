@@ -1,0 +1,160 @@
+"""The search for the global minimisers of a cost of residuals."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from intervals.arithmetic.interval import Interval
+from intervals.arithmetic.operations import Regularity
+from intervals.arrays import Bools, Floats
+from intervals.expression.derived import Ends
+from intervals.search.boxes import Batch, Boxes, Incumbent, unexamined
+from intervals.search.minimisation import Minimisation, midpoint_test
+from intervals.search.options import SearchOptions
+from intervals.search.problem import Test
+from intervals.search.uniqueness import Curvature, certify
+from robustfit.verified.affine import Affine, CurvedRows, Rows, StraightRows
+from robustfit.verified.bounds import CostBounds
+
+# A local fit is worth running only from a point that improves on the best by this share.
+_WORTH_POLISHING = 1e-4
+_MOST_CERTIFIED = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """Which parameters in a box give the rows their least cost?"""
+
+    rows: CurvedRows
+    cost: CostBounds
+    box: Ends
+    start: Floats
+    cost_identity: Sequence[Any]
+    # Improves a point by a local fit. It stays with the coordinator of a search.
+    improve: Callable[[Floats], Floats] | None = None
+
+
+def identity_of(question: Question) -> Sequence[Any]:
+    """Describe a question for a checkpoint."""
+    return "fit", *question.rows.identity(), *question.cost_identity, *(end.tolist() for end in question.box)
+
+
+def form_of(rows: Rows, batch: Batch) -> Affine:
+    """Return the rows' affine forms on a batch's boxes, which are made once and then follow the batch."""
+    if "value" not in batch.facts:
+        made = rows.affine(batch.lo, batch.hi)
+        batch.facts.update(made._asdict(), slope=made.steepness)
+        if isinstance(rows, StraightRows):
+            del batch.facts["slopes"]
+    slopes = rows.shared_slopes if isinstance(rows, StraightRows) else batch.facts["slopes"]
+    return Affine(*(batch.facts[name] for name in Affine._fields[:-1]), slopes)  # type: ignore[call-arg]
+
+
+def plain_lower_bounds(cost: CostBounds, least: Floats) -> Floats:
+    """Bound the cost from below by each row alone: NaN where too many rows are undefined for it to exist."""
+    return np.where((least == np.inf).sum(axis=1) > cost.spare, np.nan, cost.lower(least))
+
+
+def work_for(rows: Rows, p: int) -> int:
+    """Estimate the interval operations that examining one box takes."""
+    return rows.count * (10 + 3 * p if isinstance(rows, StraightRows) else 20 + 20 * p)
+
+
+class FitSearch(Minimisation):
+    """The search in the model's own parameters."""
+
+    def __init__(
+        self, question: Question, options: SearchOptions, rows: Rows | None = None, box: Ends | None = None
+    ) -> None:
+        """A subclass that searches in other coordinates gives the rows and the box in those."""
+        self.rows, box = rows or question.rows, box or question.box
+        self.question, self.user_box, self.cost = question, question.box, question.cost
+        super().__init__(box, self.all_tests(), options, work_for(self.rows, len(box.lo)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "question": replace(self.question, improve=None)}
+
+    def all_tests(self) -> dict[str, Test]:
+        """Return the tests, in order."""
+        return {"midpoint": _midpoint_test, "dual": _dual_test}
+
+    def identity(self) -> Sequence[Any]:
+        return identity_of(self.question)
+
+    def from_user(self, point: Floats) -> Floats:
+        """Return about the point of the search that stands for the given parameters."""
+        return point
+
+    def allowed(self, points: Floats) -> Bools:
+        """Say which points are proved to lie within the user's bounds."""
+        return np.all((points >= self.lo) & (points <= self.hi), axis=1)
+
+    def start(self) -> tuple[Boxes, Incumbent]:
+        return unexamined(self.lo, self.hi), self._tried(Incumbent(), self.question.start)
+
+    def polish(self, best: Incumbent, before: Incumbent) -> Incumbent:
+        if self.question.improve is None or best.point is None or best.value > before.value * (1 - _WORTH_POLISHING):
+            return best
+        return self._tried(best, self.question.improve(self.to_user(Ends(best.point[None], best.point[None])).lo[0]))
+
+    def _tried(self, best: Incumbent, parameters: Floats) -> Incumbent:
+        point = self.from_user(parameters)[None]
+        if not self.allowed(point)[0]:
+            return best
+        return best.or_better(point, self.cost.upper(self.rows.affine(point, point).at_centre))
+
+    def finished(self, batch: Batch) -> Bools:
+        form = form_of(self.rows, batch)
+        values = self.cost.upper(form.at_centre)
+        better = np.flatnonzero(values < batch.best.value)
+        if len(better := better[self.allowed(form.centre[better])] if len(better) else better):
+            batch.best = batch.best.or_better(form.centre[better], values[better])
+        # An upper bound can finish a box only once its lower bound is high enough, and its centre low enough.
+        close = (batch.lower >= self.goal(batch.best)) & (values <= batch.best.value + self.slack(batch.best))
+        if close.any():
+            shared = len(form.slopes) < len(close)
+            part = Affine(*(field[close] for field in form[:-1]), form.slopes if shared else form.slopes[close])  # type: ignore[call-arg]
+            batch.upper[close] = np.fmin(batch.upper[close], self.cost.upper_in_box(part))
+        return super().finished(batch)
+
+    def lower_bounds(self, lo: Floats, hi: Floats) -> Floats:
+        starts = range(0, len(lo), self.large_batch)
+        forms = (self.rows.affine(lo[i : i + self.large_batch], hi[i : i + self.large_batch]) for i in starts)
+        return np.concatenate([plain_lower_bounds(self.cost, form.least) for form in forms])
+
+    def certify(self, clusters: Ends) -> tuple[Ends, Bools]:
+        """A cluster is never narrowed, so that it keeps the fit's own parameters."""
+        if (
+            len(clusters.lo) > _MOST_CERTIFIED
+            or self.cost.row_derivatives(Interval(np.zeros((1, self.cost.n)))) is None
+        ):
+            return clusters, np.zeros(len(clusters.lo), dtype=bool)
+        narrowed, unique = certify(self._curvature, clusters, self.user_box)
+        return Ends(np.minimum(clusters.lo, narrowed.lo), np.maximum(clusters.hi, narrowed.hi)), unique
+
+    def _curvature(self, lo: Floats, hi: Floats) -> Curvature:
+        """The gradient is Σ φ′ ∇r, and the Hessian Σ φ″ ∇r ∇rᵀ + φ′ ∇²r."""
+        p, found = lo.shape[1], self.question.rows.enclose(lo, hi, 2)
+        smooth = (found.regularity == Regularity.SMOOTH).all(axis=1) & np.isfinite(found.hi - found.lo).all(axis=(1, 2))
+        rows = Interval(*(np.where(smooth[:, None, None], end, 0.0) for end in (found.lo, found.hi)))
+        by_row = self.cost.row_derivatives(rows[:, 0])
+        assert by_row is not None
+        weighted = (rows[:, 1:] @ by_row.first[:, :, None])[:, :, 0]
+        place = np.zeros((p, p), dtype=int)
+        place[np.triu_indices(p)] = np.arange(p * (p + 1) // 2)
+        slopes = rows[:, 1 : 1 + p]
+        hessian = (slopes * by_row.second[:, None]) @ slopes.mT + weighted[:, p + np.maximum(place, place.T)]
+        return Curvature(smooth & by_row.smooth, Ends(*weighted[:, :p].ends), Ends(*hessian.ends))
+
+
+def _midpoint_test(problem: FitSearch, batch: Batch) -> None:
+    batch.lower = np.maximum(batch.lower, plain_lower_bounds(problem.cost, form_of(problem.rows, batch).least))
+    midpoint_test(problem, batch)
+
+
+def _dual_test(problem: FitSearch, batch: Batch) -> None:
+    lower, narrowed = problem.cost.dual(form_of(problem.rows, batch), Ends(batch.lo, batch.hi), batch.best.value)
+    batch.lower = np.fmax(batch.lower, lower)
+    batch.narrow(*narrowed)

@@ -1,0 +1,82 @@
+"""Set up the search for a model that is linear in its parameters."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from intervals.arithmetic.interval import Interval
+from intervals.arrays import Floats
+from intervals.errors import InputError
+from intervals.expression.derived import Ends
+from intervals.search.checkpoint import stored_setting
+from intervals.search.loop import Ending
+from intervals.search.options import SearchOptions
+from robustfit.models.binding import listing
+from robustfit.verified.far_field import NoGrowthError, radius
+from robustfit.verified.fit_search import FitSearch, Question, identity_of
+from robustfit.verified.whitening import Frame, WhitenedSearch, rows_in, whitening_frame
+
+
+def linear_search(
+    question: Question, coefficients: Interval, names: Sequence[str], weights: Floats, options: SearchOptions
+) -> tuple[FitSearch | None, Ending | None]:
+    """Return the search, and the earlier one that bounded its box, if any. Without a box there is no search.
+
+    `weights` say how much each row counted in the local fit.
+    """
+    factors, p = question.rows.factors, len(names)
+    if setting := stored_setting(options, identity_of(question)):
+        frame = Frame(setting["origin"], setting["basis"].reshape(p, p))
+        rows, box = rows_in(frame, coefficients, factors), Ends(setting["lo"], setting["hi"])
+        return WhitenedSearch(question, options, frame, rows, box), None
+
+    design = (coefficients[:-1] if factors is None else coefficients[:-1] * factors).mid.T
+    bounded, before = bool(np.isfinite(question.box).all()), None
+    # The search spends its time near the fit, so the rows that the fit kept should shape the coordinates.
+    whitened = whitening_frame(design * np.sqrt(weights + SHARE)[:, None], question.start)
+    if bounded:
+        box = question.box
+    elif whitened is None:
+        raise _needs_bounds("some columns of the model depend on the others", names)
+    else:
+        rows = rows_in(whitened, coefficients, factors)
+        level = float(question.cost.upper(rows.offset.mag[None])[0])
+        try:
+            reach, before = radius(question, rows, level, options)
+        except NoGrowthError as error:
+            raise _no_growth(error, whitened, design, names) from None
+        if reach == math.inf and before.stop:
+            return None, before
+        if not reach < 1e300:
+            raise _needs_bounds("the residuals are too large for floating point", names)
+        cube = Ends(np.full(p, -reach), np.full(p, reach))
+        images = whitened.to_user(cube)
+        box = Ends(np.maximum(images.lo, question.box.lo), np.minimum(images.hi, question.box.hi))
+
+    # A minimiser on a bound is best found where the bounds are faces of the box.
+    if whitened is None or ((question.start <= question.box.lo) | (question.start >= question.box.hi)).any():
+        frame = Frame(np.zeros(p), np.eye(p))
+    else:
+        frame, box = whitened, whitened.from_user(box) if bounded else cube
+    return WhitenedSearch(question, options, frame, rows_in(frame, coefficients, factors), box), before
+
+
+import os
+
+SHARE = float(os.environ.get("SHARE", 0.01))
+
+
+def _no_growth(error: NoGrowthError, frame: Frame, design: Floats, names: Sequence[str]) -> InputError:
+    if error.direction is None:
+        return _needs_bounds("the fit costs as much as one that misses every row", names)
+    effects = np.abs(frame.basis @ error.direction) * np.abs(design).max(axis=0)
+    moving = [name for name, effect in zip(names, effects, strict=True) if effect > 1e-6 * effects.max()]
+    return _needs_bounds(f"the method can ignore all the rows that hold back {listing(moving)}", names)
+
+
+def _needs_bounds(reason: str, names: Sequence[str]) -> InputError:
+    return InputError(
+        f"The cost cannot be shown to grow in every direction of the parameters, because {reason}. So the proof needs "
+        f"finite bounds for {listing(names)}."
+    )

@@ -1,0 +1,116 @@
+"""Bounds of the costs that are built from a loss function."""
+
+import numpy as np
+
+from intervals.arithmetic.interval import Interval
+from intervals.arithmetic.operations import Regularity
+from intervals.arithmetic.sums import above, below, signed_sum_below
+from intervals.arrays import Floats
+from intervals.expression.derivatives import gradient
+from intervals.expression.derived import Ends
+from intervals.expression.graph import Node, named
+from intervals.expression.tape import Enclosure, Tape
+from robustfit.estimators.losses import Loss
+from robustfit.estimators.scales import m_scale
+from robustfit.verified.affine import Affine
+from robustfit.verified.bounds import CostBounds, RowDerivatives, weighted_squares
+from robustfit.verified.chords import chords
+from robustfit.verified.dual import dual_bound
+
+# A loss is enclosed no farther out than this, where its formula might overflow.
+_FARTHEST = 1e150
+
+
+class _Rho:
+    """Enclosures of a loss at |r| / divisor."""
+
+    def __init__(self, loss: Loss) -> None:
+        self.loss = loss
+        rho: Node = loss.rho(named("u"))
+        slope = gradient(rho, ["u"])[0]
+        self._value = Tape([rho], ["u"], graded=0)
+        self._derivatives = Tape([rho, slope, gradient(slope, ["u"])[0]], ["u"], graded=1)
+
+    def below(self, sizes: Floats, divisors: Floats | float) -> Floats:
+        u = np.minimum(below(sizes / divisors, 1), _FARTHEST).reshape(-1, 1)
+        return np.maximum(self._value.enclose(u, u).lo.reshape(sizes.shape), 0.0)
+
+    def above(self, sizes: Floats, divisors: Floats | float) -> Floats:
+        u = above(sizes / divisors, 1)
+        near = np.minimum(u, _FARTHEST).reshape(-1, 1)
+        values = self._value.enclose(near, near).hi.reshape(sizes.shape)
+        # Concave in u², the loss grows from there no faster than u² does.
+        far = above(self.loss.ceiling, 1) if self.loss.ceiling < np.inf else above(values * (u / _FARTHEST) ** 2, 4)
+        return np.where(u > _FARTHEST, far, values)
+
+    def derivatives(self, u: Interval) -> Enclosure:
+        return self._derivatives.enclose(u.lo.reshape(-1, 1), u.hi.reshape(-1, 1))
+
+
+class LossSum(CostBounds):
+    """Σ factor·ρ(r / divisor)."""
+
+    def __init__(self, n: int, loss: Loss, factors: Floats, divisors: Floats) -> None:
+        super().__init__(n, spare=n - 1 if loss.ceiling < np.inf else 0)
+        self.rho, self.factors, self.divisors = _Rho(loss), np.broadcast_to(factors, n), np.broadcast_to(divisors, n)
+
+    def lower(self, least: Floats) -> Floats:
+        return below(np.vecdot(self.rho.below(least, self.divisors), self.factors), self.n)
+
+    def upper(self, most: Floats) -> Floats:
+        terms = np.where(self.factors > 0, self.rho.above(most, self.divisors) * self.factors, 0.0)
+        return above(terms.sum(axis=1), self.n)
+
+    def dual(self, form: Affine, box: Ends, level: float) -> tuple[Floats, Ends]:
+        ends = (below(self.factors * self.rho.below(size, self.divisors), 1) for size in (form.least, form.most))
+        return _dual_of_sum(form, box, level, *ends)
+
+    def row_derivatives(self, rows: Interval) -> RowDerivatives:
+        found = self.rho.derivatives(rows / self.divisors)
+        first, second = (Interval.from_ends(found.lo[:, k], found.hi[:, k]).reshape(rows.shape) for k in (1, 2))
+        smooth = (found.regularity == Regularity.SMOOTH).reshape(rows.shape).all(axis=1)
+        weights = Interval(self.factors) / self.divisors
+        return RowDerivatives(smooth, weights * first, weights / self.divisors * second)
+
+    def reach(self, level: float) -> tuple[int, float] | None:
+        # Rows differ in their factors and divisors. Treating each row that counts as the cheapest only lowers the cost.
+        counted = self.factors > 0
+        if counted.all() and np.ptp(self.factors) == np.ptp(self.divisors) == 0:
+            return super().reach(level)
+        factor, divisor = self.factors[counted].min(), self.divisors[counted].max()
+        return LossSum(int(counted.sum()), self.rho.loss, factor, divisor).reach(level)
+
+
+class ScaleOfLoss(CostBounds):
+    """The least s at which Σ ρ(r / (κ s)) is at most a total. A root is found in floats, moved aside, and checked."""
+
+    def __init__(self, n: int, loss: Loss, kappa: float, total: float) -> None:
+        super().__init__(n, spare=int(total / loss.ceiling))
+        self.rho, self.kappa, self.total = _Rho(loss), kappa, total
+
+    def lower(self, least: Floats) -> Floats:
+        divisors = np.clip(self._root(least) * (1 - 1e-10), 1e-300, 1e300)
+        proved = below(self.rho.below(least, divisors[:, None]).sum(axis=1), self.n) > self.total
+        return np.where(proved, below(divisors / self.kappa, 1), 0.0)
+
+    def upper(self, most: Floats) -> Floats:
+        divisors = np.clip(self._root(most) * (1 + 1e-10), 1e-300, 1e300)
+        proved = above(self.rho.above(most, divisors[:, None]).sum(axis=1), self.n) <= self.total
+        return np.where(proved, above(divisors / self.kappa, 1), np.inf)
+
+    def dual(self, form: Affine, box: Ends, level: float) -> tuple[Floats, Ends]:
+        """A scale of at most the level needs the sum at that level to be within the total."""
+        nothing = np.zeros(len(box.lo))
+        if level == np.inf:
+            return nothing, box
+        divisor = above(level * self.kappa, 1)
+        ends = (self.rho.below(size, divisor) for size in (form.least, form.most))
+        return nothing, _dual_of_sum(form, box, self.total, *ends)[1]
+
+    def _root(self, sizes: Floats) -> Floats:
+        return np.nan_to_num(m_scale(sizes, self.rho.loss, self.total))
+
+
+def _dual_of_sum(form: Affine, box: Ends, level: float, at_least: Floats, at_most: Floats) -> tuple[Floats, Ends]:
+    weights, constants = chords(form, at_least, at_most)
+    return dual_bound(form, box, weighted_squares(form, weights, signed_sum_below(constants)), level)

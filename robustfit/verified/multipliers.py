@@ -1,0 +1,110 @@
+"""Choose the multipliers of a dual bound, in plain floats. A poor choice is only weak, never wrong.
+
+The best multipliers are the weighted residuals at the point of the box that minimises
+
+    Σ w_i (|r_i| - slack_i)₊² / 2 + Σ tilt_i r_i
+
+for the linearised rows r. That point is found by turns: give each row the share of its slack that helps it most, then
+solve a small least-squares problem with bounds.
+"""
+
+import numpy as np
+
+from intervals.arrays import Floats, Ints
+from intervals.compiled import helper, inline, jit
+from intervals.search.newton import solve_in_place
+from robustfit.verified.affine import Affine
+
+_NO_TILT = np.empty((0, 0))
+
+
+def best_multipliers(form: Affine, weights: Floats, tilt: Floats = _NO_TILT, turns: int = 3) -> Floats:
+    """Return w·r at that point, with r less its slack. Rows of infinite slack must have no weight and no tilt."""
+    found = np.empty_like(form.value)
+    _choose(form.value, form.slopes, form.slack, form.radius, weights, tilt, turns, found)
+    return found
+
+
+@inline
+def dot(a: Floats, b: Floats, row: int) -> float:
+    """Σ a[i]·b[row, i], in four running sums so that the additions overlap."""
+    s0 = s1 = s2 = s3 = 0.0
+    whole = len(a) - len(a) % 4
+    for i in range(0, whole, 4):
+        k = np.uint64(i)
+        s0 += a[k] * b[row, k]
+        s1 += a[k + np.uint64(1)] * b[row, k + np.uint64(1)]
+        s2 += a[k + np.uint64(2)] * b[row, k + np.uint64(2)]
+        s3 += a[k + np.uint64(3)] * b[row, k + np.uint64(3)]
+    for i in range(whole, len(a)):
+        s0 += a[i] * b[row, i]
+    return (s0 + s1) + (s2 + s3)
+
+
+@helper
+def _minimise_in_cube(gram: Floats, pull: Floats, x: Floats, work: Floats, free: Ints) -> None:
+    """Improve x toward the minimiser of xᵀ gram x / 2 + pull·x over [-1, 1]ᵖ.
+
+    A sweep over the coordinates decides which lie on a face. A Newton step then moves the others, since sweeps alone
+    crawl along the narrow valleys that fits have.
+    """
+    p, arrived = len(x), False
+    for _ in range(p + 1):
+        count, moved = 0, 0.0
+        for j in range(p):
+            target = min(max(x[j] - (pull[j] + dot(x, gram, j)) / gram[j, j], -1.0), 1.0)
+            moved, x[j] = max(moved, abs(target - x[j])), target
+            if abs(target) < 1:
+                free[count] = j
+                count += 1
+        if moved < (1e-6 if arrived else 1e-14):
+            return
+        for a in range(count):
+            for b in range(count):
+                work[a, b] = gram[free[a], free[b]]
+            work[a, count] = -pull[free[a]] - dot(x, gram, free[a])
+        if not solve_in_place(work, count, count + 1):
+            return
+        length = 1.0
+        for a in range(count):
+            if abs(x[free[a]] + length * work[a, count]) > 1:
+                length = (np.copysign(1.0, work[a, count]) - x[free[a]]) / work[a, count]
+        for a in range(count):
+            x[free[a]] += length * work[a, count]
+        arrived = length == 1
+
+
+@jit
+def _choose(
+    value: Floats, slopes: Floats, slack: Floats, radius: Floats, weights: Floats, tilt: Floats, turns: int, out: Floats
+) -> None:
+    (boxes, p), n = radius.shape, value.shape[1]
+    scaled, gram, work = np.empty((p, n)), np.empty((p, p)), np.empty((p, p + 1))
+    row, excused, pull, x, free = np.empty(n), np.empty(n), np.empty(p), np.empty(p), np.empty(p, dtype=np.int64)
+    for b in range(boxes):
+        own = min(b, len(slopes) - 1)
+        for j in range(p):
+            x[j] = 0.0
+            for i in range(n):
+                scaled[j, i] = slopes[own, j, i] * radius[b, j]
+                row[i] = weights[b, i] * scaled[j, i]
+            for k in range(j + 1):
+                gram[j, k] = gram[k, j] = dot(row, scaled, k)
+            gram[j, j] = gram[j, j] * (1 + 1e-12) + 1e-300
+        for i in range(n):
+            excused[i] = 0.0
+        for _ in range(turns):
+            for i in range(n):
+                row[i] = weights[b, i] * (value[b, i] - excused[i]) + (tilt[b, i] if len(tilt) else 0.0)
+            for j in range(p):
+                pull[j] = dot(row, scaled, j)
+            _minimise_in_cube(gram, pull, x, work, free)
+            for i in range(n):
+                row[i] = value[b, i]
+            for j in range(p):
+                for i in range(n):
+                    row[i] += scaled[j, i] * x[j]
+            for i in range(n):
+                multiplier = weights[b, i] * (row[i] - excused[i])
+                out[b, i] = multiplier if abs(multiplier) < np.inf else 0.0
+                excused[i] = min(max(row[i], -slack[b, i]), slack[b, i])

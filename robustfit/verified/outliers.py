@@ -1,0 +1,43 @@
+"""Which rows are outliers at every point that a search leaves, and which may be at some."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from intervals.arrays import Floats, Ints
+from intervals.expression.derived import Ends
+from intervals.search.clusters import hulls
+from robustfit.verified.affine import Rows
+
+# More boxes than this are merged in runs, which can only turn a decided row into an undecided one.
+_MOST_BOXES = 100_000
+_LANES = 200_000
+
+
+@dataclass(frozen=True)
+class ProvedOutliers:
+    """0-based positions in the data as given. A row in neither list is proved to be no outlier."""
+
+    proved: tuple[int, ...]
+    undecided: tuple[int, ...]
+
+    def to_dict(self) -> dict[str, list[int]]:
+        """Return the rows as JSON has them, numbered from 1."""
+        return {"proved": [row + 1 for row in self.proved], "undecided": [row + 1 for row in self.undecided]}
+
+
+def proved_outliers(rows: Rows, boxes: Ends, limit: tuple[Floats, Floats], positions: Ints) -> ProvedOutliers:
+    """Compare each |r| over all boxes with a limit, which is given by its lower and upper bound."""
+    if not len(boxes.lo):
+        return ProvedOutliers((), ())
+    if len(boxes.lo) > _MOST_BOXES:
+        boxes = Ends(*hulls(*boxes, np.arange(len(boxes.lo)) * _MOST_BOXES // len(boxes.lo)))
+    always, sometimes = np.ones(rows.count, dtype=bool), np.zeros(rows.count, dtype=bool)
+    step = max(1, _LANES // rows.count)
+    for start in range(0, len(boxes.lo), step):
+        form = rows.affine(boxes.lo[start : start + step], boxes.hi[start : start + step])
+        always &= form.least.min(axis=0) > limit[1]
+        sometimes |= form.most.max(axis=0) > limit[0]
+    # With several outputs, a row of the table is an outlier when any of its values is.
+    proved = np.unique(positions[always])
+    return ProvedOutliers(tuple(proved.tolist()), tuple(np.setdiff1d(positions[sometimes], proved).tolist()))

@@ -1,0 +1,71 @@
+"""Bounds of the costs that keep only the h smallest residuals."""
+
+import os
+
+import numpy as np
+
+from intervals.arithmetic.interval import Interval
+from intervals.arithmetic.sums import above, below, signed_sum_below
+from intervals.arrays import Floats
+from intervals.expression.derived import Ends
+from robustfit.verified.affine import Affine
+from robustfit.verified.bounds import CostBounds, RowDerivatives, largest_of, weighted_squares
+from robustfit.verified.chords import chords
+from robustfit.verified.dual import dual_bound
+
+A = float(os.environ.get("A", 0.5))
+
+
+class _Trimmed(CostBounds):
+    def __init__(self, n: int, h: int) -> None:
+        super().__init__(n, spare=n - h)
+        self.h = h
+
+    def smallest(self, sizes: Floats) -> Floats:
+        """Return the h smallest of each box's rows, the largest of them last."""
+        return np.partition(sizes, self.h - 1, axis=1)[:, : self.h]
+
+
+class TrimmedSquares(_Trimmed):
+    """The sum of the h smallest r², which for every t is at least Σ min(r², t) - (n - h) t."""
+
+    def lower(self, least: Floats) -> Floats:
+        kept = self.smallest(least)
+        return below(np.vecdot(kept, kept), self.h)
+
+    def upper(self, most: Floats) -> Floats:
+        kept = self.smallest(most)
+        return above(np.vecdot(kept, kept), self.h)
+
+    def dual(self, form: Affine, box: Ends, level: float) -> tuple[Floats, Ends]:
+        # The inequality is an equality for any t between the h-th smallest r² and the next.
+        last_in = self.smallest(form.most)[:, -1:]
+        first_out = np.partition(form.least, self.h, axis=1)[:, self.h, None] if self.spare else last_in
+        t = np.minimum((A * last_in + (1 - A) * np.minimum(first_out, 2 * last_in)) ** 2, 1e300)
+        weights, constants = chords(form, *(np.minimum(below(size * size, 1), t) for size in (form.least, form.most)))
+        constant = signed_sum_below(np.hstack([constants, -self.spare * t]))
+        return dual_bound(form, box, weighted_squares(form, weights, constant), level)
+
+    def row_derivatives(self, rows: Interval) -> RowDerivatives:
+        # The cost is smooth where the same rows are kept throughout.
+        kept = rows.mig <= self.smallest(rows.mag)[:, -1:]
+        return RowDerivatives(kept.sum(axis=1) == self.h, 2.0 * kept * rows, Interval(2.0 * kept))
+
+
+class MedianSquare(_Trimmed):
+    """The h-th smallest r²."""
+
+    def lower(self, least: Floats) -> Floats:
+        return below(self.smallest(least)[:, -1] ** 2, 1)
+
+    def upper(self, most: Floats) -> Floats:
+        return above(self.smallest(most)[:, -1] ** 2, 1)
+
+    def dual(self, form: Affine, box: Ends, level: float) -> tuple[Floats, Ends]:
+        """Where only h rows can be as small as the level needs, a cost within the level is the largest of those."""
+        possible = below(form.least**2, 1) <= level
+        decided = (possible.sum(axis=1) <= self.h)[:, None]
+        may_be_largest = form.most >= self.smallest(form.least)[:, -1:]
+        lower, narrowed = dual_bound(form, box, largest_of(form, possible & decided & may_be_largest, 2), level)
+        # Any point at which other rows are kept costs more than the level.
+        return np.minimum(lower, level), narrowed

@@ -1,0 +1,126 @@
+"""Search a linear model in coordinates z with parameters = origin + basis·z, in which its design is about orthonormal.
+
+The origin and the basis are doubles, taken as exact. The rows in z are enclosed from them, so the search proves the
+user's problem and not a rounded one. The basis is triangular with no zero on its diagonal, so it has an inverse.
+"""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from intervals.arithmetic.interval import Interval
+from intervals.arithmetic.operations import Regularity
+from intervals.arrays import Bools, Floats
+from intervals.expression.derivatives import jacobian
+from intervals.expression.derived import Ends
+from intervals.expression.graph import names_in
+from intervals.search.boxes import Batch, Boxes
+from intervals.search.options import SearchOptions
+from intervals.search.problem import Resolution, Test
+from robustfit.models.enclosures import GraphRows
+from robustfit.verified.affine import CurvedRows, StraightRows
+from robustfit.verified.fit_search import FitSearch, Question
+
+_MOST_EXACT_PRODUCTS = 200_000
+
+
+class Frame(NamedTuple):
+    """parameters = origin + basis·z, with an upper triangular basis."""
+
+    origin: Floats
+    basis: Floats
+
+    def to_user(self, boxes: Ends) -> Ends:
+        """Enclose the images of boxes of z."""
+        return Ends(*(Interval(*boxes) @ self.basis.T + self.origin).ends)
+
+    def from_user(self, box: Ends) -> Ends:
+        """Enclose the z of all parameters in one box, by back substitution."""
+        z = list(Interval(*box) - self.origin)
+        for j in reversed(range(len(z))):
+            for k in range(j + 1, len(z)):
+                z[j] = z[j] - self.basis[j, k] * z[k]
+            z[j] = z[j] / self.basis[j, j]
+        return Ends(*np.stack(z).ends)
+
+
+def linear_coefficients(rows: CurvedRows) -> Interval | None:
+    """For rows that are linear in the parameters, enclose them unweighted as (p + 1, n): the slopes, then the offset."""
+    graphs = rows.rows
+    if not isinstance(graphs, GraphRows):
+        return None
+    slopes = [node for row in jacobian(graphs.residuals, graphs.names) for node in row]
+    zero = np.zeros((1, len(graphs.names)))
+    if set(names_in(slopes)) & set(graphs.names):
+        return None
+    if (graphs.enclose(zero - np.inf, zero + np.inf, 0).regularity < Regularity.SMOOTH).any():
+        return None
+    lo, hi, _ = graphs.enclose(zero, zero, 1)
+    return Interval(np.roll(lo[0], -1, axis=0), np.roll(hi[0], -1, axis=0)) if np.isfinite(hi - lo).all() else None
+
+
+def whitening_frame(design: Floats, origin: Floats) -> Frame | None:
+    """Return the frame in which the columns of a design (n, p) are orthogonal and of unit size, if they are independent."""
+    units = np.abs(design).max(axis=0)
+    if not units.all():
+        return None
+    triangle = np.linalg.qr(design / units, mode="r") / np.sqrt(len(design))
+    if np.abs(triangle.diagonal()).min() < 1e-14:
+        return None
+    return Frame(origin, np.triu(np.linalg.inv(triangle)) / units[:, None])
+
+
+def rows_in(frame: Frame, coefficients: Interval, factors: Interval | None) -> StraightRows:
+    """Enclose the rows as functions of z."""
+    p = len(frame.origin)
+    change = np.block([[frame.basis.T, np.zeros((p, 1))], [frame.origin, 1.0]])
+    table = change @ coefficients
+    cancelled = (table.width.max(axis=1) > 1e-12 * np.median(table.mag, axis=1)).any()
+    if cancelled and coefficients.size * p <= _MOST_EXACT_PRODUCTS:
+        # A far-off column, such as a timestamp, cancels against the constant, and takes the rounded digits with it.
+        exact = np.vectorize(Fraction, otypes=[object])
+        table = Interval(exact(change) @ exact(coefficients.mid)) + change @ (coefficients - coefficients.mid)
+    table = table if factors is None else table * factors
+    return StraightRows(table[-1], table[:-1])
+
+
+class WhitenedSearch(FitSearch):
+    """The search in z, within the user's bounds if there are any."""
+
+    def __init__(self, question: Question, options: SearchOptions, frame: Frame, rows: StraightRows, box: Ends) -> None:
+        super().__init__(question, options, rows, box)
+        self.frame = frame
+        self.setting = {"origin": frame.origin, "basis": frame.basis, "lo": box.lo, "hi": box.hi}
+        # One huge outlier makes the box huge, but says nothing about how finely to resolve it.
+        typical = np.median(rows.offset.mag) + 1e-6 * np.abs(self.from_user(0 * frame.origin)).max()
+        self.resolution = Resolution(np.minimum(self.span, 100 * typical or np.inf), options.xtol)
+
+    def all_tests(self) -> dict[str, Test]:
+        return (
+            {"bounds": _bounds_test, **super().all_tests()} if np.isfinite(self.user_box).any() else super().all_tests()
+        )
+
+    def to_user(self, boxes: Ends) -> Ends:
+        images = self.frame.to_user(boxes)
+        return Ends(*(np.clip(end, *self.user_box) for end in images))
+
+    def from_user(self, point: Floats) -> Floats:
+        return np.linalg.solve(self.frame.basis, point - self.frame.origin)
+
+    def allowed(self, points: Floats) -> Bools:
+        images = self.frame.to_user(Ends(points, points))
+        return super().allowed(points) & np.all(
+            (images.lo >= self.user_box.lo) & (images.hi <= self.user_box.hi), axis=1
+        )
+
+    def narrow(self, boxes: Boxes) -> Bools:
+        if self.resolution.xtol is None:
+            return super().narrow(boxes)
+        images = self.to_user(Ends(boxes.lo, boxes.hi))
+        return super().narrow(boxes._replace(lo=images.lo, hi=images.hi))
+
+
+def _bounds_test(problem: WhitenedSearch, batch: Batch) -> None:
+    images = problem.frame.to_user(Ends(batch.lo, batch.hi))
+    batch.keep(np.all((images.hi >= problem.user_box.lo) & (images.lo <= problem.user_box.hi), axis=1))
