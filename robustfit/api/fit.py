@@ -11,6 +11,7 @@ from robustfit.api.inputs import gather
 from robustfit.api.job import Arguments, Job, prepare
 from robustfit.api.options import fit_options, flag
 from robustfit.estimators.methods import estimate, estimate_at
+from robustfit.estimators.results import Status
 
 
 def fit(
@@ -78,9 +79,8 @@ def _solve_and_prove(job: Job) -> Fit:
     prover = Prover(job.problem, SearchOptions.from_keywords(search), enclosure)
     found = estimate(job.problem, job.options.estimation)
     searched = prover.search(found)
-XX
-        searched.proof.status == "proved" and found.status == "not_converged"
-    ):
+    settled = searched.proof.status == "proved" and found.status is Status.NOT_CONVERGED
+    if settled or (searched.params != found.params).any():
         found = estimate_at(job.problem, job.options.estimation, found, searched.params)
     unproved = Fit(job, found)
     return Fit(job, found, searched.with_outliers(unproved.scale, unproved.cutoff, unproved.rows))
