@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from itertools import chain
 
+import numpy as np
+
+from intervals.arrays import Floats
 from intervals.expression.graph import ZERO, Node, constant, named, names_in, substitute
 from intervals.ode.system import TIME, System
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Experiment:
     """states' = rates, from `initial` at `time` = `start`, observed through `outputs`."""
 
     unknowns: tuple[str, ...]
     """The parameters and the unknown initial values."""
     outputs: tuple[Node, ...]
+    labels: tuple[str, ...]
+    """What the user calls the outputs."""
     inputs: tuple[str, ...] = ()
     """Predictors, which the experimenter may vary freely."""
     states: tuple[str, ...] = ()
@@ -23,13 +31,27 @@ class Experiment:
     initial: tuple[Node, ...] = ()
     time: str = TIME
     start: Node = ZERO
+    design: Mapping[str, Floats] = field(default_factory=dict)
+    """The values of the inputs, or the times, in the rows of the data if there are any."""
 
     @classmethod
-    def of_system(cls, system: System) -> Experiment:
-        outputs = tuple(output.value for output in system.outputs)
-        return cls(
-            system.parameters, outputs, (), system.states, system.rates, system.initial, start=constant(system.start)
-        )
+    def of_system(cls, system: System, settings: Sequence[Mapping[str, float]] = ({},)) -> Experiment:
+        """Run a system once for each setting of its known constants, such as a dose, and observe every run."""
+        runs = []
+        for setting in settings:
+            where = ", ".join(f"{name} = {value:g}" for name, value in setting.items())
+            states = [f"{state} at {where}" if len(settings) > 1 else state for state in system.states]
+            meanings = {**setting, **dict(zip(system.states, map(named, states), strict=True))}
+            parts = ([output.value for output in system.outputs], system.rates, system.initial)
+            runs.append([states, *(substitute(part, meanings) for part in parts)])
+        all_states, outputs, rates, initial = (tuple(chain(*part)) for part in zip(*runs, strict=True))
+        unknowns = tuple(name for name in system.parameters if name not in settings[0])
+        labels = tuple(output.name for output in system.outputs)
+        return cls(unknowns, outputs, labels, (), all_states, rates, initial, start=constant(system.start))
+
+    def fix(self, values: Mapping[str, float | Fraction]) -> Experiment:
+        free = tuple(name for name in self.unknowns if name not in values)
+        return replace(self.mapped(lambda nodes: substitute(nodes, values)), unknowns=free)
 
     @property
     def moving(self) -> tuple[str, ...]:
@@ -43,9 +65,8 @@ class Experiment:
     @property
     def initial_unknowns(self) -> tuple[str, ...]:
         """The unknowns that stand for an initial value written `?`."""
-        pairs = zip(self.states, self.initial, strict=True)
-        marked = {name for state, value in pairs for name in names_in([value]) if name.startswith(f"{state}(")}
-        return tuple(name for name in self.unknowns if name in marked)
+        in_initial = names_in(self.initial)
+        return tuple(name for name in self.unknowns if name in in_initial and re.fullmatch(r".+\([-+.\de]+\)", name))
 
     def mapped(self, transform: Callable[[Sequence[Node]], Sequence[Node]]) -> Experiment:
         """Return the system with all its expressions transformed in one call."""
@@ -73,3 +94,12 @@ class Experiment:
     def hidden_states(self) -> list[str]:
         """Return the states that are not themselves outputs."""
         return [state for state in self.states if named(state) not in self.outputs]
+
+
+def distinct_rows(columns: Mapping[str, Floats], most: int) -> dict[str, Floats]:
+    """Return the different rows of some columns, in order, and evenly thinned if there are more than `most`."""
+    if not columns:
+        return {}
+    rows = np.unique(np.column_stack(list(columns.values())), axis=0)
+    rows = rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(int)]
+    return dict(zip(columns, rows.T, strict=True))

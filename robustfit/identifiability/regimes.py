@@ -16,12 +16,13 @@ from intervals.expression.derivatives import directional
 from intervals.expression.floats import Program
 from intervals.expression.graph import ONE, ZERO, Node, apply, names_in, substitute, topological
 from intervals.expression.printing import to_text
-from robustfit.identifiability.experiment import Experiment
+from robustfit.identifiability.experiment import Experiment, distinct_rows
 
 _SWITCHES = (Op.ABS, Op.MIN, Op.MAX, Op.STEP)
 _CANDIDATES = 240
 _SAMPLES = 400
-_MAX_REGIMES = 64
+_DATA_SAMPLES = 2000
+_MAX_REGIMES = 256
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,9 @@ class _Explorer:
         triggers = [_trigger(switch) for switch in self.switches]
         self._triggers = Program(triggers)
         self._initial, self._rates = Program([system.start, *system.initial]), Program(system.rates)
-        self._samples = {axis: _spread(rng, _SAMPLES) for axis in self.axes}
+        # The data's own rows show regimes that are hard to hit at random, such as combinations of categories.
+        rows = distinct_rows(system.design, _DATA_SAMPLES) if not system.states else {}
+        self._samples = {axis: np.append(_spread(rng, _SAMPLES), rows.get(axis, ())) for axis in self.axes}
         self._crossings = {
             axis: Program([place for trigger in triggers if (place := _crossing(trigger, axis)) is not None])
             for axis in self.axes
@@ -100,11 +103,17 @@ class _Explorer:
         patterns: dict[bytes, list[int]] = {}
         for sample in usable if self.switches else ():
             patterns.setdefault((triggers[:, sample] >= 0).tobytes(), []).append(sample)
+        if len(patterns) > _MAX_REGIMES:
+            raise InputError(
+                f"The structural test cannot handle `{to_text(self.switches[0], 60)}` and its like: they split the "
+                f"model into more than {_MAX_REGIMES} cases. Test a model with fewer cases or categories."
+            )
         found, wildest = [], 0.0
-        for samples in list(patterns.values())[:_MAX_REGIMES] if self.switches else [list(usable)]:
+        for samples in patterns.values() if self.switches else [list(usable)]:
             branches = dict(zip(self.switches, (triggers[:, samples[0]] >= 0).tolist(), strict=True))
             smooth = self.system.mapped(lambda nodes, branches=branches: _smooth(nodes, branches))  # type: ignore[misc]
-            wildness = _wildness(smooth, values, count)[samples]
+            own = {name: value[samples[:_SAMPLES]] if np.ndim(value) else value for name, value in values.items()}
+            wildness = _wildness(smooth, own, len(samples[:_SAMPLES]))
             best = int(np.argmin(np.maximum(wildness, 3)))
             if np.isfinite(wildness[best]):
                 found.append((Regime(smooth, {axis: values[axis][samples[best]] for axis in self.axes}), branches))
@@ -198,14 +207,14 @@ def find_regimes(system: Experiment, near: Mapping[str, float], seed: int) -> Re
     explorer = _Explorer(system, rng)
     draws = {name: _spread(rng, _CANDIDATES) for name in system.unknowns}
     points = [{name: float(values[i]) for name, values in draws.items()} for i in range(_CANDIDATES)]
-    best = None
+    best, movable = None, not set(names_in(explorer.switches)).isdisjoint(system.unknowns)
     for tried, point in enumerate([{**points[0], **near}, *points[1:]]):
         found, wildest = explorer.regimes(point)
         merit = (len(found), -max(wildest, 30))
         if found and (best is None or merit > best[0]):
             best = (merit, point, found)
         # The order of the unknowns may decide whether a regime exists at all, so a few more points are compared.
-        settled = not explorer.switches or tried >= 24 or (tried == 0 and len(near) == len(point))
+        settled = not movable or tried >= 24 or (tried == 0 and len(near) == len(point))
         if best is not None and settled and best[0][1] == -30:
             break
     if best is None:
