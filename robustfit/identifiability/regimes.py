@@ -18,7 +18,7 @@ from intervals.expression.graph import ONE, ZERO, Node, apply, names_in, substit
 from intervals.expression.printing import to_text
 from robustfit.identifiability.experiment import Experiment, distinct_rows
 
-_SWITCHES = (Op.ABS, Op.MIN, Op.MAX, Op.STEP)
+SWITCHES = (Op.ABS, Op.MIN, Op.MAX, Op.STEP)
 _CANDIDATES = 240
 _SAMPLES = 400
 _DATA_SAMPLES = 2000
@@ -82,7 +82,7 @@ class _Explorer:
     def __init__(self, system: Experiment, rng: np.random.Generator) -> None:
         self.system = system
         self.axes = (system.time, *system.inputs) if system.states else system.inputs
-        self.switches = [node for node in topological(system.nodes) if node.op in _SWITCHES]
+        self.switches = [node for node in topological(system.nodes) if node.op in SWITCHES]
         triggers = [_trigger(switch) for switch in self.switches]
         self._triggers = Program(triggers)
         self._initial, self._rates = Program([system.start, *system.initial]), Program(system.rates)

@@ -1,0 +1,153 @@
+"""`rf.identify`: check the input, then ask each of the three questions that it allows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from intervals.errors import InputError
+from intervals.expression.derived import Ends
+from intervals.search.options import OPTION_NAMES, SearchOptions
+from robustfit.api.arguments import as_mapping, declared_names, is_list, parameter_values, whole_number
+from robustfit.api.fit_result import Fit
+from robustfit.api.inputs import gather
+from robustfit.api.job import Arguments, Job, check_inside, limits, prepare
+from robustfit.api.options import fit_options, flag, share
+from robustfit.estimators.methods import estimate
+from robustfit.identifiability.practical import analyse_practice
+from robustfit.identifiability.reading import Subject, read_alone, read_bound
+from robustfit.identifiability.region import with_region
+from robustfit.identifiability.results import Identification, Practice
+from robustfit.identifiability.structural import analyse_structure
+from robustfit.identifiability.twins import find_twins, generic_point
+from robustfit.models.binding import listing
+from robustfit.verified.proving import require_finite
+
+_OF_DATA = ("x", "y", "start", "sigma", "weights", "absolute_sigma")
+
+
+@dataclass(frozen=True)
+class _Request:
+    """The checked input."""
+
+    subject: Subject
+    fixed: Mapping[str, float]
+    bounds: Mapping[str, tuple[float, float]]
+    at: Mapping[str, float]
+    job: Job | None
+
+
+def identify(
+    model: Any,
+    data: Any = None,
+    bounds: Any = None,
+    fix: Any = None,
+    at: Any = None,
+    *,
+    inputs: str | Sequence[str] | None = None,
+    level: float = 0.95,
+    seed: int = 0,
+    **options: Any,
+) -> Identification:
+    """Ask whether a model's parameters can be known: in principle, up to twins, and from given data.
+
+    Args:
+        model: A formula, differential equations, a file that holds either, or a Python function f(x, a, b).
+        data: A path, a data frame, or a mapping of columns. It adds profile-likelihood intervals.
+        bounds: {name: (lo, hi)}, or one pair for all. They add the search for twins and, with data, a guaranteed
+            enclosure of the confidence region.
+        fix: {name: value} for parameters that are known.
+        at: {name: value}: the point whose twins are sought. By default the fit, or else a seeded point in the bounds.
+        inputs: Without data, the names that are predictors. By default x and t, or other customary names.
+        level: The confidence of the intervals and of the region.
+        seed: For the random points of the structural test. The same seed gives the same result.
+        **options: x, y, start, sigma, weights and absolute_sigma describe the data as for `fit`. A search takes xtol,
+            max_boxes, max_seconds, max_memory, workers, scheduler, checkpoint and progress.
+
+    Raises:
+        InputError: For bad input, with the cause and the mend.
+    """
+    level, seed = share(level, "level"), whole_number(seed, "seed", 0)
+    of_data = {name: options.pop(name, None) for name in _OF_DATA}
+    search = SearchOptions.from_keywords(options)
+    arguments = Arguments(as_mapping(of_data["start"]), as_mapping(bounds), as_mapping(fix), of_data["sigma"], of_data["weights"])
+    if data is None and of_data["x"] is None and of_data["y"] is None:
+        _refuse_without_data(of_data)
+        request = _without_data(model, arguments, as_mapping(at), _names(inputs))
+    elif inputs is None:
+        request = _with_data(model, data, arguments, as_mapping(at), of_data, seed)
+    else:
+        raise InputError("With data, the columns say which names are predictors. Leave out inputs.")
+    return _answer(request, level, seed, search)
+
+
+def _names(inputs: Any) -> list[str] | None:
+    names = [name.strip() for name in inputs.split(",")] if isinstance(inputs, str) else inputs
+    if names is not None and not (is_list(names) and all(isinstance(name, str) for name in names)):
+        raise InputError(f"inputs must be the names of the predictors, as in inputs=['x'], not {inputs!r}.")
+    return None if names is None else list(dict.fromkeys(names))
+
+
+def _refuse_without_data(of_data: Mapping[str, Any]) -> None:
+    if given := [name for name, value in of_data.items() if value is not None and value is not False]:
+        raise InputError(f"{listing(given)} describes a fit, and there are no data. Give the data, or leave it out.")
+
+
+def _without_data(model: Any, arguments: Arguments, at: Any, inputs: list[str] | None) -> _Request:
+    subject = read_alone(model, inputs, declared_names(arguments.bounds, arguments.fix, at))
+    names = subject.experiment.unknowns
+    bounds, fixed = limits(arguments, names)
+    return _Request(subject, fixed, bounds, _point(at, names, fixed, bounds), None)
+
+
+def _with_data(model: Any, data: Any, arguments: Arguments, at: Any, of_data: Mapping[str, Any], seed: int) -> _Request:
+    options = fit_options("ls", seed, {"absolute_sigma": of_data["absolute_sigma"]})
+    inputs = gather(model, data, of_data["x"], of_data["y"], arguments.start)
+    job = prepare(inputs, arguments, options)
+    bounds, fixed = limits(arguments, job.names)
+    subject = replace(read_bound(job.whole, inputs.text), notes=job.warnings)
+    return _Request(subject, fixed, bounds, _point(at, job.names, fixed, bounds), job)
+
+
+def _point(
+    at: Any, names: Sequence[str], fixed: Mapping[str, float], bounds: Mapping[str, tuple[float, float]]
+) -> dict[str, float]:
+    point = parameter_values(at, names, "at")
+    for name in point.keys() & fixed.keys():
+        if point.pop(name) != fixed[name]:
+            raise InputError(f"at and fix give '{name}' different values. Leave it out of one of them.")
+    check_inside(point, bounds, "value in at")
+    return point
+
+
+def _answer(request: _Request, level: float, seed: int, search: SearchOptions) -> Identification:
+    subject, job, notes = request.subject, request.job, list(request.subject.notes)
+    experiment = subject.experiment.fix(request.fixed)
+    names = experiment.unknowns
+    box = Ends(*np.array([request.bounds.get(name, (-np.inf, np.inf)) for name in names]).T.copy())
+    searchable = bool(np.isfinite(box).all())
+    if request.bounds and not searchable and job is None:
+        require_finite(box, names, "The search for twins")
+    elif request.bounds and not searchable:
+        notes.append("Twins and the confidence region were not sought: they need finite bounds on every parameter.")
+
+    practice = None if job is None else _practice(job, level)
+    at = {**(practice.params if practice else generic_point(names, box, seed) if searchable else {}), **request.at}
+    # A known 0.1 means the decimal here, so that it shows as such in a combination.
+    decimals = {name: Fraction(repr(value)) for name, value in request.fixed.items()}
+    structure = analyse_structure(subject.experiment.fix(decimals), at, seed)
+    twins = find_twins(experiment, structure, at, box, search, seed) if searchable else None
+    if job is not None and practice is not None and searchable:
+        options = replace(search, checkpoint=None)
+        practice = with_region(practice, job.problem, structure.rank, job.options.absolute_sigma, options)
+    table = None if job is None else job.inputs.table
+    return Identification(subject.text, subject.inputs, structure, twins, practice, tuple(notes), table)
+
+
+def _practice(job: Job, level: float) -> Practice:
+    centred = job.centred()
+    fit = Fit(centred, estimate(centred.working, job.options.estimation))
+    params = np.array([fit.params[name] for name in job.problem.model.names])
+    return analyse_practice(job.problem, params, level, job.options.absolute_sigma)

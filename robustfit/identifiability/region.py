@@ -1,0 +1,36 @@
+"""The joint confidence region, enclosed with a guarantee. Unlike a profile, this finds its far-off pieces too."""
+
+from dataclasses import replace
+
+from scipy import special
+
+from intervals.expression.derived import Ends
+from intervals.search.options import SearchOptions
+from intervals.search.state import Status
+from robustfit.identifiability.results import Practice, Region
+from robustfit.models.problem import Problem
+from robustfit.verified.affine import CurvedRows
+from robustfit.verified.proving import row_factors
+from robustfit.verified.regions import sublevel_set
+
+
+def with_region(practice: Practice, problem: Problem, rank: int, absolute_sigma: bool, options: SearchOptions) -> Practice:
+    """Add the region, within the problem's finite bounds, for `rank` independent parameters."""
+    if problem.whitener is not None:
+        refusal = "The confidence region is enclosed only for independent errors. Give one sigma for each row."
+        return replace(practice, warnings=(*practice.warnings, refusal))
+    if absolute_sigma:
+        level = practice.rss + float(special.chdtri(rank, 1 - practice.level))
+    else:
+        dof = practice.n - rank
+        level = practice.rss + practice.variance * rank * float(special.fdtri(rank, dof, practice.level))
+    rows = CurvedRows(problem.model.enclosures("auto"), row_factors(problem))
+    found = sublevel_set(rows, problem.model.names, Ends(problem.lower, problem.upper), level, options)
+    warnings = list(found.warnings)
+    if found.status is Status.PROVED and len(found.clusters) > 1:
+        warnings.append(
+            f"The confidence region is enclosed in {len(found.clusters)} separate pieces. "
+            "The profile intervals describe only the piece around the fit."
+        )
+    region = Region(found.status, level, found.clusters, found.search_box, found.boxes, found.seconds)
+    return replace(practice, region=region, warnings=(*practice.warnings, *warnings))
