@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from intervals.arrays import Floats
 from intervals.errors import InputError
 from intervals.expression.derived import Ends
-from intervals.search.options import OPTION_NAMES, SearchOptions
+from intervals.search.options import SearchOptions
 from robustfit.api.arguments import as_mapping, declared_names, is_list, parameter_values, whole_number
 from robustfit.api.fit_result import Fit
 from robustfit.api.inputs import gather
 from robustfit.api.job import Arguments, Job, check_inside, limits, prepare
-from robustfit.api.options import fit_options, flag, share
+from robustfit.api.options import fit_options, share
 from robustfit.estimators.methods import estimate
-from robustfit.identifiability.practical import analyse_practice
+from robustfit.identifiability.practical import LeastSquares, analyse_practice
 from robustfit.identifiability.reading import Subject, read_alone, read_bound
 from robustfit.identifiability.region import with_region
 from robustfit.identifiability.results import Identification, Practice
@@ -147,7 +148,13 @@ def _answer(request: _Request, level: float, seed: int, search: SearchOptions) -
 
 
 def _practice(job: Job, level: float) -> Practice:
-    centred = job.centred()
-    fit = Fit(centred, estimate(centred.working, job.options.estimation))
-    params = np.array([fit.params[name] for name in job.problem.model.names])
-    return analyse_practice(job.problem, params, level, job.options.absolute_sigma)
+    free = [job.names.index(name) for name in job.problem.model.names]
+
+    def fit_from(start: Floats) -> LeastSquares:
+        own = replace(job, problem=job.problem.starting_at(start)).centred()
+        fit = Fit(own, estimate(own.working, job.options.estimation))
+        params, known = np.array([*fit.params.values()]), fit._uncertainty
+        errors, correlation = known.stderr[free], known.correlation[np.ix_(free, free)]
+        return LeastSquares(params[free], fit.objective, known.noise, known.quantile(level), errors, correlation)
+
+    return analyse_practice(job.problem, fit_from, level)

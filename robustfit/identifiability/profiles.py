@@ -124,7 +124,8 @@ def _starts(j: int, value: float, near: Point, other: Point) -> Floats:
 def _walk(valley: Valley, j: int, sign: int) -> _Walk:
     centre, reach = float(valley.params[j]), np.sqrt(valley.threshold)
     bound = float((valley.problem.lower if sign < 0 else valley.problem.upper)[j])
-    error = valley.errors[j] if valley.errors[j] > 0 else abs(centre) or 1.0
+    error = valley.errors[j] if np.isfinite(valley.errors[j]) else abs(centre) or 1.0
+    error = error or 1e-12 * (abs(centre) or 1.0)
     step = max(min(error * reach, abs(centre) or np.inf) / _POINTS_PER_SIDE, 4 * np.spacing(abs(centre)))
     points = [Point(valley.params, 0.0)]
     for _ in range(_MOST_STEPS):

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 from intervals.arrays import Floats
 from intervals.jsonable import FORMAT, jsonable
+from intervals.search.proof import Box
+from intervals.search.state import Status
 from robustfit.presentation import Presentable
 
 if TYPE_CHECKING:
     from robustfit.tables import Table
-
-Box = Mapping[str, tuple[float, float]]
 
 
 class Verdict(StrEnum):
@@ -97,7 +97,7 @@ class Twins:
     The fields are a proof's, for the cost that sums the squared differences of the compared values.
     """
 
-    status: str
+    status: Status
     minimum: tuple[float, float]
     minimizers: tuple[Twin, ...]
     search_box: Box
@@ -122,7 +122,7 @@ class Twins:
     @property
     def none_exists(self) -> bool:
         """Whether it is proved that the reference point has no twin in the box."""
-        return self.status == "proved" and not self.others and all(twin.unique for twin in self.minimizers)
+        return self.status is Status.PROVED and not self.others and all(twin.unique for twin in self.minimizers)
 
     def to_dict(self) -> dict[str, Any]:
         return jsonable({**asdict(self), "continuum": self.continuum})
@@ -161,7 +161,7 @@ class Direction:
 class Region:
     """A guaranteed outer enclosure of the joint confidence region: the points of `search_box` with RSS <= `rss`."""
 
-    status: str
+    status: Status
     rss: float
     clusters: tuple[Box, ...]
     search_box: Box
@@ -176,6 +176,8 @@ class Practice:
     level: float
     n: int
     rss: float
+    variance: float
+    """Of the noise: estimated from the residuals, or 1 under `absolute_sigma`."""
     threshold: float
     profiles: Mapping[str, Profile]
     correlation: Floats
@@ -200,6 +202,7 @@ class Practice:
                 "level": self.level,
                 "n": self.n,
                 "rss": self.rss,
+                "variance": self.variance,
                 "threshold": self.threshold,
                 "params": self.params,
                 "intervals": {name: profile.interval for name, profile in self.profiles.items()},
@@ -238,8 +241,8 @@ class Identification(Presentable):
     def complete(self) -> bool:
         """False when a search ran out of its budget."""
         twins, region = self.twins, self.practical and self.practical.region
-        stopped_on_twins = twins is not None and twins.status == "incomplete" and not twins.continuum
-        return not stopped_on_twins and not (region is not None and region.status == "incomplete")
+        stopped_on_twins = twins is not None and twins.status is Status.INCOMPLETE and not twins.continuum
+        return not stopped_on_twins and not (region is not None and region.status is Status.INCOMPLETE)
 
     @property
     def warnings(self) -> tuple[str, ...]:

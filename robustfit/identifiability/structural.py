@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from intervals.errors import InputError
 from intervals.expression.graph import Node, names_in
 from intervals.expression.printing import to_text
+from robustfit.frozen import FrozenDict
 from robustfit.identifiability.combinations import find_combinations
 from robustfit.identifiability.experiment import Experiment
 from robustfit.identifiability.observation import Observation, RankTest
@@ -29,9 +30,10 @@ def analyse_structure(system: Experiment, near: Mapping[str, float] | None = Non
         # A combination may bring calls of its own, as sin(p) beside sin(x + p), which an identity links to the model's.
         found = max(found, _combinations(RankTest(regimes, seed, prefer_exact=False), regimes, groups), key=len)
     leading, trailing = _split(found, system.initial_unknowns)
+    verdicts = {name: Verdict.IDENTIFIABLE if j in determined else Verdict.UNIDENTIFIABLE for j, name in enumerate(names)}
     influential = system.influential()
     return Structure(
-        verdicts={n: Verdict.IDENTIFIABLE if j in determined else Verdict.UNIDENTIFIABLE for j, n in enumerate(names)},
+        verdicts=FrozenDict(verdicts),
         rank=span.rank,
         order=max(order for _, order in test.first.expansions),
         exact=test.field.exact,
