@@ -41,6 +41,8 @@ __getattr__ = lazy_exports(
     {
         "Fit": "robustfit.api.fit_result",
         "GroupedFits": "robustfit.api.group_results",
+        # Not in __all__, since `import *` must work without the extra.
+        "RobustRegressor": "robustfit.sklearn",
         "compare": "robustfit.api.compare",
         "fit": "robustfit.api.fit",
         "read_table": "robustfit.tables",
