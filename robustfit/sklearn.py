@@ -68,7 +68,9 @@ class RobustRegressor(RegressorMixin, BaseEstimator):
     def fit(self, X: Any, y: Any, sigma: Any = None) -> Self:
         """Fit the model. `sigma` is each row's standard deviation; unlike a sample weight, it counts no repeats."""
         X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
-        options = {name: getattr(self, name) for name in ("start", "bounds", "fix", "h", "kappa", "efficiency", "cutoff")}
+        options = {
+            name: getattr(self, name) for name in ("start", "bounds", "fix", "h", "kappa", "efficiency", "cutoff")
+        }
         options |= {"method": self.method, "sigma": sigma, "seed": self._seed()}
         features = self._features(X)
         if callable(self.model):
@@ -93,7 +95,9 @@ class RobustRegressor(RegressorMixin, BaseEstimator):
         if callable(self.model):
             return X[:, 0] if X.shape[1] == 1 else X.T
         numbered = [f"x{j}" for j in range(X.shape[1])]
-        return dict(zip(numbered if self.model is None else getattr(self, "feature_names_in_", numbered), X.T, strict=True))
+        return dict(
+            zip(numbered if self.model is None else getattr(self, "feature_names_in_", numbered), X.T, strict=True)
+        )
 
     def _seed(self) -> int:
         state = self.random_state

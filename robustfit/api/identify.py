@@ -73,7 +73,9 @@ def identify(
     level, seed = share(level, "level"), whole_number(seed, "seed", 0)
     of_data = {name: options.pop(name, None) for name in _OF_DATA}
     search = SearchOptions.from_keywords(options)
-    arguments = Arguments(as_mapping(of_data["start"]), as_mapping(bounds), as_mapping(fix), of_data["sigma"], of_data["weights"])
+    arguments = Arguments(
+        as_mapping(of_data["start"]), as_mapping(bounds), as_mapping(fix), of_data["sigma"], of_data["weights"]
+    )
     if data is None and of_data["x"] is None and of_data["y"] is None:
         _refuse_without_data(of_data)
         request = _without_data(model, arguments, as_mapping(at), _names(inputs))

@@ -1,6 +1,6 @@
 """From the arguments of a fit to the checked problem that the estimators get."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -39,13 +39,18 @@ class Job:
     options: FitOptions
     problem: Problem
     """In the user's own free parameters."""
-    names: tuple[str, ...]
-    """All the parameters, the fixed ones too."""
+    whole: Model
+    """The model before any parameter was fixed."""
     fixed: Mapping[str, float]
     warnings: tuple[str, ...]
     dropped: Ints
     """The rows that were left out, for a missing value or a weight of zero."""
     centring: Centring | None = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """All the parameters, the fixed ones too."""
+        return self.whole.names
 
     @property
     def working(self) -> Problem:
@@ -78,17 +83,11 @@ def prepare(inputs: Inputs, arguments: Arguments, options: FitOptions, rows: Int
             "A covariance matrix needs method='ls' and one output, since it mixes each outlier into the other rows. "
             "For a robust fit, give one sigma for each row."
         )
-    bounds = parameter_bounds(arguments.bounds, whole.names, table.names)
-    fixed = parameter_values(arguments.fix, whole.names, "fix", table.names)
-    if isinstance(arguments.bounds, Mapping):
-        _check_inside(fixed, bounds, "fixed value")
-    fixed |= {name: lo for name, (lo, hi) in bounds.items() if lo == hi and name not in fixed}
-    if len(fixed) == len(whole.names):
-        raise InputError("Every parameter is fixed, which leaves nothing to fit. Free at least one.")
+    bounds, fixed = limits(arguments, whole.names, table.names)
     model = whole.fix(fixed)
     only_free = is_list(arguments.start) and len(arguments.start) == len(model.names)
     start = parameter_values(arguments.start, model.names if only_free else whole.names, "start", table.names)
-    _check_inside({name: value for name, value in start.items() if name not in fixed}, bounds, "start")
+    check_inside({name: value for name, value in start.items() if name not in fixed}, bounds, "start")
 
     unused = np.ones(len(table), dtype=bool) if scope is None else scope.copy()
     unused[model.rows] = False
@@ -101,14 +100,28 @@ def prepare(inputs: Inputs, arguments: Arguments, options: FitOptions, rows: Int
         arguments,
         options,
         problem,
-        whole.names,
+        whole,
         fixed,
         _warnings(model, weighting, unused),
         np.flatnonzero(unused),
     )
 
 
-def _check_inside(values: Mapping[str, float], bounds: Mapping[str, tuple[float, float]], what: str) -> None:
+def limits(
+    arguments: Arguments, names: Sequence[str], columns: Sequence[str] = ()
+) -> tuple[dict[str, tuple[float, float]], dict[str, float]]:
+    """Return the checked bounds, and the values that are fixed, outright or by bounds that meet."""
+    bounds = parameter_bounds(arguments.bounds, names, columns)
+    fixed = parameter_values(arguments.fix, names, "fix", columns)
+    if isinstance(arguments.bounds, Mapping):
+        check_inside(fixed, bounds, "fixed value")
+    fixed |= {name: lo for name, (lo, hi) in bounds.items() if lo == hi and name not in fixed}
+    if len(fixed) == len(names):
+        raise InputError("Every parameter is fixed, which leaves nothing to fit. Free at least one.")
+    return bounds, fixed
+
+
+def check_inside(values: Mapping[str, float], bounds: Mapping[str, tuple[float, float]], what: str) -> None:
     for name, value in values.items():
         lo, hi = bounds.get(name, (-np.inf, np.inf))
         if not lo <= value <= hi:

@@ -100,12 +100,20 @@ def _at_inputs(experiment: Experiment, at: Mapping[str, float], seed: int) -> Co
     # Negative inputs are used only where the model switches, or is undefined for positive ones.
     kinked = any(node.op in SWITCHES for node in topological(experiment.outputs))
     spreads = [lambda u: u, lambda u: 2 * u - 1][:: -1 if kinked else 1]
-    options = [[{name: _rounded(scale * spread(u)) for name, u in pattern.items()} for scale in _SCALES] for spread in spreads]
+    options = [
+        [{name: _rounded(scale * spread(u)) for name, u in pattern.items()} for scale in _SCALES] for spread in spreads
+    ]
     return _at_points(experiment, at, _float_slopes(experiment, at), rows_at, options)
 
 
 def _float_slopes(experiment: Experiment, at: Mapping[str, float]) -> Callable[[Columns], Floats]:
-    program = Program([node for row in zip(experiment.outputs, jacobian(experiment.outputs, experiment.unknowns), strict=True) for node in (row[0], *row[1])])
+    program = Program(
+        [
+            node
+            for row in zip(experiment.outputs, jacobian(experiment.outputs, experiment.unknowns), strict=True)
+            for node in (row[0], *row[1])
+        ]
+    )
 
     def slopes(columns: Columns) -> Floats:
         count, width = len(next(iter(columns.values()))), 1 + len(at)
@@ -153,7 +161,9 @@ def _at_points(
             columns = rising[int(np.argmax(scores >= scores.max() / 3))]
             chosen = _informative(slopes(columns), len(next(iter(columns.values()))), 2 * len(at) + 4)
             points = distinct_rows({name: values[chosen] for name, values in columns.items()}, len(chosen))
-            where = " and ".join(f"{name.strip('`')} = {', '.join(map(_shown, values))}" for name, values in points.items())
+            where = " and ".join(
+                f"{name.strip('`')} = {', '.join(map(_shown, values))}" for name, values in points.items()
+            )
             return Comparison(rows_at(points), f"{outputs} at {where}")
     raise InputError("The model is undefined at the point whose twins are sought. Give another with `at`.")
 

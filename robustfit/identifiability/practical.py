@@ -74,7 +74,9 @@ def _directions(jacobian: Floats, names: tuple[str, ...]) -> tuple[Direction, ..
     directions = []
     for value, vector in zip(values[::-1], vectors[::-1], strict=True):
         sign = np.sign(vector[np.argmax(np.abs(vector) > 0.5 * np.abs(vector).max())])
-        directions.append(Direction(float(value**2), FrozenDict(zip(names, (sign * vector + 0.0).tolist(), strict=True))))
+        directions.append(
+            Direction(float(value**2), FrozenDict(zip(names, (sign * vector + 0.0).tolist(), strict=True)))
+        )
     return tuple(directions)
 
 

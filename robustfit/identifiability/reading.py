@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from intervals.errors import InputError, suggestion
-from intervals.expression.graph import Node, named, names_in, substitute
+from intervals.expression.graph import Node, names_in
 from intervals.expression.lowering import lower_shorthands
 from intervals.expression.syntax import Kind, parse_statements
 from intervals.expression.tracing import argument_names, trace_named
@@ -16,8 +16,9 @@ from intervals.ode.system import TIME, System
 from robustfit.identifiability.experiment import Experiment, distinct_rows
 from robustfit.models.base import Model
 from robustfit.models.binding import listing
+from robustfit.models.black_box import BlackBoxModel
 from robustfit.models.build import model_text
-from robustfit.models.catalogue.calls import expand
+from robustfit.models.catalogue.calls import IN_SHORTHANDS, expand
 from robustfit.models.formula import only_observation
 from robustfit.models.graph_model import GraphModel, column_key
 from robustfit.models.ode.model import ODEModel
@@ -54,7 +55,7 @@ def read_alone(model: Any, inputs: Sequence[str] | None, declared: Collection[st
     if any(piece.kind in (Kind.DOT, Kind.INTERACTION) for piece in observation.right.walk()):
         raise InputError("A linear formula takes its terms from the columns of the data. Give the data as well.")
     written = [piece.text for line in statements for piece in line.right.walk() if piece.kind is Kind.NAME]
-    expansion = expand(observation.right, lower_shorthands(statements), written)
+    expansion = expand(observation.right, lower_shorthands(statements, IN_SHORTHANDS), written)
     used = names_in([expansion.prediction])
     names = [name for name in dict.fromkeys([*expansion.parameters, *written]) if name in used]
     notes = list(expansion.notes)
@@ -72,9 +73,9 @@ def read_bound(model: Model, text: str) -> Subject:
     """Read a model that is bound to data, whose columns say which names are known."""
     if isinstance(model, ODEModel):
         return Subject(_bound_system(model), text, tuple(model.predictors))
-    if not isinstance(model, GraphModel):
-        reason = getattr(model, "refusal", "")
-        raise InputError(f"The structural test needs the model's formula. {reason}")
+    if isinstance(model, BlackBoxModel):
+        raise InputError(f"The structural test cannot handle {text}. {model.refusal}")
+    assert isinstance(model, GraphModel)
     design = {column_key(name): values for name, values in model.predictors.items()}
     outputs = (model.equation.prediction,)
     experiment = Experiment(model.names, outputs, (model.response_name,), tuple(design), design=design)

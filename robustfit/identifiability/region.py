@@ -14,7 +14,9 @@ from robustfit.verified.proving import row_factors
 from robustfit.verified.regions import sublevel_set
 
 
-def with_region(practice: Practice, problem: Problem, rank: int, absolute_sigma: bool, options: SearchOptions) -> Practice:
+def with_region(
+    practice: Practice, problem: Problem, rank: int, absolute_sigma: bool, options: SearchOptions
+) -> Practice:
     """Add the region, within the problem's finite bounds, for `rank` independent parameters."""
     if problem.whitener is not None:
         refusal = "The confidence region is enclosed only for independent errors. Give one sigma for each row."

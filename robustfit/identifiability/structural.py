@@ -30,7 +30,9 @@ def analyse_structure(system: Experiment, near: Mapping[str, float] | None = Non
         # A combination may bring calls of its own, as sin(p) beside sin(x + p), which an identity links to the model's.
         found = max(found, _combinations(RankTest(regimes, seed, prefer_exact=False), regimes, groups), key=len)
     leading, trailing = _split(found, system.initial_unknowns)
-    verdicts = {name: Verdict.IDENTIFIABLE if j in determined else Verdict.UNIDENTIFIABLE for j, name in enumerate(names)}
+    verdicts = {
+        name: Verdict.IDENTIFIABLE if j in determined else Verdict.UNIDENTIFIABLE for j, name in enumerate(names)
+    }
     influential = system.influential()
     return Structure(
         verdicts=FrozenDict(verdicts),

@@ -57,7 +57,9 @@ def generic_point(names: tuple[str, ...], box: Ends, seed: int) -> dict[str, flo
     point = {}
     for name, lo, hi, share in zip(names, *box, np.random.default_rng(seed).uniform(0.2, 0.8, len(names)), strict=True):
         value = lo * (hi / lo) ** share if lo > 0 else lo * (1 - share) + hi * share
-        point[name] = next((short for digits in range(3, 17) if lo < (short := float(f"{value:.{digits}g}")) < hi), value)
+        point[name] = next(
+            (short for digits in range(3, 17) if lo < (short := float(f"{value:.{digits}g}")) < hi), value
+        )
     return point
 
 

@@ -67,6 +67,8 @@ class Model(ABC):
     """The relative accuracy of a prediction."""
     effort: float = 1.0
     """The share of the usual search for a start that is affordable: less than 1 where predictions are costly."""
+    blind_share: float = 0.15
+    """The sizes that `draw` suggests can mislead, so a search for a start ignores them for this share of values."""
     notes: tuple[str, ...] = ()
     """What the user should be told about how the model was understood."""
 

@@ -55,7 +55,7 @@ class BlackBoxModel(Model):
         self, call: Call, names: Sequence[str], inputs: Mapping[str, Floats], observed: Observations, refusal: str
     ) -> None:
         """`inputs` are whole columns of the table, and `refusal` is why there can be no proof."""
-        self._call, self._refusal = call, refusal
+        self._call, self.refusal = call, refusal
         self.names = tuple(names)
         self.response, self.response_name = observed.evaluate([observed.response])[0], observed.label
         self.sources = tuple(observed.columns)
@@ -146,4 +146,4 @@ class BlackBoxModel(Model):
         return model
 
     def residual_graph(self) -> ResidualGraph:
-        raise InputError(f"No proof is possible for this model. {self._refusal}")
+        raise InputError(f"No proof is possible for this model. {self.refusal}")

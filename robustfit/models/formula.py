@@ -7,7 +7,7 @@ from intervals.expression.graph import Node, names_in, substitute
 from intervals.expression.lowering import lower, lower_shorthands
 from intervals.expression.syntax import Form, Kind, Statement, Syntax
 from robustfit.models.binding import Context, Names, classify, complete_rows, listing, on_rows, stem
-from robustfit.models.catalogue.calls import catalogue_calls, expand
+from robustfit.models.catalogue.calls import IN_SHORTHANDS, catalogue_calls, expand
 from robustfit.models.catalogue.model import CatalogueModel
 from robustfit.models.graph_model import Equation, GraphModel, Observations, column_node
 from robustfit.models.linear_formula import LinearFormula
@@ -19,8 +19,8 @@ _DATA_LETTERS = "tuvwxyz"
 
 def formula_model(statements: Sequence[Statement], context: Context) -> GraphModel:
     """Return the model of one `response ~ prediction` among any shorthands."""
-    observation = _only_observation(statements)
-    shorthands = lower_shorthands(statements)
+    observation = only_observation(statements)
+    shorthands = lower_shorthands(statements, IN_SHORTHANDS)
     on_left = _free_names(observation.left, shorthands)
     for name in on_left:
         context.table.resolve(name)
@@ -77,7 +77,7 @@ def _require_columns(calls: Sequence[Syntax], names: Names, shorthands: Mapping[
             context.table.resolve(used[0])
 
 
-def _only_observation(statements: Sequence[Statement]) -> Statement:
+def only_observation(statements: Sequence[Statement]) -> Statement:
     observations = [statement for statement in statements if statement.form is Form.OBSERVATION]
     if not observations:
         raise statements[-1].left.error(

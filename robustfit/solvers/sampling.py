@@ -6,14 +6,11 @@ from intervals.arrays import Floats
 from robustfit.models.magnitudes import draw_positions, typical_size
 from robustfit.models.problem import Problem
 
-# The formula's own balances can mislead, so this share of values ignores them.
-_BLIND_SHARE = 0.15
-
 
 def draw_points(problem: Problem, rng: np.random.Generator, count: int) -> Floats:
     """Return (count, p) points within the bounds."""
     points = problem.model.draw(rng, count)
-    blind = np.isnan(points) | (rng.random(points.shape) < _BLIND_SHARE)
+    blind = np.isnan(points) | (rng.random(points.shape) < problem.model.blind_share)
     points[blind] = _from_data(problem, rng, int(blind.sum()))
     for j, (lower, upper) in enumerate(zip(problem.lower, problem.upper, strict=True)):
         if np.isfinite(lower) or np.isfinite(upper):

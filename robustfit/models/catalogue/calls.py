@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import count
@@ -17,7 +17,14 @@ from robustfit.models.catalogue.curve import Curve
 from robustfit.models.catalogue.entries import CATALOGUE, Entry
 
 _ALIASES = {"n": "terms", "order": "degree", "T": "period", "length": "l", "diameter": "d"}
+# Shorter names that resemble a model's are more likely meant for something else, such as factor.
+_SHORTEST_MISSPELT = 7
 _parsed = lru_cache(maxsize=64)(parse_expression)
+
+
+@lru_cache(maxsize=64)
+def _built(build: Callable[..., Curve], counts: tuple[int, ...]) -> Curve:
+    return build(*counts)
 
 
 @dataclass(frozen=True)
@@ -25,11 +32,16 @@ class Call:
     """One use of a catalogue model."""
 
     entry: Entry
-    curve: Curve
+    counts: tuple[int, ...]
+    """The degree or the number of terms, if the model has one. Unlike the curve, this can be pickled."""
     x: Node
     names: Mapping[str, str]
     """From the curve's name for each parameter that is not held, to the formula's."""
     held: Mapping[str, Node]
+
+    @property
+    def curve(self) -> Curve:
+        return _built(self.entry.build, self.counts)
 
     @property
     def graph(self) -> Node:
@@ -59,7 +71,19 @@ class Expansion:
 
 
 def catalogue_calls(syntax: Syntax) -> list[Syntax]:
-    return [piece for piece in syntax.walk() if piece.kind is Kind.CALL and piece.text in CATALOGUE]
+    """List the calls of catalogue models, and of misspelt ones, so that `expand` can suggest the right name."""
+
+    def is_meant(name: str) -> bool:
+        return name in CATALOGUE or (len(name) >= _SHORTEST_MISSPELT and bool(suggestion(name, CATALOGUE)))
+
+    return [piece for piece in syntax.walk() if piece.kind is Kind.CALL and is_meant(piece.text)]
+
+
+def _misplaced(call: Syntax) -> Node:
+    raise call.error(f"{call.text} is a catalogue model, which cannot stand in a shorthand. Write it right of '~'.")
+
+
+IN_SHORTHANDS = dict.fromkeys(CATALOGUE, _misplaced)
 
 
 def expand(right: Syntax, meanings: Mapping[str, Node], taken: Collection[str]) -> Expansion:
@@ -69,11 +93,11 @@ def expand(right: Syntax, meanings: Mapping[str, Node], taken: Collection[str]) 
     def write_out(piece: Syntax) -> Node:
         entry = CATALOGUE[piece.text]
         given = {name: lower(argument, meanings, macros) for name, argument in _arguments(entry, piece).items()}
-        curve = entry.build(*_count(entry, piece, given))
+        counts = _count(entry, piece, given)
         held = {own: _setting(piece, name, given[name]) for name, own in entry.settings.items() if name in given}
         used = {*taken, *(name for call in calls for name in call.names.values())}
-        free = [own for own in curve.names if own not in held]
-        calls.append(Call(entry, curve, given["x"], {own: _unused(own, used) for own in free}, held))
+        free = [own for own in _built(entry.build, counts).names if own not in held]
+        calls.append(Call(entry, counts, given["x"], {own: _unused(own, used) for own in free}, held))
         return calls[-1].graph
 
     macros = dict.fromkeys(CATALOGUE, write_out)
@@ -104,17 +128,17 @@ def _arguments(entry: Entry, call: Syntax) -> dict[str, Syntax]:
     return found
 
 
-def _count(entry: Entry, call: Syntax, given: Mapping[str, Node]) -> list[int]:
+def _count(entry: Entry, call: Syntax, given: Mapping[str, Node]) -> tuple[int, ...]:
     if (wanted := entry.count) is None:
-        return []
+        return ()
     if (node := given.get(wanted.name)) is None:
-        return [wanted.default]
+        return (wanted.default,)
     if node.op is not Op.CONSTANT or node.value.denominator != 1 or not wanted.least <= node.value <= wanted.most:
         raise call.error(
             f"The {wanted.name} of {entry.name} must be a whole number from {wanted.least} to {wanted.most}. "
             f"Write {entry.usage}."
         )
-    return [int(node.value)]
+    return (int(node.value),)
 
 
 def _setting(call: Syntax, name: str, value: Node) -> Node:

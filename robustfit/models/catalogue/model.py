@@ -29,8 +29,11 @@ class CatalogueModel(GraphModel):
     ) -> None:
         super().__init__(equation, observed, notes)
         self.calls, self.fixed = tuple(calls), dict(fixed or {})
+        waves = {name for call in calls if call.entry.name == "harmonics" for name in call.names.values()}
+        if waves:
+            # A period drawn blindly may be an alias, which fits evenly spaced rows exactly as well as the true one.
+            self.blind_share = 0.0
         if self.linear is not None:
-            waves = {name for call in calls if call.entry.name == "harmonics" for name in call.names.values()}
             for name, column in zip(self.names, self.linear.design.T, strict=True):
                 # The sine at half the sampling rate is such a wave. Scaled up, its rounding would be fitted.
                 if name in waves and np.abs(column).max() < _VANISHING_WAVE:
