@@ -1,5 +1,6 @@
 """`rf.fit`: check the input, then delegate."""
 
+from dataclasses import replace
 from typing import Any
 
 from robustfit.api.arguments import as_mapping
@@ -11,7 +12,9 @@ from robustfit.api.inputs import gather
 from robustfit.api.job import Arguments, Job, prepare
 from robustfit.api.options import fit_options, flag
 from robustfit.estimators.methods import estimate, estimate_at
-from robustfit.estimators.results import Status
+from robustfit.estimators.results import Estimate, Status
+from robustfit.models.problem import Problem
+from robustfit.solvers.judgement import tidy_signs
 
 
 def fit(
@@ -67,7 +70,7 @@ def fit(
 
 def _solve(job: Job) -> Fit:
     job = job.centred()
-    return Fit(job, estimate(job.working, job.options.estimation))
+    return Fit(job, _with_tidy_signs(job.working, estimate(job.working, job.options.estimation)))
 
 
 def _solve_and_prove(job: Job) -> Fit:
@@ -84,3 +87,9 @@ def _solve_and_prove(job: Job) -> Fit:
         found = estimate_at(job.problem, job.options.estimation, found, searched.params)
     unproved = Fit(job, found)
     return Fit(job, found, searched.with_outliers(unproved.scale, unproved.cutoff, unproved.rows))
+
+
+def _with_tidy_signs(problem: Problem, found: Estimate) -> Estimate:
+    signs, refit = tidy_signs(problem, found.params), found.reweighted
+    refit = None if refit is None else replace(refit, params=refit.params * signs)
+    return replace(found, params=found.params * signs, reweighted=refit)

@@ -1,6 +1,7 @@
 """Warnings about what a fit's numbers do not show by themselves."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from robustfit.models.problem import Problem
 _MOVED_BY_LEVERAGE = (Method.HUBER, Method.TUKEY, Method.ARCTAN, Method.L1)
 # Remote rows are worth a warning once they hold this much of the say in one parameter.
 _TELLING_LEVERAGE = 0.3
+_TIED = 0.999
 
 
 def advice(problem: Problem, estimate: Estimate, uncertainty: Uncertainty, names: Sequence[str]) -> list[str]:
@@ -21,6 +23,7 @@ def advice(problem: Problem, estimate: Estimate, uncertainty: Uncertainty, names
     return [
         *_unusable_start(problem),
         *_inseparable(problem, uncertainty, names),
+        *_barely_separable(problem, estimate, uncertainty),
         *_on_bounds(problem, estimate),
         *_leverage(problem, estimate, uncertainty),
     ]
@@ -55,6 +58,22 @@ def _inseparable(problem: Problem, uncertainty: Uncertainty, names: Sequence[str
     return warnings
 
 
+def _barely_separable(problem: Problem, estimate: Estimate, uncertainty: Uncertainty) -> list[str]:
+    """A curve whose best fit lies far along a valley, or at its infinite end, has errors that mean little."""
+    if problem.design is not None:
+        return []
+    own = replace(uncertainty, embedding=None)
+    vague = own.stderr > np.abs(estimate.params)
+    tied = (np.abs(own.correlation - np.eye(problem.p)) > _TIED)[:, vague].any(axis=1)
+    names = [name for name, chosen in zip(problem.model.names, vague & tied, strict=True) if chosen]
+    if not names:
+        return []
+    return [
+        f"The data barely separate {listing(names, len(names))}: their errors exceed their values, and a change in "
+        "one is undone by another. Measure over a wider range, fix one of them, or use a simpler model."
+    ]
+
+
 def _on_bounds(problem: Problem, estimate: Estimate) -> list[str]:
     return [
         f"{name} lies on its {side} bound, {bound:g}, and its standard error takes no account of that."
@@ -65,7 +84,7 @@ def _on_bounds(problem: Problem, estimate: Estimate) -> list[str]:
 
 
 def _leverage(problem: Problem, estimate: Estimate, uncertainty: Uncertainty) -> list[str]:
-    """A curve's own shape sets the rows of its Jacobian apart, as a polynomial's does, so there the predictors count."""
+    """The shape of a curve or a polynomial sets rows of its Jacobian apart, so there the predictors count."""
     model = problem.model
     numeric = [values for name, values in model.predictors.items() if name not in model.levels]
     if estimate.cost.method not in _MOVED_BY_LEVERAGE or not numeric:

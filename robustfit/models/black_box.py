@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -25,15 +27,15 @@ _COARSEST_PRECISION = 1e-3
 
 def evaluate(call: Call, columns: Mapping[str, Floats], params: Floats) -> Floats:
     """Return one prediction for each row, NaN where it is complex. The function gets copies, which it may change."""
-    count = len(next(iter(columns.values())))
+    shape = next(iter(columns.values())).shape
     with np.errstate(all="ignore"):
-        result = np.asarray(call({name: values.copy() for name, values in columns.items()}, list(params)))
-    if result.dtype.kind not in "biufc" or result.size not in (1, count):
+        result = np.asarray(call({name: values.copy() for name, values in columns.items()}, list(params.copy())))
+    if result.dtype.kind not in "biufc" or result.size not in (1, math.prod(shape)):
         found = f"an array of shape {result.shape}" if result.dtype.kind in "biufc" else repr(result.tolist())[:40]
-        raise InputError(f"The function returned {found}. It must return one number for each of the {count} rows.")
+        raise InputError(f"The function returned {found}. It must return one number for each of the {shape[-1]} rows.")
     if result.dtype.kind == "c":
         result = np.where(result.imag == 0, result.real, np.nan)
-    return np.broadcast_to(result.astype(float).ravel(), count)
+    return np.full(shape, float(result.item())) if result.size == 1 else result.astype(float).reshape(shape)
 
 
 def row_by_row(call: Call) -> Call:
@@ -47,9 +49,13 @@ def row_by_row(call: Call) -> Call:
 
 
 class BlackBoxModel(Model):
-    """The function always sees whole columns, since a prediction may depend on other rows, as in a recurrence."""
+    """A prediction may depend on other rows, as in a recurrence, so the function is shown whole columns.
+
+    Only the batches of a search go to it at once and on their own rows, and only if that proves to give the same.
+    """
 
     effort = 0.25
+    _elementwise = False
 
     def __init__(
         self, call: Call, names: Sequence[str], inputs: Mapping[str, Floats], observed: Observations, refusal: str
@@ -75,6 +81,9 @@ class BlackBoxModel(Model):
 
     def predict(self, params: Floats, subset: Subset = None) -> Floats:
         places = self._places if subset is None else self._places[subset]
+        if self._elementwise and len(params) > 1:
+            with contextlib.suppress(*_OUT_OF_DOMAIN):
+                return self._all_at_once(params, places)
         predictions = np.empty((len(params), places.shape[-1]))
         for member, point in enumerate(params):
             try:
@@ -86,6 +95,12 @@ class BlackBoxModel(Model):
             else:
                 predictions[member] = values[places if places.ndim == 1 else places[member]]
         return predictions
+
+    def _all_at_once(self, params: Floats, places: Ints) -> Floats:
+        places = np.broadcast_to(places, (len(params), places.shape[-1]))
+        return evaluate(
+            self._call, {name: values[places] for name, values in self._inputs.items()}, params.T[..., None]
+        )
 
     def linearise(self, params: Floats, subset: Subset = None) -> tuple[Floats, Floats]:
         def predict(points: Floats, members: Ints) -> Floats:
@@ -115,6 +130,23 @@ class BlackBoxModel(Model):
                 self.precision = float(np.nanmax([self.precision, *np.fmin.reduce(jumps)]))
                 self._strides = np.abs(lively[0])
                 self.separable = self._linear_parameters(lively)
+                if self._broadcasts(np.vstack([lively, lively / 2])):
+                    self._elementwise, self.effort = True, 1.0
+
+    def _broadcasts(self, points: Floats) -> bool:
+        """Whether the function gives the same for a batch of points, each on a few rows out of order."""
+        rng = np.random.default_rng(0)
+        for size in (1, 3, 40):
+            subset = rng.integers(len(self.rows), size=(len(points), size))
+            try:
+                together = self._all_at_once(points, self._places[subset])
+            except Exception:
+                return False
+            if not np.allclose(
+                together, self.predict(points, subset), rtol=100 * self.precision, atol=0, equal_nan=True
+            ):
+                return False
+        return True
 
     def _smallest_jump(self, point: Floats, j: int) -> float:
         """Return the relative change of the predictions at the smallest change of parameter j that moves them."""

@@ -1,6 +1,7 @@
 """Bind any kind of model to a table."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,8 @@ from robustfit.models.base import Model
 from robustfit.models.binding import Context
 from robustfit.models.formula import formula_model
 from robustfit.models.function import FunctionSpec, function_model
+
+_FILE_NAME = re.compile(r"[\w ./\\:-]+\.[a-z]{2,5}")
 
 
 def build_model(model: Any, context: Context) -> Model:
@@ -21,7 +24,7 @@ def build_model(model: Any, context: Context) -> Model:
 
 def model_text(model: Any) -> str:
     """Return a model's text, which is read from a file if `model` names one."""
-    if isinstance(model, str) and ("~" in model or "\n" in model or not os.path.isfile(model)):
+    if isinstance(model, str) and ("~" in model or not (_FILE_NAME.fullmatch(model) or os.path.isfile(model))):
         return model
     if not isinstance(model, str | os.PathLike):
         raise InputError(

@@ -21,6 +21,9 @@ def formula_model(statements: Sequence[Statement], context: Context) -> GraphMod
     """Return the model of one `response ~ prediction` among any shorthands."""
     observation = only_observation(statements)
     shorthands = lower_shorthands(statements, IN_SHORTHANDS)
+    for line in statements:
+        if line.form is Form.DEFINITION and line.left.text in context.table.names:
+            raise line.left.error(f"'{line.left.text}' is a column of the data. Give the shorthand another name.")
     on_left = _free_names(observation.left, shorthands)
     for name in on_left:
         context.table.resolve(name)
@@ -124,7 +127,7 @@ def _missing_columns(right: Syntax, names: Names, shorthands: Mapping[str, Node]
     could_be_constant = (
         len(names.parameters) == 1
         and not linear_notation
-        and (not unused or (len(suspect) <= 2 and suspect[0] not in _DATA_LETTERS))
+        and (not (unused or has_predictor) or (len(suspect) <= 2 and suspect[0] not in _DATA_LETTERS))
         and not any(stem(name) == stem(suspect) for name in table.names)
     )
     if not could_be_constant:

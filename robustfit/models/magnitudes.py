@@ -56,7 +56,8 @@ class Magnitudes:
             targets = np.array([self._disturbance(kind, rng, count) for _, kind in self._balances]).T
             logarithms = (targets - equations[:, p]) @ np.linalg.pinv(equations[:, :p]).T
             sizes = np.exp(np.clip(logarithms, -700, 700)) * rng.choice([1.0, 1.0, 1.0, -1.0], (count, p))
-            draws = np.where(equations[:, :p].any(axis=0), sizes, np.nan)
+            frequencies = equations[[kind is _Balance.ANGLE for _, kind in self._balances], :p].any(axis=0)
+            draws = np.where(equations[:, :p].any(axis=0), np.where(frequencies, np.abs(sizes), sizes), np.nan)
         for j, (values, share) in self._positions.items():
             draws[:, j] = np.where(rng.random(count) < share, draw_positions(values, rng, count), draws[:, j])
         for j in self._phases:

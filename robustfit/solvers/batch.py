@@ -98,6 +98,12 @@ class Batch:
         solved = params.copy()
         # Starting from zero, a present value that is far too large cannot swamp the answer.
         solved[:, linear] = np.clip(0.0, *bounds)
-        local = Quadratic.of(solved[:, linear], *self.linearise(solved, separable=True), bounds)
-        solved[:, linear] = local.moved(local.bounded_step(self.gauss), bounds)
+        for _ in linear:
+            local = Quadratic.of(solved[:, linear], *self.linearise(solved, separable=True), bounds)
+            step = local.bounded_step(self.gauss)
+            solved[:, linear] = local.moved(step, bounds)
+            held = (step <= local.below) | (step >= local.above)
+            slope = replace(local, projection=local.projection - local.effect(step)).descent
+            if not (held & (np.where(step <= local.below, slope, -slope) > 0)).any():
+                break
         return solved

@@ -51,7 +51,7 @@ def descend(batch: Batch, starts: Floats, make_rule: Callable[[Quadratic], StepR
             return Solution(params, rss, stops, iterations, tuple(history))
 
         step, promised = rule.propose(batch, local, gauss, members)
-        trial = batch.quadratic(rule.settle(batch, local.moved(step, batch.bounds)))
+        trial = batch.quadratic(rule.settle(batch, local.moved(step, batch.bounds), members))
         # A decrease too small to measure is taken on trust, but not after a failure, or a kink would be circled.
         trust = np.where(failures == 0, slack, 0.0)
         success = np.where(promised > 0, (local.rss - trial.rss + trust) / (promised + trust), -1.0)

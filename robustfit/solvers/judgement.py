@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from intervals.arrays import Floats
+from robustfit.models.problem import Problem
 from robustfit.solvers.batch import Batch
 from robustfit.solvers.descent import rounding_of_rss
 from robustfit.solvers.sampling import draw_points
@@ -36,11 +37,11 @@ def looks_like_noise(batch: Batch, params: Floats) -> bool:
     return True
 
 
-def is_flat_by_nature(batch: Batch, params: Floats, rng: np.random.Generator) -> bool:
+def is_flat_by_nature(batch: Batch, params: Floats) -> bool:
     """Whether parameters without effect here are so because of a bound, or everywhere, rather than on a plateau."""
     inert = batch.quadratic(params).inert[0]
     on_bound = ((params == batch.lower) | (params == batch.upper))[0]
-    elsewhere = batch.quadratic(draw_points(batch.problem, rng, 8))
+    elsewhere = batch.quadratic(draw_points(batch.problem, np.random.default_rng(0), 8))
     return bool(inert.any() and ((on_bound & ~inert).any() or elsewhere.inert[:, inert].all()))
 
 
@@ -52,17 +53,24 @@ def preferred(batch: Batch, solutions: Sequence[Solution]) -> Solution:
     return min(ties, key=lambda solution: (not solution.converged[0], *_strangeness(batch, solution.params[0])))
 
 
-def tidy_signs(batch: Batch, params: Floats) -> Floats:
-    """Turn round signs that the model ignores, as that of a width, alone or in pairs."""
-    start, residuals = batch.problem.start, batch.residuals(params)
-    odd = np.flatnonzero(np.where(start < 0, params[0] > 0, params[0] < 0)).tolist()
-    for group in [*itertools.combinations(odd, 1), *itertools.combinations(odd, 2)]:
-        turned = params.copy()
-        turned[0, group] *= -1
-        inside = ((turned >= batch.lower) & (turned <= batch.upper)).all()
-        if inside and set(group) <= set(odd) and np.array_equal(batch.residuals(turned), residuals):
-            params, odd = turned, [j for j in odd if j not in group]
-    return params
+def tidy_signs(problem: Problem, params: Floats) -> Floats:
+    """Return factors of ±1 that give parameters the sign of their start, or else a positive one, to no other effect.
+
+    A model may ignore the sign of a width, or those of a few parameters that change together.
+    """
+    signs, odd = np.ones(problem.p), np.flatnonzero(np.where(problem.start < 0, params > 0, params < 0)).tolist()
+    if problem.design is not None or not odd:
+        return signs
+    groups = itertools.chain.from_iterable(itertools.combinations(odd, size) for size in (1, 2, 3))
+    turns = np.array([np.where(np.isin(range(problem.p), group), -1.0, 1.0) for group in itertools.islice(groups, 64)])
+    turns = turns[((params * turns >= problem.lower) & (params * turns <= problem.upper)).all(axis=1)]
+    predict, sample = problem.model.predict, np.arange(0, problem.n, 1 + problem.n // 200)
+    own, *turned = predict(np.vstack([params, params * turns]), sample)
+    for turn, predictions in zip(turns, turned, strict=True):
+        promising = (signs[turn < 0] > 0).all() and np.array_equal(predictions, own)
+        if promising and np.array_equal(*predict(np.array([params, params * signs * turn]))):
+            signs = signs * turn
+    return signs
 
 
 def _tie_with(batch: Batch, params: Floats) -> float:

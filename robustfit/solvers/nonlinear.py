@@ -11,14 +11,14 @@ from robustfit.models.problem import Problem
 from robustfit.solvers import step_rules
 from robustfit.solvers.batch import Batch, Bounds
 from robustfit.solvers.descent import descend
-from robustfit.solvers.judgement import is_flat_by_nature, is_regular, looks_like_noise, preferred, tidy_signs
+from robustfit.solvers.judgement import is_flat_by_nature, is_regular, looks_like_noise, preferred
 from robustfit.solvers.quadratic import Quadratic
 from robustfit.solvers.simplex import hybrid, simplex
 from robustfit.solvers.solution import Iterate, Settings, Solution, Solver, Stop
 from robustfit.solvers.starts import candidate_starts, project
 
 _RULES: dict[Solver | None, Callable[[Quadratic], step_rules.StepRule]] = {
-    None: step_rules.TrustRegion,
+    None: step_rules.CorrectedTrustRegion,
     Solver.LM: step_rules.TrustRegion,
     Solver.MARQUARDT: step_rules.Marquardt,
     Solver.GAUSS_NEWTON: step_rules.GaussNewton,
@@ -55,7 +55,11 @@ def least_squares(
     """
     with np.errstate(all="ignore"):
         batch = Batch.of(problem, weights, subset, bounds)
-        return _in_data_units(_solve(batch, np.asarray(starts, dtype=float), settings or Settings()), batch)
+        settings = settings or Settings()
+        solution = _solve(batch, np.asarray(starts, dtype=float), settings)
+        if len(starts) == 1 and settings.solver is None and settings.max_iterations is None:
+            solution = _backed_up(batch, solution, settings)
+        return _in_data_units(solution, batch)
 
 
 def best_least_squares(problem: Problem, settings: Settings, rng: np.random.Generator) -> Solution:
@@ -89,7 +93,6 @@ def _from_start(batch: Batch, settings: Settings, rng: np.random.Generator) -> S
     if not own.converged[0] or not is_regular(batch, own.params):
         projected = project(batch, start, replace(settings, max_iterations=_PROJECTIONS))
         return _searched(batch, [_continued(batch, one, settings) for one in (own, projected)], settings, rng)
-    own = replace(own, params=tidy_signs(batch, own.params))
     direct = own.iterations[0] <= _DIRECT or batch.problem.model.effort < 1
     if direct and looks_like_noise(batch, own.params):
         return own
@@ -121,11 +124,17 @@ def _searched(batch: Batch, attempts: list[Solution], settings: Settings, rng: n
     if not best.converged[0]:
         best = _followed(best, project(batch, best.params, replace(settings, max_iterations=_PROJECTIONS)))
         best = _continued(batch, best, settings)
-    if not best.converged[0]:
-        best = _followed(best, hybrid(batch, best.params, replace(settings, max_iterations=_LAST_RESORT)))
-    if best.stops[0] == Stop.PLATEAU and is_flat_by_nature(batch, best.params, rng):
-        best = replace(best, stops=np.array([Stop.CONVERGED]))
-    return replace(best, params=problem.canonical(tidy_signs(batch, best.params)))
+    best = _backed_up(batch, best, settings)
+    return replace(best, params=problem.canonical(best.params))
+
+
+def _backed_up(batch: Batch, solution: Solution, settings: Settings) -> Solution:
+    """Where derivatives have failed, as they do at a kink, let the simplex go on or confirm the minimum."""
+    if solution.stops[0] == Stop.PLATEAU and is_flat_by_nature(batch, solution.params):
+        return replace(solution, stops=np.array([Stop.CONVERGED]))
+    if solution.converged[0]:
+        return solution
+    return _followed(solution, hybrid(batch, solution.params, replace(settings, max_iterations=_LAST_RESORT)))
 
 
 def _continued(batch: Batch, solution: Solution, settings: Settings) -> Solution:

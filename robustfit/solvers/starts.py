@@ -12,6 +12,7 @@ import numpy as np
 
 from intervals.arrays import Floats, Ints
 from intervals.errors import InputError
+from robustfit.models.binding import row_list
 from robustfit.models.problem import Problem
 from robustfit.solvers.batch import Batch
 from robustfit.solvers.descent import descend
@@ -38,11 +39,11 @@ def candidate_starts(problem: Problem, rng: np.random.Generator, count: int, *, 
         points = np.vstack([problem.start[None], problem.canonical(found)])
         points = points[np.isfinite(points).all(axis=1)]
         points = _defined_everywhere(problem, points, count)
-    if not len(points):
-        raise InputError(
-            "The model is undefined in some row at every start that was tried. Check the arguments of log, sqrt and "
-            "powers, and divisions by zero; or give a start or bounds within the model's domain."
-        )
+        if not len(points):
+            raise InputError(
+                f"At every start that was tried, the model is undefined {search.undefined_rows()}. Check the arguments "
+                "of log, sqrt and powers, and divisions by zero; or give a start or bounds within the model's domain."
+            )
     return points
 
 
@@ -100,6 +101,14 @@ class _Search:
             children, marks = self._refined(children)
             points, scores = _distinct(np.vstack([points, children]), np.append(scores, marks))
         return points
+
+    def undefined_rows(self) -> str:
+        """Say which rows no start could serve."""
+        points = draw_points(self.problem, self.rng, int(np.clip(1_000_000 // self.problem.n, 4, 200)))
+        never = ~np.isfinite(self.problem.residuals(points)).any(axis=0)
+        if never.all() or not never.any():
+            return "in every row" if never.all() else "in one row or another"
+        return f"in {row_list(np.unique(self.problem.model.rows[never]).tolist())}"
 
     def _offered(self, count: int) -> Floats:
         """Return the user's start and the model's own guesses, with their gaps filled, and points around them."""

@@ -30,7 +30,7 @@ class StepRule(ABC):
         """Learn the share of its promise that a step kept. By default this is a backtracking line search."""
         self.size[members] = np.minimum(self.size[members] * np.where(success > 0.1, 2.0, 0.5), 1.0)
 
-    def settle(self, batch: Batch, params: Floats) -> Floats:
+    def settle(self, batch: Batch, params: Floats, members: Ints) -> Floats:
         """Improve a trial point before it is judged."""
         return params
 
@@ -69,6 +69,26 @@ class TrustRegion(StepRule):
         )
 
 
+class CorrectedTrustRegion(TrustRegion):
+    """Once a step has failed, each trial point gets its separable parameters solved anew.
+
+    That puts a straight step back on the floor of a curved valley, along which it would otherwise have to crawl.
+    """
+
+    def __init__(self, local: Quadratic) -> None:
+        super().__init__(local)
+        self.curved = np.zeros(len(local.rss), dtype=bool)
+
+    def adapt(self, local: Quadratic, step: Floats, success: Floats, members: Ints) -> None:
+        super().adapt(local, step, success, members)
+        self.curved[members] |= ~(success > 0.25)
+
+    def settle(self, batch: Batch, params: Floats, members: Ints) -> Floats:
+        if (curved := self.curved[members]).any():
+            params[curved] = batch[curved].with_linear_solved(params[curved])
+        return params
+
+
 class Projection(TrustRegion):
     """Variable projection: the separable parameters are solved at each trial point, and so never hold a step back."""
 
@@ -83,7 +103,7 @@ class Projection(TrustRegion):
         weights[:, self.linear] = 1e-3
         return weights
 
-    def settle(self, batch: Batch, params: Floats) -> Floats:
+    def settle(self, batch: Batch, params: Floats, members: Ints) -> Floats:
         return batch.with_linear_solved(params)
 
 
