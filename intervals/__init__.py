@@ -8,6 +8,8 @@ from intervals.lazy import lazy_exports
 if TYPE_CHECKING:
     from intervals.arithmetic.interval import Interval
     from intervals.expression.function import Function
+    from intervals.ode.integrate import integrate
+    from intervals.ode.trajectories import Trajectories
     from intervals.search.hansen import minimize
     from intervals.search.options import Progress
     from intervals.search.paving import Paving, pave
@@ -26,6 +28,8 @@ __all__ = [
     "Roots",
     "Status",
     "TraceError",
+    "Trajectories",
+    "integrate",
     "minimize",
     "pave",
     "roots",
@@ -34,6 +38,8 @@ __all__ = [
 __getattr__ = lazy_exports(
     globals(),
     {
+        "integrate": "intervals.ode.integrate",
+        "Trajectories": "intervals.ode.trajectories",
         "Interval": "intervals.arithmetic.interval",
         "Function": "intervals.expression.function",
         "Paving": "intervals.search.paving",

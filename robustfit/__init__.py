@@ -21,24 +21,35 @@ if TYPE_CHECKING:
     from robustfit.api.fit import fit
     from robustfit.api.fit_result import Fit
     from robustfit.api.group_results import GroupedFits
+    from robustfit.api.simulate import Simulation, simulate
+    from robustfit.models.ode.compartments import compartments
+    from robustfit.models.ode.source import ODE
     from robustfit.tables import read_table
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "ODE",
     "FeasibleSet",
     "Fit",
     "GroupedFits",
     "InputError",
+    "Simulation",
     "compare",
+    "compartments",
     "feasible",
     "fit",
     "read_table",
+    "simulate",
 ]
 
 __getattr__ = lazy_exports(
     globals(),
     {
+        "simulate": "robustfit.api.simulate",
+        "Simulation": "robustfit.api.simulate",
+        "compartments": "robustfit.models.ode.compartments",
+        "ODE": "robustfit.models.ode.source",
         "Fit": "robustfit.api.fit_result",
         "GroupedFits": "robustfit.api.group_results",
         # Not in __all__, since `import *` must work without the extra.

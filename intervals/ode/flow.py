@@ -42,7 +42,7 @@ class Flow:
     """The solutions of a system at times in any order, as functions of its parameters."""
 
     def __init__(self, system: System, times: Floats, method: Method, effort: Effort) -> None:
-        system.check_times(times.min())
+        system.check_times(times)
         self.system, self.method, self._effort, self._last = system, method, effort, float(times.max())
         self._moments, self._schedule = plan(system, times)
         self.linear = is_linear(system)

@@ -38,14 +38,14 @@ class RightHandSide:
             raise InputError("The right-hand side takes no states. Write it as `f(t, x)` or `f(t, x, a, b)`.")
         apart = not isinstance(states, int) and set(states) <= set(rest) and len(states) > 1
         self._state_vector = None if apart else rest[0]
-        self.states = _names(rest[0], states)
+        self.states = numbered(rest[0], states)
         rest = [name for name in rest if name not in self.states] if apart else rest[1:]
         required = [name for name in rest if name in required_names(function)]
         self._parameter_vector = required[0] if _takes_vector(required, parameters) else None
         if parameters is None:
             self.parameters = tuple(required)
         elif self._parameter_vector is not None:
-            self.parameters = _names(self._parameter_vector, parameters)
+            self.parameters = numbered(self._parameter_vector, parameters)
         else:
             self.parameters = _matched(rest, required, parameters)
         if clash := {*self.states} & {*self.parameters} or {TIME} & {*self.states, *self.parameters}:
@@ -64,7 +64,7 @@ class RightHandSide:
         if isinstance(rates, Mapping):
             rates = [rates[state] for state in self.states]
         # A rate computed from a vector of one state is itself a vector of one.
-        return [rate for part in rates for rate in np.ravel(part)] if isinstance(rates, list | tuple) else rates
+        return [rate for part in rates for rate in np.asarray(part).flat] if isinstance(rates, list | tuple) else rates
 
     def traced(self) -> tuple[Node, ...]:
         """Return the rates as graphs, or raise `TraceError`."""
@@ -81,7 +81,8 @@ class RightHandSide:
             )
 
 
-def _names(stem: str, wanted: Sequence[str] | int) -> tuple[str, ...]:
+def numbered(stem: str, wanted: Sequence[str] | int) -> tuple[str, ...]:
+    """Return names as they are, and for a count of them x1, x2 and so on, or x alone."""
     if not isinstance(wanted, int):
         return tuple(wanted)
     return (stem,) if wanted == 1 else tuple(f"{stem}{number}" for number in range(1, wanted + 1))

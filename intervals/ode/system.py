@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from intervals.arrays import Floats, Ints
 from intervals.errors import InputError
 from intervals.expression.derivatives import directional
 from intervals.expression.graph import ONE, Node, named, names_in, substitute
@@ -38,6 +39,8 @@ class System:
     parameters: tuple[str, ...]
     outputs: tuple[Output, ...] = ()
     start: float = 0.0
+    clock: str = TIME
+    """The column of data that holds the time."""
     text: str = field(default="", compare=False, repr=False)
     start_place: Syntax | None = field(default=None, compare=False, repr=False)
 
@@ -78,20 +81,27 @@ class System:
         all_rates, all_initial = zip(*equations.values(), strict=True)
         return replace(self, states=tuple(equations), rates=all_rates, initial=all_initial)
 
-    def check_times(self, earliest: float) -> None:
-        """Refuse a time before the start."""
-        if earliest < self.start:
-            message = (
-                f"The time {earliest:g} is before the start, t = {self.start:g}, where the initial values hold. "
-                "Leave out the earlier times, or give the initial values at the first time."
+    def check_times(self, times: Floats, rows: Ints | None = None) -> None:
+        """Refuse a time before the start. `rows` are the times' 0-based positions in a table."""
+        if (early := times < self.start).any():
+            first = early.argmax()
+            where = "" if rows is None else f" in row {rows[first] + 1}"
+            raise error_at(
+                self.start_place,
+                f"The time {times[first]:.15g}{where} is before the start, t = {self.start:.15g}, where the initial "
+                "values hold. Leave out the earlier times, or give the initial values at the first time.",
             )
-            raise error_at(self.start_place, message)
 
 
 def sensitivity(state: str, parameter: str) -> str:
     """Name the derivative of a state by a parameter. The order of differentiation does not change the name."""
     base, *earlier = state.split(" ∂/∂")
     return " ∂/∂".join([base, *sorted([*earlier, parameter])])
+
+
+def initial_name(state: str, start: float) -> str:
+    """Name an initial value that is a parameter."""
+    return f"{state}({start:.15g})"
 
 
 def private(*parts: object) -> str:

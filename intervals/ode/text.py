@@ -10,7 +10,7 @@ from intervals.expression.floats import nearest_float
 from intervals.expression.graph import Node, named, names_in, substitute
 from intervals.expression.lowering import lower, lower_shorthands
 from intervals.expression.syntax import Form, Kind, Statement, Syntax, parse_statements
-from intervals.ode.system import TIME, Output, System
+from intervals.ode.system import TIME, Output, System, initial_name
 
 
 def is_ode(text: str) -> bool:
@@ -23,7 +23,7 @@ def parse_system(text: str, initial: Mapping[str, Node] | None = None, start: fl
 
     `initial` supplies the initial values that the text leaves out, and `start` their time if it gives none.
     """
-    statements = parse_statements(text)
+    statements, clock = _without_clock(parse_statements(text))
     rates = _by_state(statements, Form.RATE, "has two equations")
     written = _by_state(statements, Form.INITIAL, "has two initial values")
     _check_roles(statements, rates, written, initial or {})
@@ -32,18 +32,18 @@ def parse_system(text: str, initial: Mapping[str, Node] | None = None, start: fl
     def initial_value(call: Syntax) -> Node:
         if len(call.children) != 1 or _time_of(call) != start:
             raise call.error(f"'{call.text}' is a state. Write it without brackets, or * for a product.")
-        return named(_unknown(call.text, start))
+        return named(initial_name(call.text, start))
 
     macros = dict.fromkeys(rates, initial_value)
     shorthands = lower_shorthands(statements, macros)
     graphs = {
-        statement: named(_unknown(statement.left.text, start))
+        statement: named(initial_name(statement.left.text, start))
         if statement.form is Form.INITIAL and statement.right.kind is Kind.UNKNOWN
         else lower(statement.right, shorthands, macros)
         for statement in statements
     }
     values = _initial_values({**(initial or {}), **{x: graphs[line] for x, line in written.items()}}, written, start)
-    known = {_unknown(state, start): value for state, value in values.items()}
+    known = {initial_name(state, start): value for state, value in values.items()} | {clock: named(TIME)}
     graphs = dict(zip(graphs, substitute(list(graphs.values()), known), strict=True))
     graphs.update({line: values[state] for state, line in written.items()})
     needed = [graph for statement, graph in graphs.items() if statement.form is not Form.DEFINITION]
@@ -54,13 +54,18 @@ def parse_system(text: str, initial: Mapping[str, Node] | None = None, start: fl
         parameters=tuple(name for name in names_in([*needed, *values.values()]) if name not in (*rates, TIME)),
         outputs=_outputs(graphs, rates),
         start=start,
+        clock=clock,
         text=text,
         start_place=next((line.left for line in written.values()), None),
     )
 
 
-def _unknown(state: str, start: float) -> str:
-    return f"{state}({start:.15g})"
+def _without_clock(statements: list[Statement]) -> tuple[list[Statement], str]:
+    """Take out a line `t = name`, which says which column holds the time."""
+    for line in statements:
+        if line.form is Form.DEFINITION and line.left.text == TIME and line.right.kind is Kind.NAME:
+            return [other for other in statements if other is not line] or statements, line.right.text
+    return statements, TIME
 
 
 def _by_state(statements: list[Statement], form: Form, complaint: str) -> dict[str, Statement]:
@@ -118,7 +123,9 @@ def _start_time(written: dict[str, Statement]) -> float:
 def _initial_values(values: dict[str, Node], written: dict[str, Statement], start: float) -> dict[str, Node]:
     """Resolve initial values that refer to others, as in `S(0) = N - I(0)`, or to the time."""
     known = {
-        _unknown(state, start): value for state, value in values.items() if value is not named(_unknown(state, start))
+        initial_name(state, start): value
+        for state, value in values.items()
+        if value is not named(initial_name(state, start))
     }
     graphs = list(values.values())
     for _ in values:
@@ -128,7 +135,7 @@ def _initial_values(values: dict[str, Node], written: dict[str, Statement], star
         for name in names_in([resolved[state]]):
             if name in values:
                 raise line.right.error(
-                    f"An initial value cannot use the state '{name}'. Write `{_unknown(name, start)}`."
+                    f"An initial value cannot use the state '{name}'. Write `{initial_name(name, start)}`."
                 )
             if name in known:
                 raise line.right.error(f"'{name}' is defined in terms of itself. Write `?` for an unknown value.")

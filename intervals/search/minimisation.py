@@ -9,12 +9,13 @@ import numpy as np
 
 from intervals.arrays import Bools, Floats
 from intervals.expression.derived import Ends
+from intervals.frozen import Frozen
 from intervals.search.boxes import Batch, Boxes, Incumbent
 from intervals.search.clusters import hulls, tidy_clusters
 from intervals.search.loop import Ending
 from intervals.search.options import SearchOptions
 from intervals.search.problem import Problem, Resolution, Test
-from intervals.search.proof import Frozen, Proof, common_fields, named_box, named_clusters, read_only
+from intervals.search.proof import Proof, common_fields, named_box, named_clusters, read_only
 from intervals.search.state import Status, Stop
 
 DEFAULT_ATOL = 1e-9

@@ -1,7 +1,7 @@
 """What searches return."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,30 +9,11 @@ from intervals.arrays import Floats
 from intervals.drawing import cover_panels, gap_panel
 from intervals.expression.derived import Ends
 from intervals.figures import Panel, PathLike, plot
+from intervals.frozen import Frozen
 from intervals.jsonable import FORMAT, jsonable
 from intervals.search.loop import Ending
 from intervals.search.options import Progress
 from intervals.search.state import Status
-
-
-class Frozen(Mapping[str, Any]):
-    """A read-only dictionary that can be pickled."""
-
-    def __init__(self, items: Any) -> None:
-        self._items = dict(items)
-
-    def __getitem__(self, name: str) -> Any:
-        return self._items[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._items)
-
-    def __len__(self) -> int:
-        return len(self._items)
-
-    def __repr__(self) -> str:
-        return repr(self._items)
-
 
 Box = Mapping[str, tuple[float, float]]
 

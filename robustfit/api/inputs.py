@@ -9,8 +9,9 @@ import numpy as np
 
 from intervals.errors import InputError
 from robustfit.api.arguments import is_list
-from robustfit.models.build import model_text
 from robustfit.models.function import FunctionSpec
+from robustfit.models.ode.source import ODE
+from robustfit.models.text import model_text
 from robustfit.tables import Table, load_table
 
 
@@ -33,7 +34,7 @@ class Inputs:
 
 def gather(model: Any, data: Any, x: Any, y: Any, start: Any) -> Inputs:
     """Return the table, and the model with the names of the columns that it is to read."""
-    if not callable(model):
+    if not callable(model) and not isinstance(model, ODE):
         model = model_text(model)
     if data is None:
         table, inputs, axis = _table_of_arrays(x, y)

@@ -1,39 +1,33 @@
 """Bind any kind of model to a table."""
 
-import os
-import re
-from pathlib import Path
 from typing import Any
 
-from intervals.errors import InputError
-from intervals.expression.syntax import MAX_LENGTH, parse_statements
+from intervals.expression.syntax import Form, parse_statements
+from intervals.ode.system import System
+from intervals.ode.text import parse_system
 from robustfit.models.base import Model
 from robustfit.models.binding import Context
 from robustfit.models.formula import formula_model
 from robustfit.models.function import FunctionSpec, function_model
-
-_FILE_NAME = re.compile(r"[\w ./\\:-]+\.[a-z]{2,5}")
+from robustfit.models.ode.source import ODE
+from robustfit.models.text import model_text
 
 
 def build_model(model: Any, context: Context) -> Model:
-    """Return the model in a text, a file or a `FunctionSpec`, bound to the usable rows of the table."""
+    """Return the model in a text, a file, an `ODE` or a `FunctionSpec`, bound to the usable rows of the table."""
     if isinstance(model, FunctionSpec):
         return function_model(model, context)
-    return formula_model(parse_statements(model_text(model)), context)
+    if isinstance(model, ODE):
+        return _ode_model(model, context)
+    text = model_text(model)
+    statements = parse_statements(text)
+    if any(statement.form is Form.RATE for statement in statements):
+        return _ode_model(parse_system(text), context)
+    return formula_model(statements, context)
 
 
-def model_text(model: Any) -> str:
-    """Return a model's text, which is read from a file if `model` names one."""
-    if isinstance(model, str) and ("~" in model or not (_FILE_NAME.fullmatch(model) or os.path.isfile(model))):
-        return model
-    if not isinstance(model, str | os.PathLike):
-        raise InputError(
-            f"The model must be a formula such as 'y ~ a*x + b', a file that holds one, or a function, "
-            f"not a {type(model).__name__}. The model comes first, and the data second."
-        )
-    try:
-        with Path(model).open(encoding="utf-8-sig") as file:
-            return file.read(MAX_LENGTH + 1)
-    except (OSError, UnicodeDecodeError) as error:
-        reason = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
-        raise InputError(f"Cannot read the model file '{model}': {reason}.") from None
+def _ode_model(model: System | ODE, context: Context) -> Model:
+    # Its integrator loads numba, which other fits can do without.
+    from robustfit.models.ode.binding import ode_model
+
+    return ode_model(model, context)

@@ -18,7 +18,7 @@ from robustfit.models.ode import explicit
 from robustfit.models.ode.explicit import Outcome
 
 PRECISION = 1e-10
-_SENSITIVITY_PRECISION = 1e-8
+SENSITIVITY_PRECISION = 1e-8
 # Below these shares of the largest state, errors are no longer measured against a state's or a sensitivity's own size.
 _STATE_FLOOR, _SENSITIVITY_FLOOR = 1e-8, 1e-5
 # An input that depends on the time may be a short pulse, which a longer step could miss altogether.
@@ -52,7 +52,7 @@ class GraphIntegrator:
             [*system.initial, *(s.slope for s in switches), *constants, *(s.offset for s in switches)]
         )
         self._interpreted = None if {node.op for node in steps} <= explicit.OPERATIONS else Program(rates)
-        self._tolerances = np.where(np.arange(self._size) < self._principal, PRECISION, _SENSITIVITY_PRECISION)
+        self._tolerances = np.where(np.arange(self._size) < self._principal, PRECISION, SENSITIVITY_PRECISION)
 
     def __call__(self, values: Values, count: int, times: Floats) -> Floats:
         """Return states, then sensitivities, at ascending times: (count, times, states); NaN from where one fails."""

@@ -6,7 +6,6 @@ import numbers
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from intervals.expression.graph import constant, names_in
 from intervals.ode.functions import RightHandSide
 from intervals.ode.system import System
 from intervals.ode.text import is_ode, parse_system
+from robustfit.models.text import model_text
 
 
 class ODE:
@@ -70,16 +70,6 @@ def as_system(model: Any) -> System | None:
     if isinstance(model, ODE):
         return model.system()
     if isinstance(model, str | os.PathLike):
-        text = _text_of(model)
+        text = model_text(model)
         return parse_system(text) if is_ode(text) else None
     return None
-
-
-def _text_of(model: str | os.PathLike[str]) -> str:
-    if isinstance(model, str) and ("~" in model or "=" in model) and not os.path.isfile(model):
-        return model
-    try:
-        return Path(model).read_text(encoding="utf-8-sig")
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or "it is not UTF-8 text"
-        raise InputError(f"'{model}' is no model, and cannot be read as a file that holds one: {reason}.") from None

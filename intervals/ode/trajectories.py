@@ -1,0 +1,192 @@
+"""Guaranteed trajectories of a system over a box of parameters."""
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from intervals.arithmetic.interval import Interval
+from intervals.arrays import Floats
+from intervals.errors import InputError
+from intervals.expression.graph import named
+from intervals.frozen import Frozen
+from intervals.jsonable import FORMAT, jsonable
+from intervals.ode.flow import Method
+from intervals.ode.observer import Observer, Reading
+from intervals.ode.refinement import Budget, Ranges, enclose_ranges, enclose_whole
+from intervals.ode.stepping import Effort
+from intervals.ode.system import TIME, System
+
+# A state that has decayed is still followed relative to its own size, for as long as doubles make that sensible.
+_EFFORT = Effort(accuracy=1e-6, floor=1e-24, attempts=20_000)
+_ONCE = Effort(accuracy=1e-9, floor=1e-24, attempts=200_000)
+_MAX_BOXES = 20_000
+_MAX_CELLS = 20_000_000
+
+
+class Completion(StrEnum):
+    """Whether every enclosure is bounded. They are valid in either case."""
+
+    PROVED = "proved"
+    INCOMPLETE = "incomplete"
+
+
+class Request(NamedTuple):
+    """How to enclose, as the user asked."""
+
+    method: Any = "auto"
+    sensitivities: bool = False
+    excess: Any = 0.1
+    max_boxes: Any = None
+    max_seconds: Any = 60.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Trajectories:
+    """At each of `times`, each state and output lies in its interval for all parameters in `box`.
+
+    `sensitivities[name][parameter]` encloses a derivative likewise, if they were asked for. After `auto`, `spread` is a
+    proved lower bound of the width of each true range, to compare the enclosure's with.
+    """
+
+    status: Completion
+    method: Method
+    times: Floats
+    box: Mapping[str, tuple[float, float]]
+    states: Mapping[str, Interval]
+    outputs: Mapping[str, Interval]
+    sensitivities: Mapping[str, Mapping[str, Interval]] = field(repr=False)
+    spread: Mapping[str, Floats] = field(repr=False)
+    boxes: int
+    warnings: tuple[str, ...]
+    text: str = field(repr=False)
+
+    @classmethod
+    def of(cls, system: System, times: Any, box: Mapping[str, tuple[float, float]], request: Request) -> Self:
+        """Enclose a system, each of whose parameters has finite bounds in `box`."""
+        times, method = read_times(times), Method.named(request.method)
+        box = {name: box[name] for name in system.parameters}
+        if not request.sensitivities:
+            # As a number, a parameter can be the time of a switch, at which the steps then end.
+            system = system.fix({name: lo for name, (lo, hi) in box.items() if lo == hi})
+        lo, hi = np.array([box[name] for name in system.parameters]).reshape(-1, 2).T
+        graphs = [*map(named, system.states), *(output.value for output in system.outputs)]
+        refined = method is Method.AUTO and (lo < hi).any()
+        observer = Observer(system, [Reading(g, {TIME: times}) for g in graphs], method, _EFFORT if refined else _ONCE)
+        budget = _budget(request, observer)
+        ranges = (
+            enclose_ranges(observer, lo, hi, budget)
+            if refined
+            else enclose_whole(observer, lo, hi, request.sensitivities)
+        )
+
+        shape = (len(ranges.lo), len(graphs), len(times))
+        values, *slopes = Interval(ranges.lo.reshape(shape), ranges.hi.reshape(shape))
+        names, n = [*system.states, *(output.name for output in system.outputs)], len(system.states)
+        # Where an output bears the name of a state, the name means the state.
+        places = {name: names.index(name) for name in names}
+        by_parameter = dict(zip(system.parameters, slopes, strict=False))
+        unbounded = ~np.isfinite(values.width)
+        spread = ranges.spread.reshape(shape[1:])
+        times.flags.writeable = spread.flags.writeable = False
+        return cls(
+            status=Completion.INCOMPLETE if unbounded.any() else Completion.PROVED,
+            method=method,
+            times=times,
+            box=Frozen(box),
+            states=Frozen(zip(names[:n], values[:n], strict=True)),
+            outputs=Frozen(zip(names[n:], values[n:], strict=True)),
+            sensitivities=Frozen(
+                (name, Frozen((p, slope[i]) for p, slope in by_parameter.items()))
+                for name, i in places.items()
+                if request.sensitivities
+            ),
+            spread=Frozen((name, spread[i]) for name, i in places.items() if refined),
+            boxes=ranges.boxes,
+            warnings=(*_failures(names, n, times, unbounded, method), *_looseness(ranges)),
+            text=system.text,
+        )
+
+    @property
+    def lo(self) -> Floats:
+        """The lower ends of the states, with shape (times, states)."""
+        return np.column_stack([state.lo for state in self.states.values()])
+
+    @property
+    def hi(self) -> Floats:
+        """The upper ends of the states, with shape (times, states)."""
+        return np.column_stack([state.hi for state in self.states.values()])
+
+    def __getitem__(self, name: str) -> Interval:
+        """Return the state, or else the output, of that name."""
+        return {**self.outputs, **self.states}[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as strict JSON has it."""
+        document = {
+            "format": FORMAT,
+            "status": self.status,
+            "method": self.method,
+            "times": self.times,
+            "box": self.box,
+        }
+        document |= {"states": _pairs(self.states), "outputs": _pairs(self.outputs)}
+        if self.sensitivities:
+            document["sensitivities"] = {name: _pairs(slopes) for name, slopes in self.sensitivities.items()}
+        return dict(jsonable(document | {"boxes": self.boxes, "warnings": self.warnings}))
+
+
+def read_times(times: Any) -> Floats:
+    """Return one or more finite times as a new array."""
+    try:
+        values = np.array(times, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
+        raise InputError("The times must be one or more finite numbers, as in times=[1, 5, 15].")
+    return values
+
+
+def _budget(request: Request, observer: Observer) -> Budget:
+    for name in ("excess", "max_boxes", "max_seconds"):
+        value = getattr(request, name)
+        if value is not None and not (isinstance(value, numbers.Real) and float(value) > 0):
+            raise InputError(f"{name} must be a positive number, not {value!r}.")
+    affordable = min(_MAX_BOXES, _MAX_CELLS // (3 * observer.count * (2 + len(observer.system.parameters))))
+    return Budget(
+        request.excess or 0.1, int(min(request.max_boxes or affordable, 2**62)), request.max_seconds or np.inf
+    )
+
+
+def _pairs(intervals: Mapping[str, Interval]) -> dict[str, Floats]:
+    return {name: np.column_stack([values.lo, values.hi]) + 0.0 for name, values in intervals.items()}
+
+
+def _failures(names: list[str], states: int, times: Floats, unbounded: np.ndarray, method: Method) -> list[str]:
+    lost = unbounded[:states].any(axis=0)
+    mend = "Try narrower bounds" + ("." if method is Method.AUTO else ", or the method auto.")
+    warnings = (
+        [
+            f"The states could not be enclosed from t = {times[lost].min():g} on: a solution may blow up or leave the "
+            f"domain of the equations, or the system is too stiff for validated steps. {mend}"
+        ]
+        if lost.any()
+        else []
+    )
+    return warnings + [
+        f"The output '{name}' may be undefined or unbounded at t = {times[row & ~lost].min():g}."
+        for name, row in zip(names[states:], unbounded[states:], strict=True)
+        if (row & ~lost).any()
+    ]
+
+
+def _looseness(ranges: Ranges) -> list[str]:
+    if ranges.tight:
+        return []
+    return [
+        f"Splitting stopped after {ranges.boxes:,} boxes, so the enclosures may be wider than the true ranges by more "
+        "than was asked. Raise max_boxes or max_seconds, or narrow the bounds."
+    ]

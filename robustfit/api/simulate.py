@@ -1,0 +1,69 @@
+"""`rf.simulate`: check the input, then delegate."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from intervals.errors import InputError
+from intervals.ode.trajectories import Request, Trajectories
+from robustfit.api.arguments import as_mapping, parameter_bounds, parameter_values
+from robustfit.api.job import check_inside
+from robustfit.models.binding import listing
+from robustfit.models.ode.source import as_system
+from robustfit.presentation import Presentable
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Simulation(Trajectories, Presentable):
+    """Guaranteed trajectories of an ODE model."""
+
+
+def simulate(
+    model: Any,
+    times: Any,
+    bounds: Any = None,
+    fix: Any = None,
+    method: str = "auto",
+    *,
+    sensitivities: bool = False,
+    excess: float = 0.1,
+    max_boxes: int | None = None,
+    max_seconds: float | None = 60.0,
+) -> Simulation:
+    """Enclose the states and outputs of an ODE model, for all parameters within their bounds.
+
+    Args:
+        model: Differential equations as text, a file that holds them, an `ODE`, or what `compartments` returns.
+        times: When the states are wanted, in any order.
+        bounds: {name: (lo, hi)}, or one pair for all parameters that are not fixed.
+        fix: {name: value} for parameters that are known exactly.
+        method: "muller", "taylor", or "auto", which intersects both and splits the bounds where that pays.
+        sensitivities: Also enclose the derivatives by the parameters.
+        excess: `auto` splits until no enclosure is wider than the true range by more than this share of it,
+        max_boxes: or until it has examined so many boxes,
+        max_seconds: or has taken so long.
+
+    Raises:
+        InputError: For bad input, with the cause and the mend.
+    """
+    system = as_system(model)
+    if system is None:
+        raise InputError(
+            'Only differential equations can be simulated. Give text such as "x\' = -k*x; x(0) = 1", a file that '
+            "holds it, or a Python right-hand side within rf.ODE(rhs, x0)."
+        )
+    bounds, names = as_mapping(bounds), system.parameters
+    if not names and (bounds or fix):
+        raise InputError("The model has no parameters, so it takes neither bounds nor fix. Leave them out.")
+    box, fixed = (
+        (parameter_bounds(bounds, names), parameter_values(as_mapping(fix), names, "fix")) if names else ({}, {})
+    )
+    if isinstance(bounds, dict):
+        check_inside(fixed, box, "fixed value")
+    box |= {name: (value, value) for name, value in fixed.items()}
+    if open_ended := [name for name in names if not all(map(math.isfinite, box.get(name, [math.inf])))]:
+        raise InputError(
+            f"There are neither finite bounds nor a fixed value for {listing(open_ended)}. "
+            f"Give bounds such as {open_ended[0]}: (0.1, 1), or use fix."
+        )
+    return Simulation.of(system, times, box, Request(method, sensitivities, excess, max_boxes, max_seconds))
