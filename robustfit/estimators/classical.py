@@ -12,7 +12,7 @@ from robustfit.estimators.irls import Descent
 from robustfit.estimators.job import Job
 from robustfit.estimators.linear_system import LinearSystem
 from robustfit.estimators.results import Estimate, Step
-from robustfit.estimators.scales import median, median_size
+from robustfit.estimators.scales import median_size, typical
 from robustfit.estimators.small_samples import default_h
 from robustfit.estimators.subsets import TrimmedSquares, concentrate
 from robustfit.estimators.systems import Regression
@@ -58,7 +58,7 @@ def from_least_squares(job: Job, cost: Cost) -> Estimate:
 def _linear_start(system: LinearSystem, cost: Cost) -> Floats:
     """Reweighting would take hundreds of steps to undo the pull of a wild response; an L1 fit takes a few."""
     point = system.columns @ np.clip(system.target, -_SUMMABLE, _SUMMABLE)
-    if cost.method is not Method.MINIMAX and _has_wild_row(system, system.target - median(system.target)):
+    if cost.method is not Method.MINIMAX and _has_wild_row(system, system.target - typical(system.target)):
         point = kinked.descend(system, point, Cost(Method.L1), Settings()).point
     return system.params(point)
 
@@ -75,7 +75,8 @@ def _nonlinear_starts(job: Job, cost: Cost) -> list[Floats]:
 
 
 def _has_wild_row(system: Regression, deviations: Floats) -> bool:
-    return bool(np.abs(deviations).max() / _WILD > max(median_size(deviations), system.noise))
+    sizes = np.abs(deviations)
+    return bool(sizes.max() / _WILD > max(typical(sizes), system.noise))
 
 
 def _beats(system: Regression, other: Descent, first: Descent, cost: Cost) -> bool:

@@ -92,7 +92,7 @@ def _exact_fit_warnings(estimate: Estimate, p: int) -> list[str]:
         ]
     return [
         f"{exact} of {n} rows fit exactly, so the scale is 0 and every other row counts as an outlier. If the data are "
-        "rounded or take few values, try method 'ls', a fixed scale such as the rounding step, or 'lts' with a larger h."
+        "rounded or take few values, try method 'ls', a fixed scale (the rounding step), or 'lts' with a larger h."
     ]
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from intervals.arrays import Floats, Ints
-from robustfit.estimators.scales import NORMAL_MEDIAN, length, median_size
+from robustfit.estimators.scales import NORMAL_MEDIAN, length, typical
 from robustfit.estimators.subsets import Effort, TrimmedSquares, search
 from robustfit.estimators.systems import System, random_subsets
 from robustfit.solvers.linear import factorise
@@ -22,6 +22,10 @@ _COVERAGE = 0.975
 _HUGE = 1e100
 #: No direction of a shape is narrower than this share of the widest, in variance.
 _FLATTEST = 1e-8
+#: A column is measured on its own when more than this share of the rows have one value.
+_CROWDED = 0.4
+#: The search sees no more rows than this; the reweighting that follows sees all.
+_SAMPLE = 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,18 +64,23 @@ def _standardised(matrix: Floats) -> tuple[Floats, Floats]:
     spread: list[Floats] = []
     tied: list[Floats] = []
     n = len(matrix)
-    for column in matrix.T / 2:
-        ordered = np.sort(column)
-        # Values that differ by no more than the error of a numerical derivative are one value.
-        steps = np.flatnonzero(np.diff(ordered) > 1e-14 * np.abs(ordered[1:]))
-        if len(steps) < 2:
+    for column in matrix.T:
+        shares = _shares_of_values(column[:: n // 2000 * 2 + 1])
+        if len(shares) < 3 and len(shares := _shares_of_values(column)) < 3:
             continue
-        crowded = np.diff(steps, prepend=-1, append=n - 1).max() > max(0.4 * n, 2)
-        offsets = column - ordered[n // 2]
-        size = median_size(offsets[offsets != 0] if crowded else offsets) / NORMAL_MEDIAN
+        crowded = shares.max() > max(_CROWDED, 2 / n)
         with np.errstate(over="ignore"):
+            offsets = column - typical(column)
+            size = typical(np.abs(offsets[offsets != 0] if crowded else offsets)) / NORMAL_MEDIAN
             (tied if crowded else spread).append(np.clip(offsets / size, -_HUGE, _HUGE))
     return np.reshape(spread, (-1, n)).T, np.reshape(tied, (-1, n)).T
+
+
+def _shares_of_values(column: Floats) -> Floats:
+    """Return the share of the rows that each distinct value has. Values that differ only by rounding are one."""
+    ordered = np.sort(column) / 2
+    steps = np.flatnonzero(np.diff(ordered) > 1e-14 * np.abs(ordered[1:]))
+    return np.diff(steps, prepend=-1, append=len(column) - 1) / len(column)
 
 
 def _independent(columns: Floats) -> Floats:
@@ -80,7 +89,7 @@ def _independent(columns: Floats) -> Floats:
         return columns
     sizes = length(columns)
     centred = columns - columns[np.argmin(sizes)]
-    shrink = 1 / np.maximum(length(centred) / (2 * np.median(sizes) or 1), 1)
+    shrink = 1 / np.maximum(length(centred) / (2 * typical(sizes) or 1), 1)
     return factorise(centred * shrink[:, None], precision=1e-13).basis * (np.sqrt(len(columns)) / shrink[:, None])
 
 
@@ -89,13 +98,16 @@ def _squared_distances(rows: Floats) -> Floats:
 
     n, dimension = rows.shape
     system = _Ellipsoids(np.ascontiguousarray(rows.T))
-    seeds = system.fitted((length(rows) <= np.median(length(rows)))[None] * 1.0)
-    found = search(system, TrimmedSquares((n + dimension + 1) // 2), np.random.default_rng(0), seeds, Effort(200))
+    rng, size = np.random.default_rng(0), max(_SAMPLE, 40 * dimension)
+    sample = system if n <= size else system.take(system.sample(rng, size))
+    sizes = length(sample.columns.T)
+    seeds = sample.fitted((sizes <= typical(sizes))[None] * 1.0)
+    found = search(sample, TrimmedSquares((sample.n + dimension + 1) // 2), rng, seeds, Effort(500))
     raw = system.residuals(found.points[:1])[0] ** 2
     # Half of a small sample can be far tighter than the whole. The allowance for that falls as 1/n.
     allowance = (1 + 15 / (n - dimension)) ** 2
     limit = chdtri(dimension, 1 - _COVERAGE)
-    kept = raw <= np.median(raw) / chdtri(dimension, 0.5) * allowance * limit
+    kept = raw <= typical(raw) / chdtri(dimension, 0.5) * allowance * limit
     squares = system.residuals(system.fitted(kept[None] * 1.0))[0] ** 2
     variance = squares[kept].sum() / (dimension * (kept.sum() - 1)) * _COVERAGE / chdtr(dimension + 2, limit)
     return squares / variance if variance > 0 else np.sum(rows**2, axis=1)
@@ -103,6 +115,8 @@ def _squared_distances(rows: Floats) -> Floats:
 
 class _Ellipsoids(System):
     """A point is the affine map, of determinant 1, that takes an ellipsoid to a ball; residuals are distances."""
+
+    cost_per_row = 10.0
 
     def __init__(self, columns: Floats) -> None:
         self.columns = columns

@@ -17,6 +17,8 @@ from robustfit.estimators.tuning import s_cost
 
 #: The M-scale is smooth and has few local minima; the trimmed costs have many.
 _SMOOTH, _RUGGED = Effort(starts=500, shakes=1), Effort(starts=1000, shakes=3)
+#: The rows that define a decay or a peak are all remote in the Jacobian, and without them there is nothing to fit.
+_LEAST_WEIGHT_ON_A_CURVE = 0.6
 
 
 def searched(job: Job, cost: Cost) -> Estimate:
@@ -37,8 +39,7 @@ def from_s(job: Job, cost: Cost) -> Estimate:
     initial = searched(job, s_cost(system.n, system.p))
     start = system.point(initial.params)
     if cost.method is Method.GM:
-        rows = system.linearise(start[None])[1][0] if job.problem.design is None else job.problem.design
-        cost = replace(cost, leverage_weights=robust_distances(rows).leverage_weights)
+        cost = replace(cost, leverage_weights=_leverage_weights(job, start))
     if cost.scale is None and (cost.method is Method.MM or initial.scale == 0):
         cost = replace(cost, scale=initial.scale)
     if cost.scale == 0:
@@ -46,6 +47,13 @@ def from_s(job: Job, cost: Cost) -> Estimate:
     else:
         found = job.finish(job.descend(start, cost), cost)
     return replace(found, initial=initial if cost.method is Method.MM else None)
+
+
+def _leverage_weights(job: Job, point: Floats) -> Floats:
+    if job.problem.design is not None:
+        return robust_distances(job.problem.design).leverage_weights
+    jacobian = job.system.linearise(point[None])[1][0]
+    return np.maximum(robust_distances(jacobian).leverage_weights, _LEAST_WEIGHT_ON_A_CURVE)
 
 
 def _criterion(cost: Cost) -> Criterion:

@@ -43,7 +43,7 @@ class Descent:
 
 
 def limit_reached(limit: int) -> str:
-    return f"it reached its limit of {limit} iterations"
+    return f"it reached its limit of {limit} iteration{'s' * (limit != 1)}"
 
 
 def reweight(system: Regression, start: Floats, rule: Rule, settings: Settings) -> Descent:

@@ -9,7 +9,7 @@ import numpy as np
 from intervals.arrays import Floats
 from robustfit.estimators.cost import Cost, Method
 from robustfit.estimators.irls import Descent, limit_reached
-from robustfit.estimators.scales import length, median_size
+from robustfit.estimators.scales import length, typical
 from robustfit.estimators.systems import Regression
 from robustfit.solvers.least_absolute import least_absolute
 from robustfit.solvers.minimax import minimax
@@ -38,7 +38,7 @@ def descend(system: Regression, start: Floats, cost: Cost, settings: Settings) -
             return descent
         if sizes.max() <= system.noise:
             return descent
-        unit, local = _typical(sizes, cost, system.noise), system
+        unit, local = _resolution(sizes, cost, system.noise), system
         if sizes.max() / _GROSS > unit:
             local = system.winsorised(point, _GROSS * unit)
             residuals = np.clip(residuals, -_GROSS * unit, _GROSS * unit)
@@ -54,7 +54,7 @@ def descend(system: Regression, start: Floats, cost: Cost, settings: Settings) -
         floor = _NEGLIGIBLE * before + system.noise / unit
         if after < before:
             descent.point = moved
-        solved = system.linear and local is system and width < radius / 2 and median_size(outcome) > 1e-3
+        solved = system.linear and local is system and width < radius / 2 and typical(np.abs(outcome)) > 1e-3
         if before - promised <= floor or solved:
             descent.record(system, cost, system.residuals_at(descent.point), settings)
             return descent
@@ -64,11 +64,11 @@ def descend(system: Regression, start: Floats, cost: Cost, settings: Settings) -
     return descent
 
 
-def _typical(sizes: Floats, cost: Cost, noise: float) -> float:
+def _resolution(sizes: Floats, cost: Cost, noise: float) -> float:
     """The size of residual that a step has to resolve."""
     if cost.method is Method.MINIMAX:
         return float(sizes.max())
-    return float(median_size(sizes[sizes > noise]))
+    return typical(sizes[sizes > noise])
 
 
 def _plan(

@@ -17,7 +17,7 @@ from robustfit.estimators.lone_rows import lone_directions, majority_step
 from robustfit.estimators.scales import median_size
 from robustfit.estimators.systems import Regression, random_subsets
 from robustfit.models.base import take
-from robustfit.solvers.linear import EPSILON, Factorisation, factorise, solve_each, weighted_gram
+from robustfit.solvers.linear import BLOCK, EPSILON, Factorisation, RunningGram, factorise, solve_each, weighted_gram
 
 #: In a tamed design, no row counts for more than this many typical rows.
 _TAME = 100.0
@@ -162,9 +162,15 @@ class LinearSystem(Regression):
     def _products(self) -> Floats:
         return (self.columns[:, None] * self.columns).reshape(-1, self.n).T
 
+    @cached_property
+    def _running_gram(self) -> RunningGram:
+        return RunningGram(self.columns)
+
     def _grams(self, weights: Floats) -> Floats:
         if len(weights) >= self.p and self.n * self.p**2 <= 2**21:
             return (weights @ self._products).reshape(-1, self.p, self.p)
+        if len(weights) == 1 and self.n > 2 * BLOCK:
+            return np.array([self._running_gram(weights[0])])
         return np.array([weighted_gram(self.columns, row) for row in weights])
 
     def _careful_step(self, weights: Floats, residuals: Floats) -> Floats:

@@ -26,9 +26,12 @@ def amply_determined(columns: Floats, kept: Bools) -> bool:
     if kept.all():
         return True
     # More rows only determine a direction better, so it is enough that some of them do.
-    columns, kept = columns[:, :: len(kept) // 5000 + 1], kept[:: len(kept) // 5000 + 1]
-    least = np.linalg.eigvalsh(weighted_gram(columns, 1.0 * kept))[0]
-    return bool(least > 1.5 * np.einsum("ij,ij->j", columns, columns)[kept].max(initial=np.finfo(float).tiny))
+    stride = len(kept) // 5000 + 1
+    some = columns[:, ::stride][:, kept[::stride]]
+    values, vectors = np.linalg.eigh(some @ some.T)
+    if not values[0] > _NEGLIGIBLE**2 * 100 * values[-1]:
+        return False
+    return bool(np.max((1 / values) @ (vectors.T @ some) ** 2) < 0.99)
 
 
 def lone_directions(columns: Floats, kept: Bools) -> list[LoneDirection]:

@@ -30,6 +30,11 @@ def median_size(residuals: Floats, skip: int = 0) -> Floats:
     return median(np.abs(residuals), skip)
 
 
+def typical(values: Floats) -> float:
+    """Return about the median of one vector, from a sample if it is long."""
+    return float(median(values[:: len(values) // 4096 * 2 + 1]))
+
+
 def median_scale(residuals: Floats, skip: int = 0) -> float:
     """Return median |r| / 0.6745 of one vector, which estimates the standard deviation of normal noise."""
     return float(median_size(residuals, skip)) / NORMAL_MEDIAN
@@ -37,10 +42,13 @@ def median_scale(residuals: Floats, skip: int = 0) -> float:
 
 def length(residuals: Floats) -> Floats:
     """Return the Euclidean norm, without overflow or underflow in the squares."""
-    largest = np.abs(residuals).max(axis=-1, initial=0)
     with np.errstate(invalid="ignore", over="ignore"):
+        norms = np.sqrt(np.vecdot(residuals, residuals))
+        if np.all((norms > 1e-140) & (norms < np.inf)):
+            return norms
+        largest = np.abs(residuals).max(axis=-1, initial=0)
         ratios = residuals / largest[..., None]
-        norms = largest * np.sqrt(np.einsum("...i,...i->...", ratios, ratios))
+        norms = largest * np.sqrt(np.vecdot(ratios, ratios))
     return np.where((largest > 0) & np.isfinite(largest), norms, largest)
 
 

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from intervals.arrays import Floats, Ints
-from robustfit.estimators.scales import median, median_size
+from robustfit.estimators.scales import typical
 
 #: A residual within this many times the precision of the numbers that formed it is rounding error.
 _ROUNDING = 4
@@ -106,12 +106,12 @@ class Regression(System):
     def noise(self) -> float:
         """The rounding error of a typical residual."""
         sizes = np.abs(self.response)
-        typical = float(median_size(sizes)) or (float(sizes[sizes > 0].min()) if sizes.any() else 0.0)
-        return _ROUNDING * self.precision * typical
+        size = typical(sizes) or (float(sizes[sizes > 0].min()) if sizes.any() else 0.0)
+        return _ROUNDING * self.precision * size
 
     def rounding(self, params: Floats) -> Floats:
         """Return for each row the largest residual that still counts as zero."""
-        spread = float(median_size(self.response / 2 - median(self.response / 2))) * 2
+        spread = typical(np.abs(self.response - typical(self.response)))
         with np.errstate(over="ignore", invalid="ignore"):
             terms = _ROUNDING_OF_TERMS * self.precision * np.nan_to_num(self.term_sizes(params))
         terms += self.noise * _ROUNDING_OF_TERMS / _ROUNDING

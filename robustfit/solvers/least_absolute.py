@@ -63,7 +63,8 @@ def _approach(
     for remaining in reversed(range(_NEWTON_STEPS + 1)):
         sizes = np.abs(residuals)
         margins = sizes / reach
-        width = np.partition(margins, size)[size]
+        stride = size // 200 + 1
+        width = np.partition(margins[::stride], size // stride)[size // stride]
         near = margins <= width
         if not remaining or width == 0:
             break

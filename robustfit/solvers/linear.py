@@ -160,6 +160,29 @@ def weighted_gram(columns: Floats, weights: Floats) -> Floats:
     return gram
 
 
+class RunningGram:
+    """ZᵀWZ for weights that change little from one call to the next, to within a hundredth in every direction.
+
+    It is exact for weights of 0 and 1.
+    """
+
+    def __init__(self, columns: Floats) -> None:
+        self._columns = columns
+        self._weights, self._gram = np.zeros(columns.shape[1]), np.zeros((len(columns), len(columns)))
+
+    def __call__(self, weights: Floats) -> Floats:
+        changes = weights - self._weights
+        rows = np.flatnonzero(np.abs(changes) > weights / 100)
+        if 4 * len(rows) < len(weights):
+            update = weighted_gram(self._columns.take(rows, axis=1), changes[rows])
+            # Taking out a row that outweighs the others would leave only its rounding errors.
+            if np.abs(update).max() < np.abs(self._gram + update).max():
+                self._weights[rows], self._gram = weights[rows], self._gram + update
+                return self._gram
+        self._weights, self._gram = weights.copy(), weighted_gram(self._columns, weights)
+        return self._gram
+
+
 def solve_each(matrices: Floats, sides: Floats) -> Floats:
     """Solve a stack of systems; a singular one gives NaN."""
     try:
