@@ -41,7 +41,7 @@ def _forward(order: list[Node], outputs: Sequence[Node], direction: Mapping[str,
         total = None
         for side, operand in enumerate(node.args):
             if operand in rates:
-                total = _plus(total, _chain(node, side, rates[operand]))
+                total = plus(total, chain(node, side, rates[operand]))
         if total is not None and total is not ZERO:
             rates[node] = total
     return [rates.get(output, ZERO) for output in outputs]
@@ -56,7 +56,7 @@ def gradient(output: Node, names: Sequence[str]) -> list[Node]:
         adjoint = adjoints.get(node, ZERO)
         for side, operand in enumerate(node.args):
             if adjoint is not ZERO and operand in active:
-                adjoints[operand] = _plus(adjoints.get(operand), _chain(node, side, adjoint))
+                adjoints[operand] = plus(adjoints.get(operand), chain(node, side, adjoint))
     return [adjoints.get(named(name), ZERO) for name in names]
 
 
@@ -67,18 +67,19 @@ def hessian(output: Node, names: Sequence[str]) -> list[list[Node]]:
     return [[lower[min(i, j)][abs(i - j)] for j in range(len(names))] for i in range(len(names))]
 
 
-def _plus(total: Node | None, term: Node) -> Node:
+def plus(total: Node | None, term: Node) -> Node:
+    """Add a term to a sum, which may be empty."""
     if total is None:
         return term
     return apply(Op.SUB, total, term.args[0]) if term.op is Op.NEG else apply(Op.ADD, total, term)
 
 
-def _times(a: Node, b: Node) -> Node:
+def times(a: Node, b: Node) -> Node:
     """Multiply, moving signs and constant factors outward, where they merge and let equal products be shared."""
     if a is ZERO or b is ZERO:
         return ZERO
     if a.op is Op.NEG or b.op is Op.NEG:
-        return apply(Op.NEG, _times(a.args[0], b) if a.op is Op.NEG else _times(a, b.args[0]))
+        return apply(Op.NEG, times(a.args[0], b) if a.op is Op.NEG else times(a, b.args[0]))
     if b.op is Op.CONSTANT:
         a, b = b, a
     if a.op is Op.CONSTANT and b.op is Op.MUL and b.args[0].op is Op.CONSTANT:
@@ -86,7 +87,7 @@ def _times(a: Node, b: Node) -> Node:
     return apply(Op.MUL, a, b)
 
 
-def _chain(node: Node, side: int, rate: Node) -> Node:
+def chain(node: Node, side: int, rate: Node) -> Node:
     """Return `rate` times the partial derivative of a node by its operand number `side`."""
     a, b = node.args[0], node.args[-1]
     if node.op is Op.ADD:
@@ -94,8 +95,8 @@ def _chain(node: Node, side: int, rate: Node) -> Node:
     if node.op is Op.DIV and side == 0:
         return apply(Op.DIV, rate, b)
     if len(node.args) == 2:
-        return _times(rate, _BINARY[node.op][side](node, a, b))
-    return _times(rate, _UNARY[node.op](node, a))
+        return times(rate, _BINARY[node.op][side](node, a, b))
+    return times(rate, _UNARY[node.op](node, a))
 
 
 def _power_log(a: Node, b: Node, k: int) -> Node:
@@ -126,8 +127,8 @@ _BINARY: dict[Op, tuple[Callable[[Node, Node, Node], Node], Callable[[Node, Node
 
 _UNARY: dict[Op, Callable[[Node, Node], Node]] = {
     Op.NEG: lambda f, a: MINUS_ONE,
-    Op.SQR: lambda f, a: _times(TWO, a),
-    Op.POWI: lambda f, a: _times(constant(f.value), apply(Op.POWI, a, k=f.value - 1)),
+    Op.SQR: lambda f, a: times(TWO, a),
+    Op.POWI: lambda f, a: times(constant(f.value), apply(Op.POWI, a, k=f.value - 1)),
     Op.SQRT: lambda f, a: HALF / f,
     Op.EXP: lambda f, a: f,
     Op.EXPM1: lambda f, a: apply(Op.EXP, a),

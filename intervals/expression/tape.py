@@ -5,7 +5,7 @@ compiles nothing. A register holds one interval in each lane, and the lanes cove
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -87,8 +87,8 @@ class Tape:
 
         Each enclosure holds the output's values at all points of the box where it is defined.
         """
-        data = _ONE_ROW if data is None else _plain(data)
-        lo, hi = _plain(lo), _plain(hi)
+        data = _ONE_ROW if data is None else plain_array(data, float)
+        lo, hi = plain_array(lo, float), plain_array(hi, float)
         if lo.shape != hi.shape or lo.shape[1:] != (len(self.variables),) or data.shape[:-1] != (len(self.columns),):
             raise ValueError(f"Boxes {lo.shape}, {hi.shape} and data {data.shape} do not fit this tape.")
         shape = (len(lo), len(self.results), data.shape[1])
@@ -99,9 +99,9 @@ class Tape:
         return out
 
 
-def _plain(array: Floats) -> Floats:
-    """Any other layout, or a read-only array, would make numba compile again."""
-    array = np.ascontiguousarray(array, dtype=np.float64)
+def plain_array(array: Any, dtype: Any = None) -> Any:
+    """Return a contiguous, writable array. Any other kind would make numba compile again."""
+    array = np.ascontiguousarray(array, dtype=dtype)
     return array if array.flags.writeable else array.copy()
 
 

@@ -118,7 +118,9 @@ class _Run:
     def _next_task(self) -> Task | None:
         problem, waiting = self.problem, self.waiting()
         allowed = self.last_box - self.state.examined - sum(task.quota for task, _ in self.in_flight)
-        size = min(max(waiting // self.workers.window, 4 * problem.small_batch), problem.large_batch)
+        size = min(
+            max(waiting // self.workers.window, problem.large_batch // 4, 4 * problem.small_batch), problem.large_batch
+        )
         if allowed < 1 or (self.in_flight and self.pool.size < size):
             return None
         crowded = waiting + self.finished_count > _DEPTH_FIRST_SHARE * self.capacity

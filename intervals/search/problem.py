@@ -23,13 +23,13 @@ class Resolution:
     """How narrow a box must become.
 
     With `xtol`, a box is narrow when every side is. Without it, boxes are first brought to a thousandth of the search
-    box, and then to about nine digits for as long as few remain: a continuum of solutions would never get there.
+    box, and then to about seven digits for as long as few remain: a continuum of solutions would never get there.
     """
 
     FEW = 20_000
 
-    def __init__(self, span: Floats, xtol: float | None) -> None:
-        self.span, self.xtol = span, xtol
+    def __init__(self, span: Floats, xtol: float | None, precision: float = 1e-7) -> None:
+        self.span, self.xtol, self.precision = span, xtol, precision
 
     def narrow(self, boxes: Boxes) -> Bools:
         """Say which boxes may be set aside."""
@@ -39,7 +39,7 @@ class Resolution:
         """Say which boxes are not worth splitting, however few remain."""
         if self.xtol is not None:
             return self.narrow(boxes)
-        return np.all(boxes.hi - boxes.lo <= np.maximum(1e-9 * np.abs(boxes.hi), 1e-13 * self.span), axis=1)
+        return np.all(boxes.hi - boxes.lo <= np.maximum(self.precision * np.abs(boxes.hi), 1e-13 * self.span), axis=1)
 
 
 class Problem(ABC):

@@ -20,7 +20,7 @@ from intervals.search.proof import Box, SearchResult, common_fields, named_box, 
 from intervals.search.state import Status
 
 # Without xtol, the boundary is refined to this many boxes, or on to the second number while it outweighs the inside.
-_ENOUGH, _MOST = 4000, 100_000
+_ENOUGH, _MOST = 4000, 25_000
 
 
 class SetSearch(Problem):

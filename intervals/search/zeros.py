@@ -72,6 +72,7 @@ class _Zeros(Problem):
         self.function, self.contractor = Derived(posed.outputs, posed.names), Contractor(posed.outputs, posed.names)
         tests = {"contraction": _contraction_test, "range": _range_test, "newton": _newton_test}
         super().__init__(posed.lo, posed.hi, tests, options, 5 * self.function.size + len(posed.names) ** 3)
+        self.resolution = Resolution(self.span, options.xtol, precision=1e-11)
         self.floor = options.xtol or 0.0
         self.free = self.lo < self.hi
 

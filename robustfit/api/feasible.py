@@ -109,6 +109,9 @@ def feasible(
     point = best.point if best.value <= problem.limit(best) else None
     with np.errstate(all="ignore"):
         judged = proved_outliers(rows, Ends(boxes.lo, boxes.hi), (errors, errors), bound.rows)
+    if len(judged.proved) >= problem.limit(best):
+        # Those rows use up the allowance, so at a feasible point no other row is outside its bound.
+        judged = ProvedOutliers(judged.proved, ())
     return FeasibleSet(
         **{**set_fields(problem, bound.names, ending, boxes, [*notes, *remarks]), "status": status},
         outliers_allowed=int(problem.limit(best)),

@@ -2,13 +2,16 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
+from intervals.arithmetic.operations import Regularity
 from intervals.arrays import Floats
 from intervals.expression.derivatives import jacobian
-from intervals.expression.graph import Node, flatten
+from intervals.expression.graph import ZERO, Node, flatten
+from intervals.expression.slopes import UPWARD, centre_name, slope_forms
 from intervals.expression.tape import Enclosure, Tape
 
 
@@ -43,11 +46,40 @@ class GraphRows:
 
     def enclose(self, lo: Floats, hi: Floats, order: int) -> Enclosure:
         """See `RowEnclosures.enclose`."""
-        found = self._tape(order).enclose(lo, hi, self.data)
+        return self._by_row(self._tape(order), lo, hi)
+
+    def _by_row(self, tape: Tape, lo: Floats, hi: Floats) -> Enclosure:
+        found = tape.enclose(lo, hi, self.data)
         graphs = len(self.residuals)
         shape = (len(lo), found.lo.shape[1] // graphs, self.count)
         regularity = found.regularity if graphs == 1 else np.tile(found.regularity, graphs)
         return Enclosure(found.lo.reshape(shape), found.hi.reshape(shape), regularity)
+
+    def about(self, lo: Floats, hi: Floats, centre: Floats) -> tuple[Enclosure, Enclosure]:
+        """Return `enclose` of order 1 with slopes about the centres for derivatives, and of order 0 at the centres."""
+        upward = np.zeros((len(lo), 1))
+        found = self._by_row(
+            self._slope_tape, np.hstack([lo, centre, upward]), np.hstack([hi, centre, upward + np.inf])
+        )
+        at_centre = Enclosure(found.lo[:, -1:].copy(), found.hi[:, -1:].copy(), found.regularity.copy())
+        # Where a row is not regular, its slope form says nothing, not even of its value.
+        if len(rough := np.flatnonzero(found.regularity.min(axis=1) < Regularity.LIPSCHITZ)):
+            valid, plain = found.regularity[rough] >= Regularity.LIPSCHITZ, self.enclose(lo[rough], hi[rough], 0)
+            found.lo[rough, 0] = np.where(valid, found.lo[rough, 0], plain.lo[:, 0])
+            found.hi[rough, 0] = np.where(valid, found.hi[rough, 0], plain.hi[:, 0])
+            found.regularity[rough] = np.where(
+                valid, found.regularity[rough], np.minimum(plain.regularity, Regularity.DEFINED)
+            )
+            for whole, part in zip(at_centre, self.enclose(centre[rough], centre[rough], 0), strict=True):
+                whole[rough] = part
+        return found, at_centre
+
+    @cached_property
+    def _slope_tape(self) -> Tape:
+        forms = slope_forms(self.residuals, self.names, self.columns)
+        slopes = [form.slopes.get(name, ZERO) for name in self.names for form in forms]
+        outputs = [*(form.value for form in forms), *slopes, *(form.centre for form in forms)]
+        return Tape(outputs, [*self.names, *map(centre_name, self.names), UPWARD], self.columns, graded=len(forms))
 
     def fingerprint(self) -> str:
         """See `RowEnclosures.fingerprint`."""

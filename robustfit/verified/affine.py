@@ -2,7 +2,7 @@
 
     |r_i(x) - value_i - Σ_j slopes_ji (x_j - centre_j)| ≤ slack_i    for every x in the box.
 
-This is the mean-value form with the width of the interval Jacobian moved into the slack. A row that is undefined at a
+This is a slope or mean-value form with the width of its slopes moved into the slack. A row that is undefined at a
 point counts there as an infinite residual, as it does for the estimators.
 """
 
@@ -16,9 +16,9 @@ from intervals.arithmetic.rounding import add_up, sub_down, sub_up
 from intervals.arithmetic.sums import inline_above, inline_error_bound
 from intervals.arrays import Bytes, Floats
 from intervals.compiled import inline, jit
-from intervals.expression.tape import Enclosure
+from intervals.expression.tape import Enclosure, plain_array
 from intervals.search.boxes import midpoints
-from robustfit.models.enclosures import RowEnclosures
+from robustfit.models.enclosures import GraphRows, RowEnclosures
 
 _DEFINED, _LIPSCHITZ = int(Regularity.DEFINED), int(Regularity.LIPSCHITZ)
 
@@ -49,13 +49,15 @@ class CurvedRows:
 
     def enclose(self, lo: Floats, hi: Floats, order: int) -> Enclosure:
         """See `RowEnclosures.enclose`."""
-        found = self.rows.enclose(lo, hi, order)
+        return self._weighted(self.rows.enclose(lo, hi, order))
+
+    def _weighted(self, found: Enclosure) -> Enclosure:
         ends = (
             (found.lo, found.hi)
             if self.factors is None
             else (Interval.from_ends(found.lo, found.hi) * self.factors).ends
         )
-        return Enclosure(*(np.require(array, requirements="CW") for array in (*ends, found.regularity)))
+        return Enclosure(*(plain_array(array) for array in (*ends, found.regularity)))
 
     def identity(self) -> tuple[object, ...]:
         """Describe the rows for a checkpoint."""
@@ -64,7 +66,11 @@ class CurvedRows:
     def affine(self, lo: Floats, hi: Floats) -> Affine:
         """Return the rows' forms over boxes."""
         form = _blank(lo, hi, self.count, np.empty((*lo.shape, self.count)))
-        _from_enclosures(lo, hi, *self.enclose(lo, hi, 1), *self.enclose(form.centre, form.centre, 0), *form)
+        if isinstance(self.rows, GraphRows):
+            over_box, at_centre = self.rows.about(lo, hi, form.centre)
+        else:
+            over_box, at_centre = self.rows.enclose(lo, hi, 1), self.rows.enclose(form.centre, form.centre, 0)
+        _from_enclosures(lo, hi, *self._weighted(over_box), *self._weighted(at_centre), *form)
         return form
 
 

@@ -1,4 +1,4 @@
-"""What each cost can prove from enclosures of the rows. Every cost grows with each |r|, which gives the plain bounds."""
+"""What each cost can prove from enclosures of the rows. Each cost grows with every |r|, which gives plain bounds."""
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left
@@ -41,19 +41,36 @@ class CostBounds(ABC):
         """Bound the cost from above, where each |r| is at most as given."""
 
     @abstractmethod
-    def dual(self, form: Affine, box: Ends, level: float) -> tuple[Floats, Ends]:
-        """Return lower bounds of the cost, and boxes that keep every point at which it is at most `level`."""
+    def dual(self, form: Affine, box: Ends, level: float, goal: float) -> tuple[Floats, Ends]:
+        """Return lower bounds of the cost, and boxes that keep every point at which it is at most `level`.
 
-    def upper_in_box(self, form: Affine) -> Floats:
-        """Bound the cost from above throughout each box."""
-        return self.upper(form.most)
+        A lower bound is of most use if it reaches the `goal`.
+        """
+
+    def upper_in_box(self, form: Affine, wanted: float) -> Floats:
+        """Bound the cost from above throughout each box, to learn whether it stays within the `wanted` level.
+
+        By the mean-value theorem the cost differs from that at the centre by Σ φ′(ξ_i) (r_i - r_i(centre)). Near a
+        minimiser those terms all but cancel, which the plain bound cannot see.
+        """
+        plain, linear = self.upper(form.most), np.isfinite(form.slack).all(axis=1)
+        slack = np.where(linear[:, None], form.slack, 0.0)
+        extent = above(
+            np.vecdot(np.abs(form.slopes), form.radius[:, :, None], axis=1) + slack, form.radius.shape[1] + 1
+        )
+        if (by_row := self.row_derivatives(Interval.from_ends(-extent, extent) + form.value)) is None:
+            return plain
+        gradient = (Interval.from_ends(form.slopes, form.slopes) @ by_row.first[:, :, None]).mag[:, :, 0]
+        rise = np.vecdot(gradient, form.radius) + 2 * np.vecdot(by_row.first.mag, slack)
+        centred = above(self.upper(form.at_centre) + rise, self.n + form.radius.shape[1] + 1)
+        return np.where(linear & by_row.smooth, np.fmin(plain, centred), plain)
 
     def row_derivatives(self, rows: Interval) -> RowDerivatives | None:
         """Enclose the cost's derivatives by each row, or return None for a cost whose minimisers lie on kinks."""
         return None
 
     def reach(self, level: float) -> tuple[int, float] | None:
-        """Return (h, size) such that a cost of at most `level` needs |r| ≤ size in h rows, with h as large as can be."""
+        """Return (h, size) such that a cost of at most `level` needs |r| ≤ size in h rows, for the largest h."""
 
         def exceeds(count: int, size: float) -> bool:
             return bool(self.lower(np.where(np.arange(self.n) < count, size, 0.0)[None])[0] > level)
@@ -80,18 +97,10 @@ class Squares(CostBounds):
     def upper(self, most: Floats) -> Floats:
         return above(np.vecdot(most, most), self.n)
 
-    def dual(self, form: Affine, box: Ends, level: float) -> tuple[Floats, Ends]:
+    def dual(self, form: Affine, box: Ends, level: float, goal: float) -> tuple[Floats, Ends]:
         linear = form.slack < np.inf
         others = self.lower(np.where(linear, 0.0, form.least))
         return dual_bound(form, box, weighted_squares(form, linear.astype(float), others), level)
-
-    def upper_in_box(self, form: Affine) -> Floats:
-        # Σ r² = Σ value² + 2 value·e + Σ e², with e = r - value. Near a minimiser the middle term all but cancels.
-        value, steps = Interval(form.value), Interval(-form.radius, form.radius)
-        slopes, slack = Interval(form.slopes), Interval(-form.slack, form.slack)
-        middle = ((slopes @ value[:, :, None])[:, :, 0] * steps).sum(axis=1) + (value * slack).sum(axis=1)
-        errors = (steps[:, None] @ slopes)[:, 0] + slack
-        return np.minimum(self.upper(form.most), ((value**2 + errors**2).sum(axis=1) + 2 * middle).hi)
 
     def row_derivatives(self, rows: Interval) -> RowDerivatives:
         return RowDerivatives(np.ones(len(rows), dtype=bool), 2 * rows, Interval(np.full(rows.shape, 2.0)))
@@ -106,7 +115,7 @@ class Absolute(CostBounds):
     def upper(self, most: Floats) -> Floats:
         return above(most.sum(axis=1), self.n)
 
-    def dual(self, form: Affine, box: Ends, level: float) -> tuple[Floats, Ends]:
+    def dual(self, form: Affine, box: Ends, level: float, goal: float) -> tuple[Floats, Ends]:
         # A row of known sign is linear. The others are held near 0 by a stiff spring, whose force is their multiplier,
         # and one that it cannot hold joins the first kind.
         linear = form.slack < np.inf
@@ -138,6 +147,6 @@ class Largest(CostBounds):
     def upper(self, most: Floats) -> Floats:
         return most.max(axis=1)
 
-    def dual(self, form: Affine, box: Ends, level: float) -> tuple[Floats, Ends]:
+    def dual(self, form: Affine, box: Ends, level: float, goal: float) -> tuple[Floats, Ends]:
         may_be_largest = form.most >= form.least.max(axis=1, keepdims=True)
         return dual_bound(form, box, largest_of(form, may_be_largest, 1), level)

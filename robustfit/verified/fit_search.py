@@ -112,11 +112,12 @@ class FitSearch(Minimisation):
         if len(better := better[self.allowed(form.centre[better])] if len(better) else better):
             batch.best = batch.best.or_better(form.centre[better], values[better])
         # An upper bound can finish a box only once its lower bound is high enough, and its centre low enough.
-        close = (batch.lower >= self.goal(batch.best)) & (values <= batch.best.value + self.slack(batch.best))
+        wanted = batch.best.value + self.slack(batch.best)
+        close = (batch.lower >= self.goal(batch.best)) & (values <= wanted)
         if close.any():
             shared = len(form.slopes) < len(close)
             part = Affine(*(field[close] for field in form[:-1]), form.slopes if shared else form.slopes[close])  # type: ignore[call-arg]
-            batch.upper[close] = np.fmin(batch.upper[close], self.cost.upper_in_box(part))
+            batch.upper[close] = np.fmin(batch.upper[close], self.cost.upper_in_box(part, wanted))
         return super().finished(batch)
 
     def lower_bounds(self, lo: Floats, hi: Floats) -> Floats:
@@ -155,6 +156,8 @@ def _midpoint_test(problem: FitSearch, batch: Batch) -> None:
 
 
 def _dual_test(problem: FitSearch, batch: Batch) -> None:
-    lower, narrowed = problem.cost.dual(form_of(problem.rows, batch), Ends(batch.lo, batch.hi), batch.best.value)
+    lower, narrowed = problem.cost.dual(
+        form_of(problem.rows, batch), Ends(batch.lo, batch.hi), batch.best.value, problem.goal(batch.best)
+    )
     batch.lower = np.fmax(batch.lower, lower)
     batch.narrow(*narrowed)

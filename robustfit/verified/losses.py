@@ -21,7 +21,7 @@ from robustfit.verified.dual import dual_bound
 _FARTHEST = 1e150
 
 
-class _Rho:
+class Rho:
     """Enclosures of a loss at |r| / divisor."""
 
     def __init__(self, loss: Loss) -> None:
@@ -50,9 +50,9 @@ class _Rho:
 class LossSum(CostBounds):
     """Σ factor·ρ(r / divisor)."""
 
-    def __init__(self, n: int, loss: Loss, factors: Floats, divisors: Floats) -> None:
-        super().__init__(n, spare=n - 1 if loss.ceiling < np.inf else 0)
-        self.rho, self.factors, self.divisors = _Rho(loss), np.broadcast_to(factors, n), np.broadcast_to(divisors, n)
+    def __init__(self, n: int, rho: Rho, factors: Floats | float, divisors: Floats | float) -> None:
+        super().__init__(n, spare=n - 1 if rho.loss.ceiling < np.inf else 0)
+        self.rho, self.factors, self.divisors = rho, np.broadcast_to(factors, n), np.broadcast_to(divisors, n)
 
     def lower(self, least: Floats) -> Floats:
         return below(np.vecdot(self.rho.below(least, self.divisors), self.factors), self.n)
@@ -61,9 +61,10 @@ class LossSum(CostBounds):
         terms = np.where(self.factors > 0, self.rho.above(most, self.divisors) * self.factors, 0.0)
         return above(terms.sum(axis=1), self.n)
 
-    def dual(self, form: Affine, box: Ends, level: float) -> tuple[Floats, Ends]:
+    def dual(self, form: Affine, box: Ends, level: float, goal: float) -> tuple[Floats, Ends]:
         ends = (below(self.factors * self.rho.below(size, self.divisors), 1) for size in (form.least, form.most))
-        return _dual_of_sum(form, box, level, *ends)
+        weights, constants = chords(form, *ends)
+        return dual_bound(form, box, weighted_squares(form, weights, signed_sum_below(constants)), level)
 
     def row_derivatives(self, rows: Interval) -> RowDerivatives:
         found = self.rho.derivatives(rows / self.divisors)
@@ -73,20 +74,16 @@ class LossSum(CostBounds):
         return RowDerivatives(smooth, weights * first, weights / self.divisors * second)
 
     def reach(self, level: float) -> tuple[int, float] | None:
-        # Rows differ in their factors and divisors. Treating each row that counts as the cheapest only lowers the cost.
-        counted = self.factors > 0
-        if counted.all() and np.ptp(self.factors) == np.ptp(self.divisors) == 0:
-            return super().reach(level)
-        factor, divisor = self.factors[counted].min(), self.divisors[counted].max()
-        return LossSum(int(counted.sum()), self.rho.loss, factor, divisor).reach(level)
+        # Rows may differ. Taking the lightest rows first, and the largest divisor for all, only lowers the cost.
+        return CostBounds.reach(LossSum(self.n, self.rho, np.sort(self.factors), self.divisors.max()), level)
 
 
 class ScaleOfLoss(CostBounds):
     """The least s at which Σ ρ(r / (κ s)) is at most a total. A root is found in floats, moved aside, and checked."""
 
-    def __init__(self, n: int, loss: Loss, kappa: float, total: float) -> None:
-        super().__init__(n, spare=int(total / loss.ceiling))
-        self.rho, self.kappa, self.total = _Rho(loss), kappa, total
+    def __init__(self, n: int, rho: Rho, kappa: float, total: float) -> None:
+        super().__init__(n, spare=int(total / rho.loss.ceiling))
+        self.rho, self.kappa, self.total = rho, kappa, total
 
     def lower(self, least: Floats) -> Floats:
         divisors = np.clip(self._root(least) * (1 - 1e-10), 1e-300, 1e300)
@@ -98,19 +95,25 @@ class ScaleOfLoss(CostBounds):
         proved = above(self.rho.above(most, divisors[:, None]).sum(axis=1), self.n) <= self.total
         return np.where(proved, above(divisors / self.kappa, 1), np.inf)
 
-    def dual(self, form: Affine, box: Ends, level: float) -> tuple[Floats, Ends]:
-        """A scale of at most the level needs the sum at that level to be within the total."""
-        nothing = np.zeros(len(box.lo))
+    def dual(self, form: Affine, box: Ends, level: float, goal: float) -> tuple[Floats, Ends]:
+        """The scale is above s exactly where the sum at s is above the total."""
+        lower = np.zeros(len(box.lo))
         if level == np.inf:
-            return nothing, box
-        divisor = above(level * self.kappa, 1)
-        ends = (self.rho.below(size, divisor) for size in (form.least, form.most))
-        return nothing, _dual_of_sum(form, box, self.total, *ends)[1]
+            return lower, box
+        sums, narrowed = self._sum_at(above(level * self.kappa, 1)).dual(form, box, self.total, self.total)
+        if goal > 0 and np.any((sums <= self.total) & (sums > self.total * goal / level * goal / level)):
+            sums = self._sum_at(above(goal * self.kappa, 1)).dual(form, box, np.inf, self.total)[0]
+            lower[sums > self.total] = goal
+        return lower, narrowed
+
+    def upper_in_box(self, form: Affine, wanted: float) -> Floats:
+        if not 1e-280 < wanted * self.kappa < 1e300:
+            return self.upper(form.most)
+        sums = self._sum_at(below(wanted * self.kappa, 1)).upper_in_box(form, self.total)
+        return np.where(sums <= self.total, wanted, np.inf)
+
+    def _sum_at(self, divisor: float) -> LossSum:
+        return LossSum(self.n, self.rho, 1.0, divisor)
 
     def _root(self, sizes: Floats) -> Floats:
         return np.nan_to_num(m_scale(sizes, self.rho.loss, self.total))
-
-
-def _dual_of_sum(form: Affine, box: Ends, level: float, at_least: Floats, at_most: Floats) -> tuple[Floats, Ends]:
-    weights, constants = chords(form, at_least, at_most)
-    return dual_bound(form, box, weighted_squares(form, weights, signed_sum_below(constants)), level)

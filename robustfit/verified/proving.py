@@ -27,7 +27,7 @@ from robustfit.verified.affine import CurvedRows, Rows
 from robustfit.verified.bounds import Absolute, CostBounds, Largest, Squares
 from robustfit.verified.fit_search import FitSearch, Question
 from robustfit.verified.linear_search import linear_search
-from robustfit.verified.losses import LossSum, ScaleOfLoss
+from robustfit.verified.losses import LossSum, Rho, ScaleOfLoss
 from robustfit.verified.outliers import ProvedOutliers, proved_outliers
 from robustfit.verified.trimmed import MedianSquare, TrimmedSquares
 from robustfit.verified.whitening import linear_coefficients
@@ -38,7 +38,7 @@ _LEAST_SCALE = 1e-9
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FitProof(Proof):
-    """A proof about a fit. It adds the rows that exceed the cutoff at all, or maybe at some, of the remaining points."""
+    """A proof about a fit. It adds the rows that exceed the cutoff at all remaining points, or maybe at some."""
 
     outliers: ProvedOutliers
 
@@ -100,7 +100,7 @@ class Prover:
             search_box=named_box(self.names, *self.box),
             boxes=proof.boxes + (before.state.examined if before else 0),
             seconds=proof.seconds + (before.state.seconds if before else 0),
-            warnings=(*proof.warnings, *remarks, *_remarks(proof, self.box)),
+            warnings=(*proof.warnings, *remarks, *_remarks(proof, self.box), *_on_moving(question, local, proof)),
         )
         return Searched(proof, params, problem.rows, Ends(boxes.lo, boxes.hi))
 
@@ -198,8 +198,8 @@ def _bounds_of(cost: Cost, n: int) -> CostBounds:
     if cost.loss is None:
         return {Method.LS: Squares, Method.L1: Absolute, Method.MINIMAX: Largest}[cost.method](n)
     if cost.total is not None and cost.kappa is not None:
-        return ScaleOfLoss(n, cost.loss, cost.kappa, cost.total)
-    return LossSum(n, cost.loss, cost.row_factors, cost.divisors)
+        return ScaleOfLoss(n, Rho(cost.loss), cost.kappa, cost.total)
+    return LossSum(n, Rho(cost.loss), cost.row_factors, cost.divisors)
 
 
 def _identity(cost: Cost) -> Sequence[Any]:
@@ -240,3 +240,22 @@ def _remarks(proof: Proof, box: Ends) -> list[str]:
             "cannot tell apart. `robustfit identify` (rf.identify) says whether other data could."
         )
     return remarks
+
+
+def _on_moving(question: Question, local: Estimate, proof: Proof) -> list[str]:
+    """Say so if the fit differs from the one that the user would have got without a proof."""
+    point = question.start[None]
+    before = question.cost.lower(question.rows.affine(point, point).least)[0]
+    if not before > proof.minimum[1] * (1 + 1e-4):
+        return []
+    values = ", ".join(f"{name} = {value:.6g}" for name, value in zip(proof.search_box, question.start, strict=True))
+    remark = (
+        f"The search found a lower cost, {proof.minimum[1]:.6g}, than the local fit's {before:.6g} at {values}, "
+        "and reports the better point."
+    )
+    if local.cost.method is Method.MM:
+        remark += (
+            " At 95% efficiency, bending toward a cluster of leverage points can cost less than rejecting it: if the "
+            "outliers changed, compare with the methods lts and s, or bound the parameters around the local fit."
+        )
+    return [remark]

@@ -100,14 +100,16 @@ class _Sublevel(SetSearch):
         return "sublevel", *self.rows.identity(), self.level, self.lo.tolist(), self.hi.tolist()
 
     def finished(self, batch: Batch) -> Bools:
-        batch.mark[self.cost.upper_in_box(form_of(self.rows, batch)) <= self.level] = Mark.INNER
+        batch.mark[self.cost.upper_in_box(form_of(self.rows, batch), self.level) <= self.level] = Mark.INNER
         return super().finished(batch)
 
 
 def _level_test(problem: _Sublevel, batch: Batch) -> None:
     batch.keep(plain_lower_bounds(problem.cost, form_of(problem.rows, batch).least) <= problem.level)
     if len(batch):
-        batch.narrow(*problem.cost.dual(form_of(problem.rows, batch), Ends(batch.lo, batch.hi), problem.level)[1])
+        batch.narrow(
+            *problem.cost.dual(form_of(problem.rows, batch), Ends(batch.lo, batch.hi), problem.level, problem.level)[1]
+        )
 
 
 def sublevel_set(rows: CurvedRows, names: Sequence[str], box: Ends, level: float, options: SearchOptions) -> SetResult:

@@ -13,7 +13,7 @@ from robustfit.verified.bounds import CostBounds, RowDerivatives, largest_of, we
 from robustfit.verified.chords import chords
 from robustfit.verified.dual import dual_bound
 
-A = float(os.environ.get("A", 0.5))
+A = float(os.environ.get("A", 0.3))
 
 
 class _Trimmed(CostBounds):
@@ -37,7 +37,7 @@ class TrimmedSquares(_Trimmed):
         kept = self.smallest(most)
         return above(np.vecdot(kept, kept), self.h)
 
-    def dual(self, form: Affine, box: Ends, level: float) -> tuple[Floats, Ends]:
+    def dual(self, form: Affine, box: Ends, level: float, goal: float) -> tuple[Floats, Ends]:
         # The inequality is an equality for any t between the h-th smallest r² and the next.
         last_in = self.smallest(form.most)[:, -1:]
         first_out = np.partition(form.least, self.h, axis=1)[:, self.h, None] if self.spare else last_in
@@ -61,7 +61,7 @@ class MedianSquare(_Trimmed):
     def upper(self, most: Floats) -> Floats:
         return above(self.smallest(most)[:, -1] ** 2, 1)
 
-    def dual(self, form: Affine, box: Ends, level: float) -> tuple[Floats, Ends]:
+    def dual(self, form: Affine, box: Ends, level: float, goal: float) -> tuple[Floats, Ends]:
         """Where only h rows can be as small as the level needs, a cost within the level is the largest of those."""
         possible = below(form.least**2, 1) <= level
         decided = (possible.sum(axis=1) <= self.h)[:, None]
