@@ -6,7 +6,7 @@ from intervals.arithmetic.lanes import call_kernel, kernel_address
 from intervals.arithmetic.operations import Op
 from intervals.arithmetic.rounding import require_rounding_to_nearest
 from intervals.arrays import Floats
-from intervals.compiled import jit
+from intervals.compiled import inline, jit
 from intervals.errors import InputError
 
 Ends = tuple[Floats, Floats]
@@ -39,34 +39,26 @@ def apply(op: Op, a: Ends, b: Ends | None = None, k: int = 0) -> Ends:
     require_rounding_to_nearest()
     b = b or a
     shape = a[0].shape if a[0].shape == b[0].shape else common_shape(a[0].shape, b[0].shape)
-    results = np.empty((2, *shape))
-    operands = [end.reshape(1).copy() if end.size == 1 else flat(end, shape) for end in (*a, *b)]
-    _apply(kernel_address(), int(op), k, *operands, results.ravel())
-    return results[0, ...], results[1, ...]
+    lo, hi = np.empty(shape), np.empty(shape)
+    operands = tuple(end.flatten() if end.size == 1 else flat(end, shape) for end in (*a, *b))
+    _apply(kernel_address(), int(op), k, operands, lo.ravel(), hi.ravel())
+    return lo, hi
 
 
 @jit
-def _apply(kernel: int, op: int, k: int, alo: Floats, ahi: Floats, blo: Floats, bhi: Floats, results: Floats) -> None:
-    """Each operand has one element, or one for each result. `results` takes the lower ends and then the upper."""
-    count = results.size // 2
-    repeated = np.empty((4, min(count, _BLOCK)))
-    for lane in range(repeated.shape[1]):
-        repeated[0, lane], repeated[1, lane], repeated[2, lane], repeated[3, lane] = alo[0], ahi[0], blo[0], bhi[0]
-    for start in range(0, count, _BLOCK):
-        # Numba frees an array after its last mention, so the address is taken inside the loop.
-        spare, row = np.int64(repeated.ctypes.data), 8 * repeated.shape[1]
-        skip = 8 * start
-        lo = np.int64(results.ctypes.data) + skip
-        call_kernel(
-            kernel,
-            op,
-            k,
-            min(_BLOCK, count - start),
-            np.int64(alo.ctypes.data) + skip if alo.size > 1 else spare,
-            np.int64(ahi.ctypes.data) + skip if ahi.size > 1 else spare + row,
-            np.int64(blo.ctypes.data) + skip if blo.size > 1 else spare + 2 * row,
-            np.int64(bhi.ctypes.data) + skip if bhi.size > 1 else spare + 3 * row,
-            lo,
-            lo + 8 * count,
-            0,
-        )
+def _apply(kernel: int, op: int, k: int, operands: tuple[Floats, ...], lo: Floats, hi: Floats) -> None:
+    """Each of the operands' four ends has one element, or one for each result."""
+    repeated = np.empty((4, min(lo.size, _BLOCK)))
+    for end in range(4):
+        for lane in range(repeated.shape[1]):
+            repeated[end, lane] = operands[end][0]
+    for start in range(0, lo.size, _BLOCK):
+        alo, ahi = _address(operands[0], repeated[0], start), _address(operands[1], repeated[1], start)
+        blo, bhi = _address(operands[2], repeated[2], start), _address(operands[3], repeated[3], start)
+        lower, upper = np.int64(lo.ctypes.data) + 8 * start, np.int64(hi.ctypes.data) + 8 * start
+        call_kernel(kernel, op, k, min(_BLOCK, lo.size - start), alo, ahi, blo, bhi, lower, upper, 0)
+
+
+@inline
+def _address(end: Floats, repeated: Floats, start: int) -> np.int64:
+    return np.int64(repeated.ctypes.data) if end.size == 1 else np.int64(end.ctypes.data) + 8 * start

@@ -27,6 +27,7 @@ SIGNATURE = types.void(*[types.int64] * 10)
 _KERNEL_TYPE = ir.FunctionType(ir.VoidType(), [INTEGER] * 10)
 _VECTOR = ir.VectorType(DOUBLE, WIDTH)
 _ALIGNMENT = 8
+_PACKS_AHEAD = 8
 
 
 class _Window:
@@ -65,7 +66,13 @@ class _Window:
                     call(builder, f"llvm.masked.store.v{WIDTH}f64.p0", ir.VoidType(), [*pair, *self._masking()])
 
     def _pointer(self, address: Any) -> Any:
-        return self._builder.inttoptr(self._builder.add(address, self._offset), _VECTOR.as_pointer())
+        """Point at the window, and ask for the memory further on: long arrays wait on memory, not on arithmetic."""
+        builder = self._builder
+        pointer = builder.inttoptr(builder.add(address, self._offset), _VECTOR.as_pointer())
+        read_data_into_every_cache = map(ir.IntType(32), (0, 3, 1))
+        ahead = builder.gep(pointer, [INTEGER(_PACKS_AHEAD)])
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), [ahead, *read_data_into_every_cache])
+        return pointer
 
     def _masking(self) -> list[Any]:
         positions = Pack(self._builder, ir.Constant(ir.VectorType(INTEGER, WIDTH), list(range(WIDTH))))

@@ -124,7 +124,7 @@ def midpoint_and_radius(ends: Ends) -> Ends:
 
 
 @helper
-def _fold(kernel: int, op: int, lo: int, hi: int, rows: int, columns: int) -> None:
+def _fold(kernel: int, op: int, lo: np.int64, hi: np.int64, rows: int, columns: int) -> None:
     """Combine the rows at these addresses into the first. The kernel reads each pack before it overwrites it."""
     while rows > 1:
         half = rows // 2

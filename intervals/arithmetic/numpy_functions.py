@@ -122,7 +122,8 @@ def _call_method(name: str, method: str, operands: list[Interval], options: dict
     if method == "outer":
         operands[0] = operands[0][(..., *[None] * operands[1].ndim)]
     if method in ("__call__", "outer"):
-        return _COMPOSED[name](*operands) if op is None else enclose(op, *operands)
+        compute: Callable[..., Interval] = _COMPOSED[name] if op is None else functools.partial(enclose, op)
+        return compute(*operands)
     if op not in _REDUCIBLE or not allowed:
         raise _refusal(f"{name}.{method}")
     ends, axis = operands[0].ends, options.get("axis", 0)

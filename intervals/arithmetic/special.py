@@ -26,13 +26,9 @@ _add, _mul, _div = subroutine(spans.add), subroutine(spans.mul), subroutine(span
 
 
 @functools.cache
-def _erf_table() -> list[list[float]]:
-    """erf and its slope at each step, as two balls."""
-    centres = [n / _ERF_STEPS for n in range(_ERF_END * _ERF_STEPS + 1)]
-    return [
-        [*constant(lambda mp, c=c: mp.erf(c)), *constant(lambda mp, c=c: 2 * mp.exp(-c * c) / mp.sqrt(mp.pi))]
-        for c in centres
-    ]
+def _erf_row(c: float) -> list[float]:
+    """erf and its slope at c, as two balls."""
+    return [*constant(lambda mp: mp.erf(c)), *constant(lambda mp: 2 * mp.exp(-c * c) / mp.sqrt(mp.pi))]
 
 
 def _erf_at(x: Pack) -> Span:
@@ -43,13 +39,13 @@ def _erf_at(x: Pack) -> Span:
     The T_n are the Taylor terms of e^(-2cd - d²), and those of e^(|A| + |B|/2), M_n, bound them. As |A| ≤ ¾ and
     |B| ≤ 1/128, Σ M_n ≤ 1.5·(|A| + |B|). Each step rounds at most five times, so T_n errs by 5nu·M_n; summed from the
     smallest, it is rounded n + 1 times more. That makes 6u·Σ M_n in all. By Cauchy's estimate on a circle 16 times
-    as wide, the terms left out add under 4e-19, and they shrink at least in proportion to |A| + |B|/2 ≤ 0.76.
+    as wide, the terms left out add under 4e-19, and as each has a factor A or B, under (|A| + |B|)·u/2.
     """
     held = minimum(x, _ERF_END)
     step = rint(held * _ERF_STEPS)
     c = step / _ERF_STEPS
     d = held - c
-    row = look_up(_erf_table(), to_integer(step))
+    row = look_up([_erf_row(n / _ERF_STEPS) for n in range(_ERF_END * _ERF_STEPS + 1)], to_integer(step))
     value, slope = Ball(*row[:3]), Ball(*row[3:])
     a, b = -2 * c * d, -2 * d * d
     terms = [x.like(1.0), a]

@@ -78,7 +78,7 @@ def _reduce_huge(x: Pack) -> Reduced:
     product, product_tail = two_product(m, leading)
     coarse = fma(rint(product / 4), -4.0, product) + product_tail
     quadrant = rint(fma(m, others[0], coarse))
-    fraction = Ball(coarse - quadrant)
+    fraction = Ball(*two_sum(coarse, -quadrant))
     for piece in others:
         product, product_tail = two_product(m, piece)
         fraction = fraction + product + product_tail
@@ -129,15 +129,15 @@ def _quarter_turned(x: Reduced) -> Reduced:
 
 
 class _Arc(NamedTuple):
-    """An interval's reduced ends. Any multiples of π/2 in it are among `count` that begin with number `first`."""
+    """An interval's reduced ends. Any multiples of π/2 in it are among the `multiples` from number `first` on."""
 
     start: Reduced
     end: Reduced
     first: Pack
-    count: Pack
+    multiples: Pack
 
     def passes(self, multiple: int, period: int = 4) -> Pack:
-        return ((multiple - self.first) & (period - 1)) < self.count
+        return ((multiple - self.first) & (period - 1)) < self.multiples
 
 
 def _arc(a: Span) -> _Arc:
@@ -185,6 +185,10 @@ def tan(a: Span) -> Span:
     return where(arc.passes(1, period=2), WHOLE, Span(at(a.lo, arc.start).lo, at(a.hi, arc.end).hi))
 
 
+def _arctangent(c: float) -> Ball:
+    return constant(lambda mp: mp.atan(c))
+
+
 @subroutine
 def _direction(x: Ball, y: Ball) -> Ball:
     """The angle of the point (x, y) in the first quadrant, whose larger coordinate is between ½ and 2^100.
@@ -205,7 +209,7 @@ def _direction(x: Ball, y: Ball) -> Ball:
     square = h * h
     cube = square * h
     error += abs(cube) * series.error(roundings=3) + abs(t) * (square + abs(t) + U)
-    table = [constant(lambda mp, n=n: mp.atan(mp.mpf(n) / _ARCTANGENT_STEPS)) for n in range(_ARCTANGENT_STEPS + 1)]
+    table = [_arctangent(n / _ARCTANGENT_STEPS) for n in range(_ARCTANGENT_STEPS + 1)]
     angle = Ball(*look_up(table, to_integer(step))) + Ball(h, fma(cube, series(square), t), error)
     return where(steep, -angle + _half_pi(), angle)
 

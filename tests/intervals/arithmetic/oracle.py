@@ -48,6 +48,7 @@ def arguments(rng, count, landmarks=()):
     marks = np.array([0.0, 1.0, -1.0, LARGEST, -LARGEST, sys.float_info.min, *landmarks])
     mixture = [
         any_double(rng, part),
+        beside(rng, np.ldexp(rng.choice([-1.0, 1.0], part // 4), rng.integers(-1074, 1024, part // 4))),
         sized(rng, part, -60, 60),
         sized(rng, 2 * part, -6, 10),
         rng.uniform(-1, 1, part),
@@ -71,7 +72,11 @@ def _is_pole(x):
 
 
 def _power(x, y):
-    return x**y if x > 0 or (x == 0 and y > 0) else None
+    if x <= 0:
+        return mp.mpf(0) if x == 0 and y > 0 else None
+    # Far beyond the doubles, the exact value is slow to find, and any other out there compares the same.
+    size = float(y) * math.log2(x)
+    return x**y if abs(size) < 3000 else mp.ldexp(1, 3000 if size > 0 else -3000)
 
 
 def _power_of_constant(x, y):
@@ -79,7 +84,7 @@ def _power_of_constant(x, y):
         return _power(x, y)
     if x == 0:
         return None if y < 0 else mp.mpf(y == 0)
-    return abs(x) ** y * (-1 if x < 0 and int(y) % 2 else 1)
+    return _power(abs(x), y) * (-1 if x < 0 and int(y) % 2 else 1)
 
 
 def _polygamma(k, x):
@@ -93,7 +98,7 @@ def _polygamma(k, x):
 
 
 def _powlog(k, x, y):
-    return x**y * mp.log(x) ** k if x > 0 else _power(x, y)
+    return _power(x, y) * mp.log(x) ** k if x > 0 else _power(x, y)
 
 
 class Meaning(NamedTuple):
@@ -111,9 +116,9 @@ class Meaning(NamedTuple):
         return f"{self.op.name}{self.k or ''}"
 
     def value(self, *point):
-        # f(x) differs from x, or from 1, only after about 2·log₂(1/x) bits.
-        tiny = max(0, *(-math.frexp(x)[1] for x in point))
-        with mp.workprec(200 + (tiny if self.op in _SLOW else 2 * tiny)):
+        # f(x) differs from x, or from 1, only after log₂(1/x) bits or twice as many.
+        tiny = max(0, -math.frexp(point[-1])[1])
+        with mp.workprec(200 + (tiny if self.op in _FIRST_ORDER else 2 * tiny)):
             return self.exact(*map(mp.mpf, point))
 
 
@@ -121,7 +126,7 @@ def _whole_power(k):
     return Meaning(Op.POWI, lambda x: x**k if x or k >= 0 else None, lambda x: x ** np.longdouble(k), k=k)
 
 
-_SLOW = (Op.GAMMA, Op.LGAMMA, Op.POLYGAMMA)
+_FIRST_ORDER = (Op.POW, Op.POWLOG, Op.GAMMA, Op.LGAMMA, Op.POLYGAMMA)
 _EXP_EDGES = (709.782712893384, -708.3964185322641, -745.1332191019412, math.log(2) / 2, 100.0, -100.0, 2.0**-56)
 _LOG_EDGES = (math.sqrt(0.5), math.sqrt(2), 2.0, 10.0, 1e22, 1e23, 2.0**-40, 2.0**1000)
 _HYPERBOLIC_EDGES = (710.4758600739439, -710.4758600739439, 2.0**-27, 19.0, 25.0, 69.3)

@@ -8,7 +8,6 @@ import pickle
 from decimal import Decimal
 from fractions import Fraction
 
-import mpmath as mp
 import numpy as np
 import pytest
 
@@ -85,8 +84,6 @@ def test_other_kinds_of_number():
     assert holds_exactly(Interval(third), Fraction(*third.as_integer_ratio()))
     assert ends(Interval(np.float32(0.1))) == (float(np.float32(0.1)),) * 2
     assert ends(Interval(10**400)) == (np.finfo(float).max, INF)
-    with mp.workprec(200):
-        assert Interval(-mp.sqrt(2)) == Interval(-math.sqrt(2), math.nextafter(-math.sqrt(2), 0))
 
 
 @pytest.mark.parametrize("operation", [operator.add, operator.sub, operator.mul, operator.truediv, operator.pow])

@@ -1,12 +1,13 @@
 """Every kernel on thin arguments over the whole range of doubles, against mpmath at 200 bits or more.
 
-For a long run, set ROBUSTFIT_CASES to the number of cases in all, such as 1e8. Long doubles then pass the results that
-clearly hold the true value, and mpmath settles the rest.
+After the first cases of each batch, long doubles pass the results that clearly hold the true value, and mpmath settles
+the rest. For a long run, set ROBUSTFIT_CASES to the number of cases in all, such as 1e8.
 """
 
 import math
 import os
 
+import mpmath as mp
 import numpy as np
 import pytest
 
@@ -24,7 +25,8 @@ from tests.intervals.arithmetic.oracle import (
     sized,
 )
 
-LONG_RUN = int(float(os.environ.get("ROBUSTFIT_CASES", "0")))
+CASES = float(os.environ.get("ROBUSTFIT_CASES", "4e5"))
+UNSCREENED = 500
 BATCH = 100_000
 CAN_SCREEN = np.finfo(np.longdouble).nmant >= 63
 SCREEN_MARGIN = 2.0**-60  # at least eight ulps of a long double
@@ -34,22 +36,25 @@ def share(meaning):
     """How many cases an operation gets for each that the slowest oracle does."""
     if meaning.op == Op.POLYGAMMA:
         return 1
-    return 500 if meaning.screen and LONG_RUN else 10
+    return 100 if meaning.screen else 10
 
 
 def case_count(meaning):
-    return share(meaning) * (math.ceil(LONG_RUN / sum(map(share, MEANINGS))) if LONG_RUN else 100)
+    return share(meaning) * math.ceil(CASES / sum(map(share, MEANINGS)))
 
 
 def needing_mpmath(meaning, points, lo, hi):
-    if not (LONG_RUN and CAN_SCREEN and meaning.screen):
+    if not (CAN_SCREEN and meaning.screen):
         return range(len(lo))
     with np.errstate(all="ignore"):
         estimate = meaning.screen(*(x.astype(np.longdouble) for x in points))
         margin = np.abs(estimate) * SCREEN_MARGIN
         inside = (lo < estimate - margin) & (estimate + margin < hi)
     overflows = np.isinf(estimate) & (np.where(estimate > 0, hi, lo) == estimate)
-    return np.flatnonzero(~(inside | overflows | (np.isnan(estimate) & np.isnan(lo))))
+    underflows = (estimate == 0) & np.where(np.signbit(estimate), (lo < 0) & (hi == 0), (lo == 0) & (hi > 0))
+    passed = inside | overflows | underflows | (np.isnan(estimate) & np.isnan(lo))
+    passed[:UNSCREENED] = False
+    return np.flatnonzero(~passed)
 
 
 def at_points(meaning, points):
@@ -95,6 +100,14 @@ def test_thin_arguments_give_narrow_results(meaning):
     assert np.quantile(widths, 0.99) < 1e-14
     # Only lgamma's zeros below 0 are left to cancellation.
     assert widths.max() < (1e-11 if meaning.op == Op.LGAMMA else 3e-14)
+
+
+def test_reduction_of_the_largest_mantissa_at_every_exponent():
+    """These make the partial sums of the reduction largest, and so most likely to round."""
+    x = np.ldexp(1 - 2.0**-53 * np.arange(1, 6, 2)[:, None], np.arange(25, 1025)).ravel()
+    lo, hi, _ = run_kernel(Op.SIN, (x, x))
+    with mp.workprec(200):
+        assert all(a <= mp.sin(angle) <= b for angle, a, b in zip(x.tolist(), lo.tolist(), hi.tolist(), strict=True))
 
 
 @pytest.mark.parametrize("op", [Op.SIN, Op.COS, Op.TAN])
