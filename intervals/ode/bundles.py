@@ -60,12 +60,6 @@ def pack(lo: Floats, hi: Floats) -> Bundles:
     return bundles
 
 
-def unpack(bundles: Bundles, boxes: int) -> tuple[Floats, Floats]:
-    """Undo `pack`."""
-    lo, hi = np.moveaxis(ends(bundles), (-2, -1), (0, 2)).reshape(2, len(bundles) * WIDTH, *bundles.shape[1:])
-    return lo[:boxes], hi[:boxes]
-
-
 def least(values: np.ndarray) -> np.ndarray:
     """Return the smallest of the boxes' values in each bundle."""
     return np.minimum.reduceat(values, np.arange(0, len(values), WIDTH))

@@ -1,9 +1,8 @@
 """Enclose a system's states and sensitivities at given times, by one method or by all that are worth their cost."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import StrEnum
 from functools import cache
-from itertools import takewhile
 
 import numpy as np
 
@@ -16,9 +15,12 @@ from intervals.ode.muller import Muller
 from intervals.ode.schedule import plan
 from intervals.ode.stepping import Effort
 from intervals.ode.structure import Structure, with_sinks
-from intervals.ode.system import System
+from intervals.ode.system import System, order_of
 from intervals.ode.taylor import Taylor
-from intervals.ode.tubes import Enclosing, Tube
+from intervals.ode.tubes import Enclosing, Tube, needed_regularity
+
+# A Taylor enclosure within this share of each quantity's size has little to gain from Müller's bounds.
+_SHARP = 0.2
 
 
 class Method(StrEnum):
@@ -45,48 +47,43 @@ class Flow:
         system.check_times(times)
         self.system, self.method, self._effort, self._last = system, method, effort, float(times.max())
         self._moments, self._schedule = plan(system, times)
-        self.linear = is_linear(system)
+        self._linear = is_linear(system)
         self.extended, self._prepared = cache(self._extend), cache(lambda prepare, order: prepare(order))
 
-    def enclose(self, lo: Floats, hi: Floats, order: int, thorough: bool = False) -> Tube:
-        """Enclose the states of `extended(order)` over boxes (boxes, parameters).
-
-        With `thorough`, `auto` intersects every method; otherwise it leaves out those that are unlikely to help.
-        """
+    def enclose(self, lo: Floats, hi: Floats, names: Sequence[str]) -> Tube:
+        """Enclose states, or their sensitivities of first or second order, over boxes (boxes, parameters)."""
         require_rounding_to_nearest()
-        shape = (len(lo), len(self._moments), len(self.extended(order).states))
-        tube = Tube(np.full(shape, -np.inf), np.full(shape, np.inf), np.zeros(shape[:2], dtype=np.uint8))
+        order, tube = (
+            max(map(order_of, names), default=0),
+            Tube.unknown(len(lo), len(self._schedule.moments), len(names)),
+        )
         bounded = np.isfinite(lo).all(axis=1) & np.isfinite(hi).all(axis=1)
 
-        def apply(prepare: Callable[[int], Enclosing], level: int, boxes: Bools = bounded) -> None:
-            if (boxes := boxes & bounded).any():
+        def apply(prepare: Callable[[int], Enclosing], level: int, wanted: Bools | bool = True) -> None:
+            if len(boxes := np.flatnonzero(wanted & bounded)):
                 method = self._prepared(prepare, level)
-                self._intersect(tube, order, method, method(lo[boxes], hi[boxes]), boxes)
+                place = {name: index for index, name in enumerate(method.names)}
+                columns = [(i, place[x], needed_regularity(order_of(x))) for i, x in enumerate(names) if x in place]
+                table = np.array(columns, dtype=np.int64).reshape(-1, 3)
+                tube.take_in(method(lo[boxes], hi[boxes]), boxes, self._schedule.moments, table)
 
+        points = (lo == hi).all(axis=1)
         if self.method is Method.TAYLOR:
             apply(self._taylor, order)
-        elif self.linear and self.method is Method.AUTO and not thorough:
-            apply(self._exponential, order)
+        elif self.method is Method.MULLER:
+            apply(self._muller, order)
+            apply(self._muller, 0, _failed(tube) & (order > 0))
+        elif self._linear:
+            apply(self._exponential, order, points | (order > 1))
+            apply(self._pooled_exponential, order, ~points & (order < 2))
         else:
-            for level in {0, order}:
-                apply(self._muller, level)
-            if self.method is Method.AUTO:
-                apply(self._taylor, order)
-            if self.method is Method.AUTO and self.linear:
-                apply(self._exponential, order)
-        return Tube(*(part[:, self._schedule.moments] for part in tube))
-
-    def _intersect(self, tube: Tube, order: int, method: Enclosing, found: Tube, boxes: Bools) -> None:
-        place = {name: index for index, name in enumerate(method.names)}
-        # Each method's quantities start with the wanted ones, of all orders or of the lowest.
-        columns = [place[name] for name in takewhile(place.__contains__, self.extended(order).states)]
-        lo, hi, n = found.lo[..., columns], found.hi[..., columns], len(self.system.states)
-        for first, needed in ((n, Regularity.LIPSCHITZ), (n * (1 + len(self.system.parameters)), Regularity.SMOOTH)):
-            unproved = found.regularity < needed
-            lo[unproved, first:], hi[unproved, first:] = -np.inf, np.inf
-        part = (slice(None) if boxes.all() else boxes, slice(None), slice(len(columns)))
-        tube.lo[part], tube.hi[part] = np.maximum(tube.lo[part], lo), np.minimum(tube.hi[part], hi)
-        tube.regularity[part[0]] = np.maximum(tube.regularity[part[0]], found.regularity)
+            # For a point, Müller's bounds are a plain Taylor integration: the cheapest, unless it wraps.
+            apply(self._muller, 0, points & (order == 0))
+            apply(self._taylor, order, ~points | _vague(tube, 1e-11) | (order > 0))
+            doubtful = _vague(tube, _SHARP) & (~points | (order > 0))
+            apply(self._muller, 0, doubtful)
+            apply(self._muller, order, doubtful & ~_failed(tube) & (order > 0))
+        return tube
 
     def _extend(self, order: int) -> System:
         """Return the system with its sensitivities up to an order."""
@@ -95,8 +92,13 @@ class Flow:
     def _exponential(self, order: int) -> Enclosing:
         return Linear(self.extended(max(order - 1, 0)), self._moments, self._schedule, self._effort, varied=order > 0)
 
+    def _pooled_exponential(self, order: int) -> Enclosing:
+        return Linear(with_sinks(self.system), self._moments, self._schedule, self._effort, varied=order > 0)
+
     def _taylor(self, order: int) -> Enclosing:
-        return Taylor(self.extended(max(order - 1, 0)), self._schedule, self._effort)
+        # Unlike Müller's bounds, a Taylor enclosure that has blurred does not recover.
+        effort = self._effort._replace(patience=0) if self.method is Method.AUTO else self._effort
+        return Taylor(self.extended(max(order - 1, 0)), self._schedule, effort)
 
     def _muller(self, order: int) -> Enclosing:
         structured = self.method is Method.AUTO
@@ -104,3 +106,13 @@ class Flow:
         for _ in range(order):
             system = system.with_sensitivities()
         return Muller(system, self._schedule, self._effort, Structure(system, self._last, structured))
+
+
+def _failed(tube: Tube) -> Bools:
+    return (tube.regularity == Regularity.UNKNOWN).any(axis=1)
+
+
+def _vague(tube: Tube, share: float) -> Bools:
+    """Find the boxes where some quantity is uncertain by more than a share of its largest size."""
+    widths, sizes = (tube.hi - tube.lo).max(axis=1), np.maximum(tube.hi, -tube.lo).max(axis=1)
+    return ((widths > share * sizes) | np.isinf(widths)).any(axis=1) | _failed(tube)

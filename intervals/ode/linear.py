@@ -6,6 +6,11 @@ the start by the rungs for its binary digits, so the cost grows only with the lo
 wraps. Where no entry of A off the diagonal is negative, no entry of a rung is: products then lose nothing, and the
 result is close to Müller's bounds.
 
+That still lets bounds create material: they take the largest flow into a state with the smallest flow out of its
+source. So where a sum of states is conserved, each column of a rung has a known sum, and a product may be written
+Σ (a_k - c) b_k + c Σ b_k for any c. With c amid the a_k, moving material between states that lead to much the same
+future has little effect, as it should.
+
 A *jet* is a matrix followed by its derivatives, with shape (1 + p, rows, columns).
 """
 
@@ -17,34 +22,42 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intervals.arithmetic.operations import Op, Regularity
+from intervals.arithmetic.operations import Op
+from intervals.arithmetic.spans import Span, point
 from intervals.arrays import Floats, Ints
 from intervals.compiled import helper, jit
 from intervals.expression.derivatives import directional, jacobian
 from intervals.expression.graph import ONE, ZERO, Node, apply, depending_on, names_in, substitute, topological
 from intervals.expression.tape import Tape
 from intervals.ode.bundles import (
+    ALL,
     Bundle,
     Bundles,
     around,
     blank,
     choose,
     divided,
+    ends,
     hull,
     larger,
     least,
     lower,
     magnitude,
+    meet,
+    middle,
+    on_bundles,
     pack,
     scaled,
-    unpack,
+    smaller,
 )
 from intervals.ode.schedule import Schedule, enclose_fractions, separate_switches
 from intervals.ode.stepping import Effort, relative_width
-from intervals.ode.system import TIME, System, sensitivity
-from intervals.ode.tubes import Tube
+from intervals.ode.structure import conserved_sums
+from intervals.ode.system import TIME, System, private, sensitivity
+from intervals.ode.tubes import Record
 
 _MAX_RUNGS = 48
+_FIRST_POOLED_RUNG = 4
 # The largest norm of τA, and the number of terms. Every rung doubles the rounding errors, which narrow boxes would
 # feel; a longer τ lets the Taylor sum overestimate, which wide ones would.
 _NARROW, _WIDE = (1 / 8, 10), (1 / 64, 4)
@@ -69,10 +82,31 @@ class Ladder(NamedTuple):
 
     ratios: Floats
     """With weights d for the states, d_i/d_j where state j can affect state i, and 0 elsewhere."""
+    pooled: Ints
+    """The states whose sum is conserved; possibly none."""
     rungs: Bundles
+    identity: Bundles
+    column_sums: Bundles
     tail: Bundles
-    squares: Bundles
+    spare: Bundles
     vectors: Bundles
+    total: Bundles
+
+
+class Route(NamedTuple):
+    """Runs of legs that share their switches, as rows of (setting, first leg, end), and each leg's end in its run."""
+
+    runs: Ints
+    offsets: Floats
+
+
+class Matrices(NamedTuple):
+    """For each bundle and each setting of the switches: the jet of A and its regularity. For each bundle: τ and K."""
+
+    jets: Bundles
+    regularity: Bundles
+    steps: Floats
+    terms: Ints
 
 
 class Linear:
@@ -82,66 +116,54 @@ class Linear:
         self, system: System, moments: Sequence[Fraction], schedule: Schedule, effort: Effort, varied: bool
     ) -> None:
         varied_names = system.parameters if varied else ()
-        self.names = [*system.states, *(sensitivity(x, p) for p in varied_names for x in system.states)]
-        self._effort, self._n = effort, len(system.states)
+        self._effort, self._n, states = effort, len(system.states), list(system.states)
         rates, switches = separate_switches(system)
-        matrix, initial = jacobian(rates, system.states), list(system.initial)
-        inputs = [_at_origin(rate, system.states) for rate in rates]
+        matrix, initial = jacobian(rates, states), list(system.initial)
+        inputs = [_at_origin(rate, states) for rate in rates]
         if any(entry is not ZERO for entry in inputs):
             matrix = [[*row, entry] for row, entry in zip(matrix, inputs, strict=True)] + [[ZERO] * (self._n + 1)]
             initial.append(ONE)
-        entries = [entry for row in matrix for entry in row]
-        self._shape = (1 + len(varied_names), len(initial), len(initial))
+            states.append(private("one"))
+        self.names = [*states, *(sensitivity(x, p) for p in varied_names for x in states)]
+        self._shape = (1 + len(varied_names), len(states), len(states))
         self._initial = Tape(_jet(initial, varied_names), system.parameters, graded=len(initial))
-        # The rates themselves are graded, because a factor that multiplies 0 in an entry must be defined all the same.
+        # The rates themselves are graded, because a factor that vanishes from an entry must be defined all the same.
         graded = substitute(rates, dict.fromkeys(system.states, 1))
-        outputs = [*graded, *_jet(entries, varied_names)]
+        outputs = [*graded, *_jet([entry for row in matrix for entry in row], varied_names)]
         self._matrix = Tape(outputs, system.parameters, [switch.name for switch in switches], graded=self._n)
         self._reaches = _closure(np.array([[entry is not ZERO for entry in row] for row in matrix]))
-        self._pieces = _pieces(moments, schedule)
+        plain_sums = [law for law in conserved_sums(system) if set(law) <= {0, 1} and sum(law) > 2]
+        self._pooled = np.flatnonzero(max(plain_sums, key=sum, default=[]))
+        self._settings, self._route = _route(moments, schedule)
 
-    def __call__(self, lo: Floats, hi: Floats) -> Tube:
-        first = self._initial.enclose(lo, hi)
-        shape = (len(lo), 1, *self._shape[:2], 1)
-        parts = [(first.lo.reshape(shape), first.hi.reshape(shape), first.regularity)]
-        narrow = relative_width(lo, hi) * self._effort.accuracy < 1e-7
-        for setting, offsets in self._pieces:
-            start_lo, start_hi, grade = (part[:, -1].copy() for part in parts[-1])
-            found = self._matrix.enclose(lo, hi, setting[:, None])
-            matrix_lo, matrix_hi = (end[:, self._n :, 0].reshape(len(lo), *self._shape) for end in found[:2])
-            grade = np.minimum(grade, found.regularity[:, 0])
-            for ends in ((matrix_lo, matrix_hi), (start_lo, start_hi)):
-                _clear_unproved(*ends, grade)
-            ends, usable = self._follow((matrix_lo, matrix_hi), (start_lo, start_hi), offsets, narrow)
-            parts.append((*ends, np.repeat((grade * usable)[:, None], len(offsets), axis=1)))
-        lows, highs, grades = (np.concatenate(part, axis=1) for part in zip(*parts, strict=True))
-        lows, highs = (end[..., : self._n, 0].reshape(*grades.shape, len(self.names)) for end in (lows, highs))
-        return Tube.sealed(lows, highs, grades)
-
-    def _follow(
-        self, matrix: tuple[Floats, Floats], start: tuple[Floats, Floats], offsets: Floats, narrow: np.ndarray
-    ) -> tuple[tuple[Floats, Floats], np.ndarray]:
-        """Return the jets of the states at the offsets, and for which boxes the ladder is not too tall."""
-        sizes = np.maximum(-matrix[0][:, 0], matrix[1][:, 0])
-        weights = _balancing_weights(sizes, offsets[-1, 1])
+    def __call__(self, lo: Floats, hi: Floats) -> Record:
+        record = Record.starting(self._initial.enclose(lo, hi), 1 + len(self._route.offsets))
+        if not len(self._route.runs):
+            return record
+        found, longest = self._matrix.enclose(lo, hi, self._settings), self._route.offsets.max()
+        shape = (len(lo), self._settings.shape[1], *self._shape)
+        low, high = (end[:, self._n :].swapaxes(1, 2).reshape(shape) for end in found[:2])
+        low, high = np.fmax(low, -np.inf), np.fmin(high, np.inf)
+        sizes = np.maximum(-low[:, :, 0], high[:, :, 0]).max(axis=1)
+        weights = _balancing_weights(sizes, longest)
         with np.errstate(all="ignore"):
-            norms = np.maximum((sizes @ weights / weights).max(axis=1), 1 / offsets[-1, 1])
-            usable = norms * offsets[-1, 1] < 2.0 ** (_MAX_RUNGS - 9)
-        norms = np.where(usable, norms, 1 / offsets[-1, 1])
-        longest = np.floor(np.log2(np.where(narrow, _NARROW[0], _WIDE[0]) / norms))
-        # Boxes in a bundle share their τ and their number of terms, so like is put with like.
-        order = np.lexsort((longest, narrow))
-        steps = np.exp2(least(longest[order]))
-        terms = -least(-np.where(narrow, _NARROW[1], _WIDE[1])[order])
-        vector = (*self._shape[:2], 1)
-        room = blank(_MAX_RUNGS, *self._shape), blank(*self._shape), blank(2, *self._shape), blank(2, *vector)
-        ladder = Ladder(self._reaches * np.divide.outer(weights, weights), *room)
-        out = blank(len(steps), len(offsets), *vector)
-        matrices, starts = (pack(lo[order], hi[order]) for lo, hi in (matrix, start))
-        _follow(ladder, matrices, starts, steps, terms, offsets, out)
-        lo, hi = unpack(out, len(order))
-        back = np.argsort(order)
-        return (lo[back], hi[back]), usable
+            norms = np.maximum((sizes @ weights / weights).max(axis=1), 1 / longest)
+            usable = norms * longest < 2.0 ** (_MAX_RUNGS - 9)
+        widths = relative_width(lo, hi)
+        largest, terms = np.where((widths * self._effort.accuracy < 1e-7)[:, None], _NARROW, _WIDE).T
+        steps = np.exp2(least(np.floor(np.log2(largest / np.where(usable, norms, 1 / longest)))))
+        regularity = found.regularity * usable[:, None]
+        matrices = Matrices(pack(low, high), pack(regularity, regularity), steps, -least(-terms).astype(np.int64))
+        _follow(self._ladder(weights, pooling=widths.any()), self._route, matrices, record)
+        return record
+
+    def _ladder(self, weights: Floats, pooling: bool) -> Ladder:
+        (jets, n, _), square = self._shape, self._shape
+        shapes = (_MAX_RUNGS, *square), square, (jets, n), square, square, (3, jets, n, 1), (jets, 1)
+        pooled = self._pooled if pooling else self._pooled[:0]
+        ladder = Ladder(self._reaches * np.divide.outer(weights, weights), pooled, *(blank(*size) for size in shapes))
+        ends(ladder.identity)[0, range(n), range(n)] = ends(ladder.column_sums)[0, pooled] = 1.0
+        return ladder
 
 
 def _at_origin(rate: Node, states: Sequence[str]) -> Node:
@@ -167,19 +189,15 @@ def _closure(links: np.ndarray) -> np.ndarray:
     return reaches
 
 
-def _pieces(moments: Sequence[Fraction], schedule: Schedule) -> list[tuple[Floats, Floats]]:
-    """Return, for each run of legs with the same switches, those and the time from its start to the end of each leg."""
-    pieces = []
-    for setting, run in groupby(range(len(schedule.switches)), key=lambda leg: schedule.switches[leg].tolist()):
+def _route(moments: Sequence[Fraction], schedule: Schedule) -> tuple[Floats, Route]:
+    """Return the distinct settings of the switches, one in each column, and the route."""
+    settings: dict[tuple[float, ...], int] = {}
+    runs, offsets = [], []
+    for setting, run in groupby(range(len(schedule.switches)), key=lambda leg: tuple(schedule.switches[leg])):
         legs = list(run)
-        pieces.append((np.array(setting), enclose_fractions([moments[leg + 1] - moments[legs[0]] for leg in legs])))
-    return pieces
-
-
-def _clear_unproved(lo: Floats, hi: Floats, regularity: np.ndarray) -> None:
-    """Make derivatives that mean nothing the whole line, and zero the jets of boxes that have failed."""
-    lo[regularity < Regularity.LIPSCHITZ, 1:], hi[regularity < Regularity.LIPSCHITZ, 1:] = -np.inf, np.inf
-    lo[regularity < Regularity.DEFINED] = hi[regularity < Regularity.DEFINED] = 0.0
+        runs.append((settings.setdefault(setting, len(settings)), legs[0], legs[-1] + 1))
+        offsets += [moments[leg + 1] - moments[legs[0]] for leg in legs]
+    return np.array(list(settings)).T, Route(np.array(runs, dtype=np.int64).reshape(-1, 3), enclose_fractions(offsets))
 
 
 def _balancing_weights(sizes: Floats, duration: float) -> Floats:
@@ -205,11 +223,46 @@ def _multiply(a: Bundles, b: Bundles, out: Bundles) -> None:
 
 
 @helper
-def _copy(source: Bundles, target: Bundles) -> None:
-    for d in range(source.shape[0]):
-        for i in range(source.shape[1]):
-            for j in range(source.shape[2]):
-                target[d, i, j] = source[d, i, j]
+def _pooled_product(a: Bundles, b: Bundles, pooled: Ints, sums: Bundles, place: tuple[int, int, int, int]) -> Bundle:
+    """Row i of a[d] times column j of b[e], whose pooled entries add up to sums[e, j]."""
+    d, e, i, j = place
+    # The width is least for the median of the row, weighted by the widths in the column.
+    pivot, least_cost = lower(0.0), lower(math.inf)
+    for m in pooled:
+        cost = lower(0.0)
+        for k in pooled:
+            cost = _further(cost, a[d, i, k], a[d, i, m], b[e, k, j])
+        pivot, least_cost = choose(cost < least_cost, middle(a[d, i, m]), pivot), smaller(cost, least_cost)
+    total, next_pooled = scaled(pivot, sums[e, j]), 0
+    for k in range(b.shape[1]):
+        if next_pooled < len(pooled) and pooled[next_pooled] == k:
+            total += (a[d, i, k] - pivot) * b[e, k, j]
+            next_pooled += 1
+        else:
+            total += a[d, i, k] * b[e, k, j]
+    return total
+
+
+@on_bundles
+def _further(cost: Span, entry: Span, pivot: Span, factor: Span) -> Span:
+    """Add to a rough cost what an entry's distance from the pivot makes of a factor's width."""
+    return point(cost.lo + abs(entry.lo + entry.hi - pivot.lo - pivot.hi) * (factor.hi - factor.lo))
+
+
+@helper
+def _apply_rung(rung: Bundles, b: Bundles, pooled: Ints, sums: Bundles, out: Bundles) -> None:
+    """The product of two jets, where the pooled entries in each column of the second add up to `sums`."""
+    if not len(pooled):
+        _multiply(rung, b, out)
+        return
+    _multiply(rung[:1], b[:1], out[:1])
+    for d in range(len(out)):
+        for i in range(out.shape[1]):
+            for j in range(out.shape[2]):
+                first = _pooled_product(rung, b, pooled, sums, (d, 0, i, j))
+                out[d, i, j] = (
+                    first + _pooled_product(rung, b, pooled, sums, (0, d, i, j)) if d else meet(first, out[0, i, j])
+                )
 
 
 @helper
@@ -252,40 +305,65 @@ def _apply_series(
 
 @helper
 def _build_ladder(ladder: Ladder, matrix: Bundles, step: float, terms: int, last: float) -> None:
-    n, identity, rungs, metzler = matrix.shape[1], ladder.squares[0], ladder.rungs, np.int64(-1)
+    n, rungs, metzler = matrix.shape[1], ladder.rungs, np.int64(ALL)
     for i in range(n):
-        identity[0, i, i] = 1.0
         for j in range(n):
-            metzler &= -1 if i == j else matrix[0, i, j] >= 0.0
+            metzler &= ALL if i == j else matrix[0, i, j] >= 0.0
     _bound_tail(ladder, matrix, step)
-    _apply_series(ladder, matrix, lower(step), terms, identity, rungs[0], ladder.squares[1])
+    _apply_series(ladder, matrix, lower(step), terms, ladder.identity, rungs[0], ladder.spare)
     for i in range(n):
         for j in range(n):
             rungs[0, 0, i, j] = choose(metzler, larger(rungs[0, 0, i, j], 0.0), rungs[0, 0, i, j])
     rung = 0
     while step * 2.0 ** (rung + 1) <= last:
-        _multiply(rungs[rung], rungs[rung], rungs[rung + 1])
+        _apply_rung(rungs[rung], rungs[rung], _pooled_at(ladder, rung), ladder.column_sums, rungs[rung + 1])
         rung += 1
 
 
+@helper
+def _pooled_at(ladder: Ladder, rung: int) -> Ints:
+    """On the lowest rungs hardly anything has moved, and pooling would gain nothing."""
+    return ladder.pooled[: len(ladder.pooled) if rung >= _FIRST_POOLED_RUNG else 0]
+
+
+@helper
+def _reach(ladder: Ladder, matrix: Bundles, step: float, terms: int, offset: Floats) -> Bundles:
+    """Carry the jet in the first of the ladder's vectors through a time, and return one of the others."""
+    start, current, spare = ladder.vectors[0], ladder.vectors[1], ladder.vectors[2]
+    # Exact, as τ is a power of two; and what is left is under 2τ, as there are few enough rungs.
+    digits, source = np.int64(offset[0] / step), start
+    if offset[1] > digits * step:
+        _apply_series(ladder, matrix, hull(offset[0], offset[1]) - digits * step, terms, start, current, spare)
+        source = current
+    rung = 0
+    while digits >> rung:
+        if digits >> rung & 1:
+            _apply_rung(ladder.rungs[rung], source, _pooled_at(ladder, rung), ladder.total, spare)
+            source, current, spare = spare, spare, current
+        rung += 1
+    return source
+
+
 @jit
-def _follow(
-    ladder: Ladder, matrices: Bundles, starts: Bundles, steps: Floats, terms: Ints, offsets: Floats, out: Bundles
-) -> None:
-    current, spare = ladder.vectors[0], ladder.vectors[1]
-    for bundle in range(len(matrices)):
-        matrix, step = matrices[bundle], steps[bundle]
-        _build_ladder(ladder, matrix, step, terms[bundle], offsets[-1, 0])
-        for moment in range(len(offsets)):
-            # Exact, as τ is a power of two; and what is left is under 2τ, as there are few enough rungs.
-            digits = np.int64(offsets[moment, 0] / step)
-            left = hull(offsets[moment, 0], offsets[moment, 1]) - digits * step
-            if offsets[moment, 1] > digits * step:
-                _apply_series(ladder, matrix, left, terms[bundle], starts[bundle], current, spare)
-            else:
-                _copy(starts[bundle], current)
-            for rung in range(_MAX_RUNGS):
-                if digits >> rung & 1:
-                    _multiply(ladder.rungs[rung], current, spare)
-                    current, spare = spare, current
-            _copy(current, out[bundle, moment])
+def _follow(ladder: Ladder, route: Route, matrices: Matrices, record: Record) -> None:
+    jets, n, _ = ladder.identity.shape
+    for bundle in range(len(record.values)):
+        step, terms = matrices.steps[bundle], matrices.terms[bundle]
+        for run in range(len(route.runs)):
+            setting, first, end = route.runs[run, 0], route.runs[run, 1], route.runs[run, 2]
+            matrix = matrices.jets[bundle, setting]
+            regularity = smaller(record.regularity[bundle, first], matrices.regularity[bundle, setting])
+            for d in range(jets):
+                total = lower(0.0)
+                for i in range(n):
+                    ladder.vectors[0, d, i, 0] = record.values[bundle, first, d * n + i]
+                for i in ladder.pooled:
+                    total += record.values[bundle, 0, d * n + i]
+                ladder.total[d, 0] = total
+            _build_ladder(ladder, matrix, step, terms, route.offsets[end - 1, 0])
+            for leg in range(first, end):
+                reached = _reach(ladder, matrix, step, terms, route.offsets[leg])
+                record.regularity[bundle, leg + 1] = regularity
+                for d in range(jets):
+                    for i in range(n):
+                        record.values[bundle, leg + 1, d * n + i] = reached[d, i, 0]

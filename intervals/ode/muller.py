@@ -46,8 +46,10 @@ from intervals.ode.stepping import (
     Pace,
     Settings,
     Stepper,
+    Verdict,
     advance,
     attempt,
+    blurred,
     enter,
     set_out,
     set_switches,
@@ -55,7 +57,7 @@ from intervals.ode.stepping import (
 )
 from intervals.ode.structure import Limits, Structure, tighten
 from intervals.ode.system import System, private
-from intervals.ode.tubes import Record, Tube
+from intervals.ode.tubes import Record
 
 # A push that would widen the bounds by more than this share of their width calls for a shorter step.
 _WASTE = 0.003
@@ -115,9 +117,9 @@ class Muller:
         self._survey = Series([*rates, *faces, *slopes], bounds[: 2 * n], [*settings, *picks, *variables], graded=3 * n)
         self._links = np.array(links, dtype=np.int64).reshape(-1, 3)
 
-    def __call__(self, lo: Floats, hi: Floats) -> Tube:
-        n, (legs, switches), first = len(self.names), self._schedule.switches.shape, self._initial.enclose(lo, hi)
-        record = Record.starting(first.lo[..., 0], first.hi[..., 0], first.regularity[:, 0], legs + 1)
+    def __call__(self, lo: Floats, hi: Floats) -> Record:
+        n, (legs, switches) = len(self.names), self._schedule.switches.shape
+        record = Record.starting(self._initial.enclose(lo, hi), legs + 1)
         room = (blank(size) for size in (2 * (n + lo.shape[1]), 2 * n, 2 * n, 2 * n, len(self._links), n))
         faces = Faces(
             Stepper.of(self._field.program(), self._effort),
@@ -129,7 +131,7 @@ class Muller:
         )
         settings, limits = settings_for(lo, hi, self._effort, legs), self._structure.limits(lo, hi)
         _integrate(faces, self._schedule, settings, limits, pack(lo, hi), record)
-        return record.tube(len(lo))
+        return record
 
 
 @helper
@@ -229,7 +231,7 @@ def _cross(faces: Faces, leg: Leg, pace: Pace, limits: Limits, bundle: int) -> P
         factor = choose(valid & ~accepted, choose(cheap, 0.9, 0.5), trial.factor)
         kinked = trial.kinked | (valid & defined & ~lipschitz & ~pace.rough)
         fresh = accepted & (pace.rough | ~idle)
-        pace = advance(leg, pace, trial, accepted, kinked, factor, regularity)
+        pace = advance(leg, pace, trial, Verdict(accepted, kinked, factor, regularity, blurred(states, trial.peak)))
     return pace
 
 
@@ -244,7 +246,7 @@ def _integrate(
             faces.region[2 * n + j] = stepper.program.file[2 * n + 1 + faces.switches + j, 0] = end
         for i in range(n):
             faces.states[i] = record.values[bundle, 0, i]
-        pace = set_out(stepper, record.regularity[bundle, 0], settings.attempts[bundle])
+        pace = set_out(stepper, record.regularity[bundle, 0], settings.attempts)
         for index in range(len(schedule.begin)):
             set_switches(stepper.program, 2 * n, schedule, index)
             set_switches(faces.survey, 2 * n, schedule, index)

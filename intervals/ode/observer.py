@@ -17,7 +17,7 @@ from intervals.ode.stepping import Effort
 from intervals.ode.system import TIME, System, private
 from intervals.ode.tubes import Tube
 
-FOR_SEARCH = Effort(accuracy=1e-4, floor=1e-8, attempts=2_000)
+FOR_SEARCH = Effort(accuracy=1e-4, floor=1e-8, attempts=100_000, patience=1_000)
 
 
 class Reading(NamedTuple):
@@ -51,14 +51,15 @@ class Observer:
     def __reduce__(self) -> tuple[Any, ...]:
         return Observer, self._arguments
 
-    def enclose(self, lo: Floats, hi: Floats, order: int, thorough: bool = False) -> Enclosure:
+    def enclose(self, lo: Floats, hi: Floats, order: int) -> Enclosure:
         """Enclose the rows over boxes (boxes, p), with shape (boxes, quantities, rows).
 
         The quantities are the value; from order 1, its p derivatives; and at order 2, its second derivatives in the
         order of `np.triu_indices(p)`. A row that the integration did not reach is the whole line and UNKNOWN.
         """
-        tube = self.flow.enclose(lo[:, self._driving], hi[:, self._driving], order, thorough)
-        found = [gauge.read(tube, lo, hi, order) for gauge in self._gauges]
+        names = list(dict.fromkeys(name for gauge in self._gauges for name in gauge.prepared(order)[1]))
+        tube = self.flow.enclose(lo[:, self._driving], hi[:, self._driving], names)
+        found = [gauge.read(tube, names, lo, hi, order) for gauge in self._gauges]
         return (
             found[0] if len(found) == 1 else Enclosure(*(np.concatenate(p, axis=-1) for p in zip(*found, strict=True)))
         )
@@ -87,11 +88,11 @@ class _Gauge:
         (self._value,) = rewrite([reading.value], dict(zip(given, map(named, self._given_names), strict=True)))
         nothing, data = np.empty((1, 0)), np.array(list(reading.columns.values()))
         self._given = Tape(given, (), list(reading.columns)).enclose(nothing, nothing, data)
-        self._prepared = cache(self._prepare)
+        self.prepared = cache(self._prepare)
 
-    def _prepare(self, order: int) -> tuple[Tape, list[int]]:
+    def _prepare(self, order: int) -> tuple[Tape, list[str]]:
         """Return the tape for an order, and which quantities of the tube it takes."""
-        system, names = self._system, self._flow.extended(order).states
+        system = self._system
 
         def derivative(node: Node, name: str) -> Node:
             # A parameter that only the reading holds moves no state.
@@ -104,15 +105,18 @@ class _Gauge:
         second = [derivative(first[j], system.parameters[k]) for j, k in pairs]
         outputs = [self._value, *first, *second]
         used = set(names_in(outputs))
-        columns = [index for index, name in enumerate(names) if name in used]
-        return Tape(outputs, [*(names[i] for i in columns), *system.parameters, *self._given_names], graded=1), columns
+        taken = [name for name in self._flow.extended(order).states if name in used]
+        return Tape(outputs, [*taken, *system.parameters, *self._given_names], graded=1), taken
 
-    def read(self, tube: Tube, lo: Floats, hi: Floats, order: int) -> Enclosure:
-        tape, columns = self._prepared(order)
+    def read(self, tube: Tube, names: list[str], lo: Floats, hi: Floats, order: int) -> Enclosure:
+        tape, taken = self.prepared(order)
+        columns = np.array([names.index(name) for name in taken], dtype=np.int64)
         (boxes, p), rows, used = lo.shape, len(self._times), len(columns)
         ends = np.empty((2, boxes, rows, len(tape.variables)))
         for end, states, box, given in zip(ends, tube, (lo, hi), self._given, strict=False):
-            end[..., :used] = states[:, self._times[:, None], columns] if columns else 0.0
+            end[..., :used] = states.reshape(boxes, states.shape[1] * len(names)).take(
+                self._times[:, None] * len(names) + columns, axis=1
+            )
             end[..., used : used + p], end[..., used + p :] = box[:, None], given[0].T
         found = tape.enclose(*ends.reshape(2, boxes * rows, len(tape.variables)))
         low, high = (np.ascontiguousarray(end.reshape(boxes, rows, end.shape[1]).swapaxes(1, 2)) for end in found[:2])

@@ -65,7 +65,7 @@ def enclose_ranges(observer: Observer, lo: Floats, hi: Floats, budget: Budget) -
 
 def enclose_whole(observer: Observer, lo: Floats, hi: Floats, derivatives: bool) -> Ranges:
     """Enclose every row over one box, without splitting it."""
-    low, high = _whole_where_unproved(observer.enclose(lo[None], hi[None], int(derivatives), thorough=True))
+    low, high = _whole_where_unproved(observer.enclose(lo[None], hi[None], int(derivatives)))
     return Ranges(low[0], high[0], np.zeros(observer.count), boxes=1, tight=True)
 
 
@@ -98,7 +98,7 @@ class _Refinement:
 
     def _examine(self, box_lo: Floats, box_hi: Floats) -> _Parts:
         mid = np.clip(0.5 * box_lo + 0.5 * box_hi, box_lo, box_hi)
-        found = self.observer.enclose(box_lo, box_hi, 1, thorough=True)
+        found = self.observer.enclose(box_lo, box_hi, 1)
         lo, hi = _whole_where_unproved(found)
         centre_lo, centre_hi = self._sample(mid, 1)
         centred = Interval.from_ends(centre_lo[:, 0], centre_hi[:, 0])

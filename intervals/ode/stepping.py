@@ -57,15 +57,18 @@ class Effort(NamedTuple):
     floor: float
     """The share of the largest state below which errors are no longer measured against a state's own size."""
     attempts: int
-    """How many steps a wide box may try. Splitting helps it, but not a narrow one, which may try more."""
+    """How many steps a box may try."""
+    patience: int
+    """How many more a wide box may try once its enclosure is as wide as its states are large. It may be blowing up."""
 
 
 class Settings(NamedTuple):
-    """For each bundle of boxes: the error allowed in a step, the order, and the number of attempts allowed."""
+    """An `Effort` worked out for each bundle of boxes."""
 
     tolerance: Bundles
+    patience: Bundles
     order: Ints
-    attempts: Ints
+    attempts: int
 
 
 def relative_width(lo: Floats, hi: Floats) -> Floats:
@@ -78,8 +81,11 @@ def settings_for(lo: Floats, hi: Floats, effort: Effort, legs: int) -> Settings:
     widths = relative_width(lo, hi)
     tolerance = np.clip(effort.accuracy * widths, _TIGHTEST, _LOOSEST)
     order = np.minimum(1.5 - 0.45 * np.log(least(tolerance)), MAX_ORDER)
-    attempts = effort.attempts / np.clip(least(widths), 0.03, 1.0) + 4 * legs
-    return Settings(pack(tolerance, tolerance), order.astype(np.int64), attempts.astype(np.int64))
+    # A narrow box that blurs has been lost to wrapping.
+    patience = np.minimum(100 * widths, 1.0) * (effort.patience + legs * min(effort.patience, 4))
+    return Settings(
+        pack(tolerance, tolerance), pack(patience, patience), order.astype(np.int64), effort.attempts + 4 * legs
+    )
 
 
 class Stepper(NamedTuple):
@@ -108,6 +114,7 @@ class Leg(NamedTuple):
     begin: Bundle
     length: Bundle
     tolerance: Bundle
+    patience: Bundle
     order: int
 
 
@@ -122,7 +129,8 @@ class Pace(NamedTuple):
     """UNKNOWN where the integration has failed."""
     waiting: Mask
     rough: Mask
-    attempts: int
+    attempts: Bundle
+    """How many are left."""
 
 
 class Trial(NamedTuple):
@@ -140,12 +148,22 @@ class Trial(NamedTuple):
     """By how much the next attempt should be longer."""
 
 
+class Verdict(NamedTuple):
+    """What a method makes of a trial, after its own checks."""
+
+    accepted: Mask
+    kinked: Mask
+    factor: Bundle
+    regularity: Bundle
+    blurred: Mask
+
+
 @helper
 def set_out(stepper: Stepper, regularity: Bundle, attempts: int) -> Pace:
     """Begin an integration whose initial values have the given regularity."""
     for i in range(len(stepper.margin)):
         stepper.margin[i] = 0.0
-    return Pace(lower(0.0), lower(math.inf), lower(0.0), regularity, np.int64(0), np.int64(0), attempts)
+    return Pace(lower(0.0), lower(math.inf), lower(0.0), regularity, np.int64(0), np.int64(0), lower(attempts))
 
 
 @helper
@@ -162,7 +180,7 @@ def enter(schedule: Schedule, index: int, settings: Settings, bundle: int, pace:
         hull(schedule.length[index, 0], schedule.length[index, 1]),
     )
     alive = pace.regularity >= Regularity.DEFINED.value
-    leg = Leg(begin, length, settings.tolerance[bundle], settings.order[bundle])
+    leg = Leg(begin, length, settings.tolerance[bundle], settings.patience[bundle], settings.order[bundle])
     return leg, Pace(lower(0.0), pace.step, pace.peak, pace.regularity, alive, np.int64(0), pace.attempts)
 
 
@@ -242,24 +260,34 @@ def attempt(stepper: Stepper, leg: Leg, pace: Pace) -> Trial:
 
 
 @helper
-def advance(
-    leg: Leg, pace: Pace, trial: Trial, accepted: Mask, kinked: Mask, factor: Bundle, regularity: Bundle
-) -> Pace:
+def blurred(states: Bundles, peak: Bundle) -> Mask:
+    """The lanes where some state is uncertain by more than half of the largest size that any has had."""
+    widest = lower(0.0)
+    for i in range(len(states)):
+        widest = larger(widest, width(states[i]))
+    return 0.5 * peak < widest
+
+
+@helper
+def advance(leg: Leg, pace: Pace, trial: Trial, verdict: Verdict) -> Pace:
     """Move the accepted lanes on, choose the next attempt, and give up on lanes that make no headway."""
-    rough, arrived = kinked & ~accepted, accepted & trial.arrives
+    accepted, factor = verdict.accepted, verdict.factor
+    rough, arrived = verdict.kinked & ~accepted, accepted & trial.arrives
     step = upper(trial.span * choose(rough, 1.0, factor))
-    step = choose(
-        pace.waiting, choose(arrived & (factor >= 1.0), larger(step, smaller(pace.step, 1e300)), step), pace.step
-    )
-    waiting = pace.waiting & ~arrived
-    stuck = waiting & ~(step >= 1e-2 * leg.tolerance * leg.length) if pace.attempts > 0 else waiting
-    regularity = choose(accepted, smaller(pace.regularity, regularity), pace.regularity)
+    # A step that was cut short to end a leg says nothing against the longer one.
+    step = choose(arrived & (factor >= 1.0), larger(step, smaller(pace.step, 1e300)), step)
+    clock, waiting = choose(accepted, trial.clock, pace.clock), pace.waiting & ~arrived
+    attempts = choose(accepted & verdict.blurred, smaller(pace.attempts, leg.patience), pace.attempts)
+    attempts -= choose(pace.waiting, 1.0, 0.0)
+    crawling = accepted & ~pace.rough & (factor <= 1.0) & (30.0 * attempts * step < leg.length - clock)
+    stuck = waiting & (crawling | ~(step >= 1e-2 * leg.tolerance * leg.length)) | pace.waiting & (attempts < -1.0)
+    regularity = choose(accepted, smaller(pace.regularity, verdict.regularity), pace.regularity)
     return Pace(
-        choose(accepted, trial.clock, pace.clock),
-        step,
+        clock,
+        choose(pace.waiting, step, pace.step),
         choose(accepted, trial.peak, pace.peak),
         choose(stuck, Regularity.UNKNOWN.value, regularity),
         waiting & ~stuck,
         rough & waiting & ~stuck,
-        pace.attempts - 1,
+        attempts,
     )

@@ -39,7 +39,7 @@ class Structure:
 
     def __init__(self, system: System, last: float, used: bool = True) -> None:
         self._n, self._times, self._used = len(system.states), (system.start, last), used
-        laws = _null_space(_coefficients(_expanded(system.rates)[0]), self._n) if used else []
+        laws = conserved_sums(system) if used else []
         self.weights = np.array(laws, dtype=float).reshape(-1, self._n)
         self._initial = Tape([*system.initial, *(_combination(law, system.initial) for law in laws)], system.parameters)
         rates, steps = _with_free_steps(system.rates)
@@ -95,6 +95,11 @@ def tighten(states: Bundles, limits: Limits, bundle: int, lanes: Mask) -> None:
                     if j != i and weights[law, j] != 0:
                         rest -= scaled(weights[law, j], states[j])
                 states[i] = choose(lanes, meet(states[i], rest / weights[law, i]), states[i])
+
+
+def conserved_sums(system: System) -> list[list[int]]:
+    """Return independent weights w for which w·rates is identically 0."""
+    return _null_space(_coefficients(_expanded(system.rates)[0]), len(system.states))
 
 
 def with_sinks(system: System) -> System:

@@ -13,6 +13,7 @@ from intervals.expression.graph import ONE, Node, named, names_in, substitute
 from intervals.expression.syntax import Syntax
 
 TIME = "t"
+_BY = " `∂/∂"
 
 
 @dataclass(frozen=True)
@@ -95,8 +96,13 @@ class System:
 
 def sensitivity(state: str, parameter: str) -> str:
     """Name the derivative of a state by a parameter. The order of differentiation does not change the name."""
-    base, *earlier = state.split(" ∂/∂")
-    return " ∂/∂".join([base, *sorted([*earlier, parameter])])
+    base, *earlier = state.split(_BY)
+    return _BY.join([base, *sorted([*earlier, parameter])])
+
+
+def order_of(name: str) -> int:
+    """Tell how many times a state has been differentiated to give the quantity of this name."""
+    return name.count(_BY)
 
 
 def initial_name(state: str, start: float) -> str:

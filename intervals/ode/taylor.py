@@ -48,8 +48,10 @@ from intervals.ode.stepping import (
     Settings,
     Stepper,
     Trial,
+    Verdict,
     advance,
     attempt,
+    blurred,
     enter,
     set_out,
     set_switches,
@@ -57,7 +59,7 @@ from intervals.ode.stepping import (
     taylor_sum,
 )
 from intervals.ode.system import System, private, sensitivity
-from intervals.ode.tubes import Record, Tube
+from intervals.ode.tubes import Record
 
 
 class Lohner(NamedTuple):
@@ -81,6 +83,8 @@ class Lohner(NamedTuple):
     shear: Bundles
     new_errors: Bundles
     lengths: Bundles
+    peak: Bundles
+    """One entry: the largest size that a state has had."""
 
 
 class Taylor:
@@ -100,22 +104,20 @@ class Taylor:
             variational += directional(rates, {variable: ONE, **direction})
         self._variational, self._central = Series(variational, states, inputs), Series(rates, system.states, inputs)
 
-    def __call__(self, lo: Floats, hi: Floats) -> Tube:
+    def __call__(self, lo: Floats, hi: Floats) -> Record:
         n, p, legs = self._n, lo.shape[1], len(self._schedule.begin)
         mid = np.clip(0.5 * lo + 0.5 * hi, lo, hi)
         first, central = self._initial.enclose(lo, hi), self._initial.enclose(mid, mid)
         # The mean-value theorem needs the initial values to be Lipschitz in the parameters.
-        regularity = np.where(
-            first.regularity[:, 0] >= Regularity.LIPSCHITZ, first.regularity[:, 0], Regularity.UNKNOWN
-        )
-        record = Record.starting(first.lo[..., 0], first.hi[..., 0], regularity, legs + 1)
+        first.regularity[first.regularity < Regularity.LIPSCHITZ] = Regularity.UNKNOWN
+        record = Record.starting(first, legs + 1)
         wide, square = (n, 1 + p), (n, n)
-        shapes = (p,), (n,), wide, square, wide, wide, wide, square, square, square, square, wide, (n,)
+        shapes = (p,), (n,), wide, square, wide, wide, wide, square, square, square, square, wide, (n,), (1,)
         stepper = Stepper.of(self._variational.program(), self._effort)
         room = Lohner(stepper, self._central.program(), *(blank(*shape) for shape in shapes))
         boxes = pack(np.hstack([lo, mid, central.lo[:, :n, 0]]), np.hstack([hi, mid, central.hi[:, :n, 0]]))
         _integrate(room, self._schedule, settings_for(lo, hi, self._effort, legs), boxes, record)
-        return record.tube(len(lo))
+        return record
 
 
 @helper
@@ -248,6 +250,7 @@ def _move(room: Lohner, accepted: Mask) -> None:
         for k in range(p):
             state += room.columns[i, 1 + k] * room.offsets[k]
         room.states[i] = choose(accepted, meet(state, room.stepper.end[i]), room.states[i])
+        room.peak[0] = larger(room.peak[0], magnitude(room.states[i]))
 
 
 @helper
@@ -264,7 +267,12 @@ def _cross(room: Lohner, leg: Leg, pace: Pace) -> Pace:
             _turn_frame(room)
             _move(room, accepted)
         factor = choose(trial.valid & ~accepted, 0.25, trial.factor)
-        pace = advance(leg, pace, trial, accepted, trial.kinked, factor, trial.regularity)
+        pace = advance(
+            leg,
+            pace,
+            trial,
+            Verdict(accepted, trial.kinked, factor, trial.regularity, blurred(room.states, room.peak[0])),
+        )
     return pace
 
 
@@ -272,6 +280,7 @@ def _cross(room: Lohner, leg: Leg, pace: Pace) -> Pace:
 def _begin(room: Lohner, switches: int, boxes: Bundles, record: Record, bundle: int) -> None:
     """`boxes` holds the parameters, their centre, and the initial values there."""
     stepper, n, p = room.stepper, len(room.states), len(room.offsets)
+    room.peak[0] = 0.0
     for k in range(p):
         stepper.program.file[len(stepper.start) + 1 + switches + k, 0] = boxes[bundle, k]
         room.central.file[n + 1 + switches + k, 0] = boxes[bundle, p + k]
@@ -290,7 +299,7 @@ def _integrate(room: Lohner, schedule: Schedule, settings: Settings, boxes: Bund
     stepper, n = room.stepper, len(room.states)
     for bundle in range(len(boxes)):
         _begin(room, schedule.switches.shape[1], boxes, record, bundle)
-        pace = set_out(stepper, record.regularity[bundle, 0], settings.attempts[bundle])
+        pace = set_out(stepper, record.regularity[bundle, 0], settings.attempts)
         for index in range(len(schedule.begin)):
             set_switches(stepper.program, len(stepper.start), schedule, index)
             set_switches(room.central, n, schedule, index)

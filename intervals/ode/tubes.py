@@ -1,57 +1,86 @@
-"""What every method of enclosure returns, and how each begins."""
+"""What every method of enclosure returns, and how their results are put together."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from intervals.arithmetic.lanes import WIDTH
 from intervals.arithmetic.operations import Regularity
-from intervals.arrays import Bytes, Floats
-from intervals.ode.bundles import Bundles, blank, pack, unpack
+from intervals.arrays import Bytes, Floats, Ints
+from intervals.compiled import jit
+from intervals.expression.tape import Enclosure
+from intervals.ode.bundles import Bundles, blank, ends, pack
 
 
-class Tube(NamedTuple):
-    """Ends of shape (boxes, moments, quantities), and their `Regularity` in the parameters, (boxes, moments).
+class Record(NamedTuple):
+    """Enclosures (bundles, moments, quantities), and their `Regularity` in the parameters (bundles, moments).
 
-    From where an integration failed, the ends are infinite and the regularity is UNKNOWN.
+    Values mean nothing where the regularity is UNKNOWN, which is from where an integration failed.
     """
 
-    lo: Floats
-    hi: Floats
-    regularity: Bytes
+    values: Bundles
+    regularity: Bundles
 
     @classmethod
-    def sealed(cls, lo: Floats, hi: Floats, regularity: np.ndarray) -> "Tube":
-        """Make a tube from ends that mean nothing where the regularity is UNKNOWN, and may be empty."""
-        failed = regularity == Regularity.UNKNOWN
-        lo[failed], hi[failed] = -np.inf, np.inf
-        return cls(np.fmax(lo, -np.inf, out=lo), np.fmin(hi, np.inf, out=hi), regularity.astype(np.uint8))
+    def starting(cls, initial: Enclosure, moments: int) -> "Record":
+        """Return a record that holds the initial values at moment 0."""
+        first = pack(np.fmax(initial.lo[..., 0], -np.inf), np.fmin(initial.hi[..., 0], np.inf))
+        record = cls(blank(len(first), moments, first.shape[1]), blank(len(first), moments))
+        record.values[:, 0], record.regularity[:, :1] = first, pack(initial.regularity, initial.regularity)
+        return record
 
 
 class Enclosing(Protocol):
     """A method of enclosure, prepared for one system and its times."""
 
     names: Sequence[str]
-    """The quantities that it encloses: states, then any sensitivities."""
+    """The quantities that it encloses: states and sensitivities."""
 
-    def __call__(self, lo: Floats, hi: Floats) -> Tube:
+    def __call__(self, lo: Floats, hi: Floats) -> Record:
         """Enclose the quantities over bounded boxes (boxes, parameters) at each moment of the schedule."""
 
 
-class Record(NamedTuple):
-    """A tube as compiled code writes it: (bundles, moments, quantities) and (bundles, moments)."""
+class Tube(NamedTuple):
+    """Ends of shape (boxes, times, quantities), and their `Regularity` in the parameters, (boxes, times)."""
 
-    values: Bundles
-    regularity: Bundles
+    lo: Floats
+    hi: Floats
+    regularity: Bytes
 
     @classmethod
-    def starting(cls, lo: Floats, hi: Floats, regularity: Bytes, moments: int) -> "Record":
-        """Return a record that holds the initial values (boxes, quantities) at moment 0."""
-        first = pack(np.fmax(lo, -np.inf), np.fmin(hi, np.inf))
-        record = cls(blank(len(first), moments, lo.shape[1]), blank(len(first), moments))
-        record.values[:, 0], record.regularity[:, 0] = first, pack(regularity, regularity)
-        return record
+    def unknown(cls, boxes: int, times: int, quantities: int) -> "Tube":
+        """Return the tube that claims nothing."""
+        shape = (boxes, times, quantities)
+        return cls(np.full(shape, -np.inf), np.full(shape, np.inf), np.zeros(shape[:2], dtype=np.uint8))
 
-    def tube(self, boxes: int) -> Tube:
-        """Return the record as plain arrays."""
-        return Tube.sealed(*unpack(self.values, boxes), unpack(self.regularity, boxes)[0])
+    def take_in(self, record: Record, boxes: Ints, moments: Ints, columns: Ints) -> None:
+        """Intersect some boxes with a record. Rows of `columns` are (ours, the record's, the regularity it needs)."""
+        _take_in(*self, ends(record.values), ends(record.regularity), boxes, moments, columns)
+
+
+def needed_regularity(order: int) -> Regularity:
+    """What must be proved before the enclosure of a derivative of some order means anything."""
+    return (Regularity.DEFINED, Regularity.LIPSCHITZ, Regularity.SMOOTH)[order]
+
+
+@jit
+def _take_in(
+    lo: Floats, hi: Floats, regularity: Bytes, values: Floats, grades: Floats, boxes: Ints, moments: Ints, columns: Ints
+) -> None:
+    for index in range(len(boxes)):
+        box, bundle, lane = boxes[index], index // WIDTH, index % WIDTH
+        for time in range(len(moments)):
+            grade = np.uint8(grades[bundle, moments[time], 0, lane])
+            regularity[box, time] = max(regularity[box, time], grade)
+            for c in range(len(columns)):
+                ours, theirs = columns[c, 0], columns[c, 1]
+                low, high = (
+                    values[bundle, moments[time], theirs, 0, lane],
+                    values[bundle, moments[time], theirs, 1, lane],
+                )
+                if grade >= columns[c, 2] and low <= high:
+                    lo[box, time, ours], hi[box, time, ours] = (
+                        max(lo[box, time, ours], low),
+                        min(hi[box, time, ours], high),
+                    )

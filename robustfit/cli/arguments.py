@@ -55,7 +55,7 @@ def column_or_number(text: str | None, table: "Table | None") -> float | str | N
 
 def model(text: str) -> str:
     """Return a model's text, which may be in a file."""
-    from robustfit.models.build import model_text
+    from robustfit.models.text import model_text
 
     return model_text(text if os.path.isfile(text) else _as_typed(text))
 

@@ -17,12 +17,12 @@ from robustfit.identifiability.experiment import Experiment, distinct_rows
 from robustfit.models.base import Model
 from robustfit.models.binding import listing
 from robustfit.models.black_box import BlackBoxModel
-from robustfit.models.build import model_text
 from robustfit.models.catalogue.calls import IN_SHORTHANDS, expand
 from robustfit.models.formula import only_observation
 from robustfit.models.graph_model import GraphModel, column_key
 from robustfit.models.ode.model import ODEModel
 from robustfit.models.ode.source import as_system
+from robustfit.models.text import model_text
 
 # Without data, custom decides which names are predictors: those of the first pattern that any name matches.
 _CUSTOMARY_INPUTS = (
