@@ -16,7 +16,7 @@ from intervals.files import check_writable, whole_file, write_error
 from intervals.printable import printable
 
 # These differ in lightness as well as in hue, so they stay apart when printed in grey.
-DARK, STRONG, MEDIUM, PALE = "#12365e", "#c8500f", "#7c8791", "#cfdcea"
+DARK, STRONG, MEDIUM, LIGHT, PALE = "#12365e", "#b8450a", "#7c8791", "#a9bbcf", "#cfdcea"
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "webp", "eps", "tif", "tiff")
 _PANEL_INCHES = (5.4, 4.0)

@@ -16,6 +16,7 @@ import typer
 from intervals.errors import InputError
 from intervals.files import check_writable, whole_file, write_error
 from intervals.printable import printable
+from robustfit.cli.arguments import items
 from robustfit.cli.flags import flag
 from robustfit.cli.progress import ProgressLine
 
@@ -38,6 +39,7 @@ class ExitStatus(IntEnum):
 class OutputFlags:
     json: Annotated[bool, flag("Print strict JSON in place of the summary.", None, "--json")] = False
     plot: Annotated[str | None, flag("Save the plots as .png, .svg or .pdf.", "FILE")] = None
+    kind: Annotated[list[str] | None, flag("With --plot: only these plots, such as fit,residuals.", "NAME,...")] = None
     report: Annotated[str | None, flag("Save a self-contained HTML report.", "FILE")] = None
     quiet: Annotated[bool, flag("Print no progress, and no notes on how the file was read.", None, "--quiet")] = False
 
@@ -64,6 +66,8 @@ class Delivery:
             from intervals.figures import check_picture_path
 
             check_picture_path(flags.plot)
+        elif flags.kind:
+            raise InputError("--kind chooses among the plots of --plot. Add --plot FILE.")
 
     @contextlib.contextmanager
     def progress(self) -> Iterator[ProgressLine | None]:
@@ -87,7 +91,7 @@ class Delivery:
 
             _save(path, as_csv(tables[name](), "\t" if path.lower().endswith(".tsv") else ","))
         if self._flags.plot is not None:
-            present.plot(result, self._flags.plot)
+            present.plot(result, self._flags.plot, items(self._flags.kind))
         if self._flags.report is not None:
             from robustfit.report.page import as_html
 

@@ -67,7 +67,7 @@ def _draw_curve(fit: Fit, name: str, chosen: Bools, output: str | None, title: s
     if fit.method != "ls":
         plain_grid, plain = _curve(fit.least_squares, name, chosen, output)
         ax.plot(plain_grid, plain.fitted, color="black", linestyle="--", linewidth=1, label="least squares", zorder=3)
-    draw_rows(ax, x, fit.response[chosen], fit.flagged[chosen], fit.rows[chosen])
+    draw_rows(ax, x, fit.response[chosen], fit.flagged[chosen], fit.rows[chosen], fit.fitted[chosen & ~fit.flagged])
     axes = {"xlabel": _with_unit(fit, name), "ylabel": _with_unit(fit, output or fit.response_name)}
     finish(ax, len(x), title=label(title or "Data and fit"), **axes)
 

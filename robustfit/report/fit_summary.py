@@ -1,5 +1,7 @@
 """A fit in plain words and tables."""
 
+import math
+
 import numpy as np
 
 from intervals.search.state import Status as Proved
@@ -52,7 +54,7 @@ def describe(fit: Fit) -> Document:
     sections = [
         Section("Parameters", _parameters(fit)),
         Section("Least squares on the rows that were kept", _reweighted(fit)),
-        Section(f"Outliers (|residual| / scale above {fit.cutoff:.3g})", _outliers(fit)),
+        Section(f"Outliers (|residual| / scale above {fit.cutoff:.3g}), worst first", _outliers(fit)),
         *([] if fit.proof is None else [proofs.minimisers_section(fit.proof)]),
         Section("Quality", _quality(fit)),
         Section("Iterations", _history(fit)),
@@ -73,6 +75,11 @@ def _finding(fit: Fit) -> list[str]:
         said.append(f"{len(outliers):,} of the {rows} {are}: {rows_named(outliers)}.")
     else:
         said.append(f"None of the {rows} is an outlier.")
+    by_chance = fit.n * math.erfc(fit.cutoff / math.sqrt(2))
+    if outliers and by_chance >= 2 and fit.status is Status.CONVERGED:
+        said.append(
+            f"Normal errors alone would put about {by_chance:,.0f} rows past the cutoff; --fdr allows for that."
+        )
     if fit.status is Status.EXACT_FIT:
         said.append(f"The model fits {'the other rows' if outliers else 'them'} exactly.")
     elif fit.method in ("ls", "minimax"):
@@ -147,6 +154,7 @@ def _outliers(fit: Fit) -> list[str | Listing]:
     if not len(places):
         return []
     found, response, fitted, outputs = fit.diagnostics, fit.response, fit.fitted, fit.outputs
+    places = places[np.argsort(-np.abs(found.scaled_residual[places]), kind="stable")]
     rows = [
         [
             str(found.rows[place] + 1) + ("" if outputs is None else f" ({outputs[place]})"),

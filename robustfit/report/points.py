@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from intervals.arrays import Bools, Floats, Ints
-from intervals.figures import DARK, MEDIUM, STRONG, legend
+from intervals.figures import DARK, LIGHT, STRONG, legend
 
 _MANY = 2000
 _LABELLED = 30
@@ -15,7 +15,7 @@ _FARTHEST = 12
 _LARGEST = 1e300
 
 
-def draw_rows(ax: Any, x: Floats, y: Floats, flagged: Bools, rows: Ints, also: tuple[float, ...] = ()) -> None:
+def draw_rows(ax: Any, x: Floats, y: Floats, flagged: Bools, rows: Ints, also: Any = ()) -> None:
     """Draw rows, mark and number the outliers, and fix the view, which will hold the heights in `also` too."""
     across, up = _limits(x, x[~flagged]), _limits(y, np.append(y[~flagged], also))
     shown = np.column_stack([np.clip(x, *across), np.clip(y, *up)])
@@ -24,7 +24,7 @@ def draw_rows(ax: Any, x: Floats, y: Floats, flagged: Bools, rows: Ints, also: t
     size = 1.5 if many else 5 if len(x) < 200 else 3
     style = {"linestyle": "none", "rasterized": many, "zorder": 2}
     if not flagged.all():
-        ax.plot(*shown[~flagged].T, marker="o", ms=size, mew=0, color=MEDIUM if many else DARK, alpha=0.7, **style)
+        ax.plot(*shown[~flagged].T, marker="o", ms=size, mew=0, color=LIGHT if many else DARK, alpha=0.7, **style)
     for chosen, marker, name in (
         (flagged & ~beyond, "x", "outlier"),
         (flagged & beyond, "d", "outlier, off the scale"),
@@ -43,11 +43,9 @@ def draw_rows(ax: Any, x: Floats, y: Floats, flagged: Bools, rows: Ints, also: t
     view = np.array([_with_margin(*across), _with_margin(*up)])
     ax.set(xlim=view[0], ylim=view[1])
     ax.locator_params(axis="x", nbins=6)
-    if flagged.sum() <= _LABELLED:
-        _number(ax, shown[flagged], rows[flagged], view)
-    else:
-        extreme = np.flatnonzero(flagged)[np.argsort(-np.abs(y[flagged] - np.mean(up)))[:5]]
-        _number(ax, shown[extreme], rows[extreme], view)
+    numbered = flagged if flagged.sum() <= _LABELLED else flagged & beyond
+    if numbered.sum() <= _LABELLED:
+        _number(ax, shown[numbered], rows[numbered], view)
 
 
 def finish(ax: Any, count: int, **labels: str) -> None:
@@ -79,7 +77,7 @@ def _number(ax: Any, points: Floats, rows: Ints, view: Floats) -> None:
     for first in np.argsort(-places[:, 0], kind="stable"):
         if not left[first]:
             continue
-        together = left & np.all(np.abs(places - places[first]) < (0.06, 0.04), axis=1)
+        together = left & np.all(np.abs(places - places[first]) < (0.035, 0.035), axis=1)
         left &= ~together
         numbers = [str(row + 1) for row in np.sort(rows[together])]
         text = ", ".join(numbers[:_NUMBERS_TO_A_LABEL]) + ", ..." * (len(numbers) > _NUMBERS_TO_A_LABEL)
