@@ -4,6 +4,7 @@ import io
 import math
 import os
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,6 +34,21 @@ class Panel:
     kind: str
     caption: str
     draw: Callable[[Any], None]
+
+
+class Drawable(ABC):
+    """A result that knows its plots."""
+
+    @abstractmethod
+    def panels(self) -> list[Panel]:
+        """Return the plots of this result."""
+
+    def plot(self, path: PathLike | None = None, **options: Any) -> Any:
+        """Draw the result, save the picture at `path` if one is given, and return the matplotlib figure.
+
+        `kind` names the plots to draw, and `ax` gives matplotlib axes to draw the first of them on.
+        """
+        return plot(self.panels(), path, **options)
 
 
 def plot(

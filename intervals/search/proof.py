@@ -1,6 +1,5 @@
 """What searches return."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 from intervals.arrays import Floats
 from intervals.drawing import cover_panels, gap_panel
 from intervals.expression.derived import Ends
-from intervals.figures import Panel, PathLike, plot
+from intervals.figures import Drawable, Panel
 from intervals.frozen import Frozen
 from intervals.jsonable import FORMAT, jsonable
 from intervals.search.loop import Ending
@@ -52,7 +51,7 @@ def named_clusters(names: Sequence[str], hulls: Ends, unique: Sequence[bool]) ->
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SearchResult(ABC):
+class SearchResult(Drawable):
     """What every search reports. `discarded` counts the boxes that each test removed."""
 
     status: Status
@@ -62,14 +61,6 @@ class SearchResult(ABC):
     warnings: tuple[str, ...]
     discarded: Mapping[str, int] = field(repr=False)
     history: tuple[Progress, ...] = field(repr=False)
-
-    @abstractmethod
-    def panels(self) -> list[Panel]:
-        """Return the plots of this result."""
-
-    def plot(self, path: PathLike | None = None, kind: Any = None, ax: Any = None) -> Any:
-        """Draw the result, save the picture at `path` if one is given, and return the matplotlib figure."""
-        return plot(self.panels(), path, kind, ax)
 
     def _document(self, **own: Any) -> dict[str, Any]:
         shared = {name: getattr(self, name) for name in ("search_box", "boxes", "seconds", "discarded", "warnings")}

@@ -9,10 +9,14 @@ import typer
 import robustfit
 from intervals.errors import InputError
 from intervals.printable import printable
+from robustfit.cli.feasible import feasible
 from robustfit.cli.fit import fit
 from robustfit.cli.groups import with_groups
+from robustfit.cli.identify import identify
 from robustfit.cli.minimize import minimize
+from robustfit.cli.models import models
 from robustfit.cli.output import ExitStatus, show
+from robustfit.cli.simulate import simulate
 
 app = typer.Typer(
     add_completion=False,
@@ -21,7 +25,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
-for command in (fit, minimize):
+for command in (fit, minimize, feasible, simulate, identify, models):
     app.command()(with_groups(command))
 
 

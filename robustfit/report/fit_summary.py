@@ -97,7 +97,8 @@ def _proof_finding(fit: Fit) -> list[str]:
             "The clusters fit equally well, to within the tolerance, so the data cannot choose between them. They are "
             "probably twins, which give the same curve: 'robustfit identify' (rf.identify) examines that."
         )
-    return [*said, *proofs.outlier_verdicts(proof.outliers, "at every global optimum")]
+    certain, doubtful = proofs.outlier_verdicts(proof.outliers, "at every global optimum")
+    return [*said, *certain, *doubtful]
 
 
 def _claims(fit: Fit) -> tuple[list[str], list[str]]:
@@ -108,14 +109,9 @@ def _claims(fit: Fit) -> tuple[list[str], list[str]]:
             statistical,
         ]
     proved, not_proved = proofs.claims(fit.proof, _cost(fit))
-    verdicts = proofs.outlier_verdicts(fit.proof.outliers, "at every global optimum")
-    proved += [text for text in verdicts if not text.startswith("Undecided")]
-    not_proved += [text for text in verdicts if text.startswith("Undecided")]
-    return proved, [
-        *not_proved,
-        "The scale against which outliers are judged: it is the fit's own, held fixed.",
-        statistical,
-    ]
+    certain, doubtful = proofs.outlier_verdicts(fit.proof.outliers, "at every global optimum")
+    scale = "The scale against which outliers are judged: it is the fit's own, held fixed."
+    return [*proved, *certain], [*not_proved, *doubtful, scale, statistical]
 
 
 def _cost(fit: Fit) -> str:

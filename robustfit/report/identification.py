@@ -18,6 +18,7 @@ from robustfit.report.wording import (
     effort,
     figure,
     listed,
+    point_in_words,
     verb,
 )
 
@@ -114,8 +115,7 @@ def _twins_finding(twins: Twins) -> str:
 
 
 def _twins_blocks(twins: Twins) -> list[str | Listing]:
-    point = ", ".join(f"{name} = {figure(value)}" for name, value in twins.at.items())
-    blocks: list[str | Listing] = [f"Reference point: {point}.", f"Compared: {twins.compared}."]
+    blocks: list[str | Listing] = [f"Reference point: {point_in_words(twins.at)}.", f"Compared: {twins.compared}."]
     if twins.continuum or not twins.minimizers:
         return blocks
     remarks = [

@@ -14,6 +14,8 @@ _MODULES = {
     "GroupedFits": ("groups", "groups"),
     "Comparison": ("comparison", "comparison"),
     "Proof": ("proofs", "proofs"),
+    "FeasibleSet": ("feasible", "feasible"),
+    "Simulation": ("simulation", "simulation"),
     "Identification": ("identification", "identification"),
 }
 

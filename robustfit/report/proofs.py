@@ -8,7 +8,17 @@ from intervals.figures import Panel
 from intervals.search.proof import Proof
 from intervals.search.state import Status
 from robustfit.report.document import Document, Section
-from robustfit.report.wording import box_in_words, boxes_listing, counted, effort, enclosure, figure, rows_named, verb
+from robustfit.report.wording import (
+    box_in_words,
+    boxes_listing,
+    counted,
+    effort,
+    enclosure,
+    figure,
+    point_in_words,
+    rows_named,
+    verb,
+)
 
 _NOT_UNIQUE = "That a cluster which is not marked unique holds exactly one minimiser: it may hold several, or none."
 
@@ -49,9 +59,7 @@ def minimisers_section(proof: Proof) -> Section:
     if any(remarks):
         blocks.append("A unique cluster is proved to hold exactly one local minimiser.")
     if proof.point is not None and not all(remarks):
-        blocks.append(
-            "Best point found: " + ", ".join(f"{name} = {figure(at, 10)}" for name, at in proof.point.items())
-        )
+        blocks.append(f"Best point found: {point_in_words(proof.point)}.")
     return Section("Minimisers", [*blocks, searched])
 
 
@@ -74,17 +82,17 @@ def claims(proof: Proof, cost: str) -> tuple[list[str], list[str]]:
     return proved, not_proved
 
 
-def outlier_verdicts(outliers: Any, where: str) -> list[str]:
-    """Say which rows are outliers `where`, as in "at every global optimum", and which may be."""
+def outlier_verdicts(outliers: Any, where: str) -> tuple[list[str], list[str]]:
+    """Return what is certain of the rows `where`, as in "at every global optimum", and what is not."""
     proved, undecided = outliers.proved, outliers.undecided
-    said = []
-    if len(proved):
-        said.append(f"Proved: {rows_named(proved)} {verb(len(proved), 'is an outlier', 'are outliers')} {where}.")
-    if len(undecided):
-        said.append(
-            f"Undecided: {rows_named(undecided)} may or may not be {verb(len(undecided), 'an outlier', 'outliers')}."
-        )
-    return [*said, f"It is proved that no {'other ' * bool(said)}row is an outlier."]
+    certain, doubtful = [], []
+    if proved:
+        certain.append(f"Proved: {rows_named(proved)} {verb(len(proved), 'is an outlier', 'are outliers')} {where}.")
+    if undecided:
+        doubtful.append(f"Undecided: {rows_named(undecided)} could not be proved to be an outlier, nor to be none.")
+    others = "but for the undecided, no other" if proved else "but for the undecided, no"
+    certain.append(f"Proved: {others if undecided else 'no other' if proved else 'no'} row is an outlier.")
+    return certain, doubtful
 
 
 def _domain(proof: Proof) -> str:

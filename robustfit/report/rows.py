@@ -14,7 +14,7 @@ from robustfit.tables import Table
 from robustfit.tables.cells import as_text
 from robustfit.tables.numbers import is_plain, parse_number
 
-Columns = Mapping[str, Sequence[Any]]
+Columns = Mapping[str, Any]
 
 _FIT_COLUMNS = ("fitted", "residual", "scaled_residual", "weight", "leverage", "distance", "outlier", "kind", "proved")
 # A spreadsheet that is set to split at semicolons or tabs starts a cell after those too.
@@ -35,15 +35,13 @@ def fit_rows(table: Table, fits: Iterable[Any]) -> Columns:
     return {name: column[order] for name, column in added.items()}
 
 
-def verdict_rows(table: Table, used: Any, outliers: Any) -> Columns:
-    """Return a line for each row of the table, with what a search proved of it."""
-    rows = np.arange(len(table))
-    kinds = np.select(
-        [np.isin(rows, outliers.proved), np.isin(rows, outliers.undecided), np.isin(rows, used)],
-        ["outlier", "undecided", "regular"],
-        "dropped",
-    )
-    return {"row": rows, "kind": kinds}
+def verdict_rows(result: Any) -> Columns:
+    """Return a line for each row of a feasible set's table, with what was proved of it."""
+    kinds = np.full(len(result.table), "regular" if result.clusters else "undecided", dtype=object)
+    kinds[list(result.outliers.proved)] = "outlier"
+    kinds[list(result.outliers.undecided)] = "undecided"
+    kinds[list(result.dropped)] = "dropped"
+    return {"row": np.arange(len(kinds)), "kind": kinds}
 
 
 def beside_input(table: Table, added: Columns) -> Iterator[Sequence[Any]]:

@@ -50,6 +50,10 @@ def box_in_words(box: Box) -> str:
     return listed(f"{name} in [{_shortest(low)}, {_shortest(high)}]" for name, (low, high) in box.items())
 
 
+def point_in_words(point: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {figure(value, 10)}" for name, value in point.items())
+
+
 def boxes_listing(boxes: Sequence[Box], title: str, remarks: Sequence[str] = ()) -> Listing:
     """One row for each box if that fits a line; otherwise one row for each of a box's ranges."""
     names = list(boxes[0])

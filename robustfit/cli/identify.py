@@ -1,0 +1,52 @@
+"""`robustfit identify`."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from intervals.errors import InputError
+from robustfit.cli import arguments
+from robustfit.cli.flags import Bounds, FileFlags, Fix, Model, SearchFlags, Seed, Start, WeightFlags, flag, given
+from robustfit.cli.output import Delivery, OutputFlags
+
+
+@dataclass(frozen=True)
+class QuestionFlags:
+    data: Annotated[str | None, flag("A table, or -. It adds profile-likelihood intervals.", "FILE")] = None
+    bounds: Bounds = None
+    at: Annotated[list[str] | None, flag("The point whose twins are sought within the bounds.", "a=VALUE,...")] = None
+    fix: Fix = None
+    start: Start = None
+    inputs: Annotated[list[str] | None, flag("Without data: the names that are predictors.", "NAME,...")] = None
+    level: Annotated[float | None, flag("The confidence of the intervals (0.95).", "X")] = None
+    seed: Seed = None
+
+    def keywords(self) -> dict[str, Any]:
+        values = {name: arguments.assignments(getattr(self, name), f"--{name}") for name in ("at", "fix", "start")}
+        inputs = arguments.items(self.inputs) or None
+        return given(**values, bounds=arguments.bounds(self.bounds), inputs=inputs, level=self.level, seed=self.seed)
+
+
+def identify(
+    model: Model,
+    question: QuestionFlags,
+    weighting: WeightFlags,
+    output: OutputFlags,
+    search: SearchFlags,
+    files: FileFlags,
+) -> None:
+    """Ask whether a model's parameters can be known.
+
+    Example: robustfit identify "y ~ a*b*x"
+    """
+    if question.data is None and files != FileFlags():
+        raise InputError("The flags that describe a file need one. Add --data FILE.")
+    keywords = question.keywords() | search.keywords()
+    delivery = Delivery(output, [question.data, model], search.checkpoint)
+
+    import robustfit
+
+    model = arguments.model(model)
+    rows = None if question.data is None else files.read(question.data, model)
+    with delivery.progress() as progress:
+        result = robustfit.identify(model, rows, progress=progress, **keywords, **weighting.keywords(rows))
+    delivery.finish(result, result.complete)

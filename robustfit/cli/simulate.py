@@ -1,0 +1,42 @@
+"""`robustfit simulate`."""
+
+from dataclasses import asdict, dataclass
+from typing import Annotated
+
+from robustfit.cli import arguments
+from robustfit.cli.flags import Bounds, Fix, flag, given, positional
+from robustfit.cli.output import Delivery, OutputFlags
+
+
+@dataclass(frozen=True)
+class IntegrationFlags:
+    method: Annotated[str | None, flag("auto (the default), muller or taylor.", "NAME")] = None
+    sensitivities: Annotated[bool, flag("Also enclose derivatives by the parameters.", None, "--sensitivities")] = False
+    excess: Annotated[float | None, flag("auto: the share by which a width may exceed the true one (0.1).", "X")] = None
+    max_boxes: Annotated[float | None, flag("auto: stop splitting after this many boxes.", "N")] = None
+    max_seconds: Annotated[float | None, flag("auto: stop splitting after this long (60).", "SECONDS")] = None
+
+
+def simulate(
+    model: Annotated[str, positional("Differential equations, or a file that holds them.", "MODEL")],
+    times: Annotated[list[str], flag("Times, each a number or FIRST:LAST:STEP.", "T,...")],
+    bounds: Bounds = None,
+    fix: Fix = None,
+    *,
+    integration: IntegrationFlags,
+    output: OutputFlags,
+    out: Annotated[str | None, flag("Save the enclosures, a row for each time, as CSV.", "FILE")] = None,
+) -> None:
+    """Enclose the solutions of differential equations.
+
+    Example: robustfit simulate "x' = -k*x; x(0) = 1" --times 1,5,15 --bounds k=0.2:0.3
+    """
+    keywords = given(bounds=arguments.bounds(bounds), fix=arguments.assignments(fix, "--fix"), **asdict(integration))
+    wanted = arguments.times(times)
+    delivery = Delivery(output, [model], out=out)
+
+    import robustfit
+    from robustfit.report.simulation import lines
+
+    result = robustfit.simulate(arguments.model(model), times=wanted, **keywords)
+    delivery.finish(result, result.status != "incomplete", out=lambda: lines(result))

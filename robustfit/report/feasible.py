@@ -1,0 +1,42 @@
+"""A feasible set, in words."""
+
+from intervals.figures import Panel
+from intervals.search.state import Status
+from robustfit.api.feasible import FeasibleSet
+from robustfit.report.document import Document, Listing, Section
+from robustfit.report.proofs import outlier_verdicts
+from robustfit.report.wording import box_in_words, boxes_listing, counted, effort, enclosure, point_in_words
+
+
+def describe(result: FeasibleSet) -> Document:
+    rows = "every row" if result.outliers_allowed == 0 else f"all but {counted(result.outliers_allowed, 'row')}"
+    not_proved = ["Anything outside the searched bounds.", "That the model and the bound on the errors are right."]
+    if result.status is Status.EMPTY:
+        proved = finding = [f"Proved: no parameters within the bounds keep {rows} within the error."]
+    else:
+        clusters = counted(len(result.clusters), "cluster")
+        cover = f"all parameters that keep {rows} within the error lie in the {clusters} below."
+        opening = "Proved:" if result.status is Status.PROVED else "The search is incomplete. It is still certain that"
+        certain, doubtful = outlier_verdicts(result.outliers, "for all those parameters")
+        finding = [f"{opening} {cover}", *certain, *doubtful]
+        proved = [f"Within the bounds, {cover}", *certain]
+        not_proved += ["That every point of a cluster is feasible: only those of its inner boxes are.", *doubtful]
+        if result.point is None:
+            not_proved.append("That any feasible parameters exist.")
+    notes = result.table.notes_on(result.table.names)
+    sections = [Section("The set", _blocks(result))]
+    return Document("Feasible parameters", result.model, finding, sections, proved, not_proved, result.warnings, notes)
+
+
+def panels(result: FeasibleSet) -> list[Panel]:
+    return result.panels()
+
+
+def _blocks(result: FeasibleSet) -> list[str | Listing]:
+    blocks: list[str | Listing] = []
+    if result.clusters:
+        blocks.append(boxes_listing(result.clusters, "cluster"))
+        blocks.append(f"Its volume lies in {enclosure((result.inner_volume, result.outer_volume))}.")
+    if result.point is not None:
+        blocks.append(f"A feasible point, rounded: {point_in_words(result.point)}.")
+    return [*blocks, f"Searched: {box_in_words(result.search_box)}. {effort(result.boxes, result.seconds)}"]
