@@ -80,7 +80,9 @@ def _curve(fit: Fit, name: str, chosen: Bools, output: str | None) -> tuple[Floa
     # A user's function may work only at the rows that it was written for, and may fail elsewhere in any way.
     with contextlib.suppress(Exception):
         band: Any = fit.predict({name: grid, **held}, "confidence")
-        return grid, band if output is None else band[output]
+        band = band if output is None else band[output]
+        if np.isfinite(band.fitted).any():
+            return grid, band
     band = fit.predict(None, "confidence")
     order = np.argsort(x)
     ends = band[output] if output else [part[chosen] for part in band]
