@@ -5,7 +5,15 @@ from intervals.search.state import Status
 from robustfit.api.feasible import FeasibleSet
 from robustfit.report.document import Document, Listing, Section
 from robustfit.report.proofs import outlier_verdicts
-from robustfit.report.wording import box_in_words, boxes_listing, counted, effort, enclosure, point_in_words
+from robustfit.report.wording import (
+    box_in_words,
+    boxes_listing,
+    clusters_below,
+    counted,
+    effort,
+    enclosure,
+    point_in_words,
+)
 
 
 def describe(result: FeasibleSet) -> Document:
@@ -14,8 +22,8 @@ def describe(result: FeasibleSet) -> Document:
     if result.status is Status.EMPTY:
         proved = finding = [f"Proved: no parameters within the bounds keep {rows} within the error."]
     else:
-        clusters = counted(len(result.clusters), "cluster")
-        cover = f"all parameters that keep {rows} within the error lie in the {clusters} below."
+        clusters = clusters_below(len(result.clusters))
+        cover = f"all parameters that keep {rows} within the error lie in {clusters}."
         opening = "Proved:" if result.status is Status.PROVED else "The search is incomplete. It is still certain that"
         certain, doubtful = outlier_verdicts(result.outliers, "for all those parameters")
         finding = [f"{opening} {cover}", *certain, *doubtful]

@@ -98,6 +98,12 @@ def _proof_finding(fit: Fit) -> list[str]:
             "probably twins, which give the same curve: 'robustfit identify' (rf.identify) examines that."
         )
     certain, doubtful = proofs.outlier_verdicts(proof.outliers, "at every global optimum")
+    differing = (set(fit.outliers) ^ set(proof.outliers.proved)) - set(proof.outliers.undecided)
+    if differing and fit.reweighted is not None:
+        doubtful.append(
+            f"The two lists differ in {rows_named(sorted(differing))}, because the first judges rows by the "
+            "least-squares refit, and the proof by the trimmed optimum itself."
+        )
     return [*said, *certain, *doubtful]
 
 
@@ -141,7 +147,7 @@ def _reweighted(fit: Fit) -> list[str | Listing]:
     rows = [[name, figure(value, 7), figure(refit["stderr"][name], 4)] for name, value in refit["params"].items()]
     return [
         Listing(["name", "estimate", "std. error"], rows),
-        f"This refit of {counted(refit['n'], 'row')} gives the scale and the outliers.",
+        f"This refit of {counted(refit['n'], 'row')} gives the scale, and the residuals that mark outliers.",
     ]
 
 

@@ -11,7 +11,7 @@ from robustfit.report.document import Document, Section
 from robustfit.report.wording import (
     box_in_words,
     boxes_listing,
-    counted,
+    clusters_below,
     effort,
     enclosure,
     figure,
@@ -36,17 +36,17 @@ def panels(proof: Proof) -> list[Panel]:
 def finding(proof: Proof) -> list[str]:
     if proof.status is Status.EMPTY:
         return [f"There is no minimum: it is proved that the cost is defined nowhere for {_domain(proof)}."]
-    clusters = counted(len(proof.minimizers), "cluster")
+    clusters = clusters_below(len(proof.minimizers))
     if proof.status is Status.INCOMPLETE:
         return [
             f"The proof is incomplete. It is still certain that the global minimum lies in {enclosure(proof.minimum)}, "
-            f"and that every point which attains it lies in the {clusters} below."
+            f"and that every point which attains it lies in {clusters}."
         ]
     low, high = proof.minimum
     value = f" is about {figure(high, 7)}: it" if high - low <= 1e-5 * abs(high) and low < high else ""
     return [
         f"Proved: the global minimum{value} lies in {enclosure(proof.minimum)}.",
-        f"Every point that attains it lies in the {clusters} below.",
+        f"Every point that attains it lies in {clusters}.",
     ]
 
 
@@ -89,9 +89,9 @@ def outlier_verdicts(outliers: Any, where: str) -> tuple[list[str], list[str]]:
     if proved:
         certain.append(f"Proved: {rows_named(proved)} {verb(len(proved), 'is an outlier', 'are outliers')} {where}.")
     if undecided:
-        doubtful.append(f"Undecided: {rows_named(undecided)} could not be proved to be an outlier, nor to be none.")
-    others = "but for the undecided, no other" if proved else "but for the undecided, no"
-    certain.append(f"Proved: {others if undecided else 'no other' if proved else 'no'} row is an outlier.")
+        doubtful.append(f"The search could not decide either way about {rows_named(undecided)}.")
+    exception = ", but for those left undecided" * bool(undecided)
+    certain.append(f"Proved: no {'other ' * bool(proved)}row is an outlier{exception}.")
     return certain, doubtful
 
 

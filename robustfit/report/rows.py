@@ -85,7 +85,7 @@ def _fit_columns(fit: Any) -> dict[str, Any]:
     found = fit.diagnostics
     proved = np.full(fit.n, "no", dtype=object)
     if fit.proof is not None:
-        proved[np.isin(fit.rows, fit.proof.outliers.proved) & fit.flagged] = "yes"
+        proved[np.isin(fit.rows, fit.proof.outliers.proved)] = "yes"
         proved[np.isin(fit.rows, fit.proof.outliers.undecided)] = "undecided"
     values = (fit.fitted, fit.residuals, found.scaled_residual, fit.weights, found.leverage, found.distance)
     columns = dict(zip(_FIT_COLUMNS, (*values, np.where(fit.flagged, "yes", "no"), found.kind, proved), strict=True))

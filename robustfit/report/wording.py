@@ -29,6 +29,10 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
+def clusters_below(count: int) -> str:
+    return "the cluster below" if count == 1 else f"the {count:,} clusters below"
+
+
 def listed(things: Iterable[object]) -> str:
     """Return "a, b and c", cut short if there are many."""
     return listing([str(thing) for thing in things], _LISTED)
