@@ -118,7 +118,7 @@ def _draw_boxes(
     else:
         ax.set_yticks([])
     ax.locator_params(axis="x", nbins=5)
-    legend(ax, crowded=True)
+    legend(ax, below=True)
 
 
 def _outline(ax: Any, lo: Floats, hi: Floats, colour: str, view: Floats) -> None:

@@ -114,12 +114,12 @@ def label(text: str) -> str:
     return short.replace("$", r"\$")
 
 
-def legend(ax: Any, crowded: bool = False) -> None:
-    """Searching for the best place takes long among many points, so a `crowded` plot has its legend below."""
+def legend(ax: Any, below: bool = False) -> None:
+    """Add a legend, `below` the axes if it might cover points or if there are too many points to look for a gap."""
     if not ax.get_legend_handles_labels()[0]:
         return
-    if crowded:
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3, fontsize=8, frameon=False)
+    if below:
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=4, columnspacing=1, fontsize=8, frameon=False)
     else:
         ax.legend(loc="best", fontsize=8, framealpha=0.85)
 

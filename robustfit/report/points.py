@@ -50,7 +50,7 @@ def draw_rows(ax: Any, x: Floats, y: Floats, flagged: Bools, rows: Ints, also: A
 
 def finish(ax: Any, count: int, **labels: str) -> None:
     ax.set(**labels)
-    legend(ax, crowded=count > _MANY)
+    legend(ax, below=count > _MANY or len(ax.get_legend_handles_labels()[0]) > 2)
 
 
 def _limits(values: Floats, regular: Floats) -> tuple[float, float]:
