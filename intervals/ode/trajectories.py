@@ -10,8 +10,10 @@ import numpy as np
 
 from intervals.arithmetic.interval import Interval
 from intervals.arrays import Floats
+from intervals.drawing import tube_panels
 from intervals.errors import InputError
 from intervals.expression.graph import named
+from intervals.figures import Drawable, Panel
 from intervals.frozen import Frozen
 from intervals.jsonable import FORMAT, jsonable
 from intervals.ode.flow import Method
@@ -45,7 +47,7 @@ class Request(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Trajectories:
+class Trajectories(Drawable):
     """At each of `times`, each state and output lies in its interval for all parameters in `box`.
 
     `sensitivities[name][parameter]` encloses a derivative likewise, if they were asked for. After `auto`, `spread` is a
@@ -123,6 +125,10 @@ class Trajectories:
     def __getitem__(self, name: str) -> Interval:
         """Return the state, or else the output, of that name."""
         return {**self.outputs, **self.states}[name]
+
+    def panels(self) -> list[Panel]:
+        enclosures = {**self.states, **self.outputs}
+        return tube_panels(self.times, {name: (values.lo, values.hi) for name, values in enclosures.items()})
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON has it."""

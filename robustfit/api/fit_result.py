@@ -277,8 +277,7 @@ class Fit(Presentable):
     @property
     def notes(self) -> tuple[str, ...]:
         """What was detected while the data were read."""
-        model = self._job.problem.model
-        return self.table.notes_on(name for name in model.sources if name not in model.levels)
+        return self.table.notes_on(self._job.problem.model.sources)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON, in which rows are numbered from 1."""

@@ -10,16 +10,16 @@ import numpy as np
 from intervals.errors import InputError
 from robustfit.tables import limits
 from robustfit.tables.body import data_rows
-from robustfit.tables.cells import Content, content_of
+from robustfit.tables.cells import Content, Row, content_of
 from robustfit.tables.decimals import Habits
 from robustfit.tables.grid import Grid, extent, is_filled
 from robustfit.tables.layout import Layout
-from robustfit.tables.names import tidy_names
+from robustfit.tables.names import names_in, tidy_names
 from robustfit.tables.options import ReadOptions
 from robustfit.tables.table import Table
 
 
-def table_from_grid(grid: Grid, layout: Layout, options: ReadOptions, wanted: frozenset[str]) -> Table:
+def table_from_grid(grid: Grid, layout: Layout, options: ReadOptions) -> Table:
     kept, notes = data_rows(grid, layout)
     if not kept:
         raise InputError(
@@ -27,15 +27,13 @@ def table_from_grid(grid: Grid, layout: Layout, options: ReadOptions, wanted: fr
         )
     limits.check_columns(max(len(grid.rows[place]) for place in kept), grid.source)
     if grid.delimiter is not None:
-        notes += _check_lengths(grid, kept, len(options.names) or len(layout.names(grid)) or layout.shape.width)
+        notes += _check_lengths(grid, kept, list(options.names or layout.names(grid)) or ["?"] * layout.shape.width)
     columns = list(itertools.zip_longest(*(grid.rows[place] for place in kept), fillvalue=""))
     cells = [np.array(column, dtype=object) for column in columns]
-    return named_table(cells, Habits.of(columns, grid.delimiter), grid, layout, options, wanted).noting(after=notes)
+    return named_table(cells, Habits.of(columns, grid.delimiter), grid, layout, options).noting(after=notes)
 
 
-def named_table(
-    cells: list[Any], habits: Habits, grid: Grid, layout: Layout, options: ReadOptions, wanted: frozenset[str]
-) -> Table:
+def named_table(cells: list[Any], habits: Habits, grid: Grid, layout: Layout, options: ReadOptions) -> Table:
     """Give columns their names and units, and drop those that have neither a name nor a cell."""
     rows = len(cells[0])
     headed = [
@@ -48,7 +46,9 @@ def named_table(
     limits.check_columns(len(headed), grid.source)
     headings, units, columns = zip(*headed, strict=True)
     if layout.header is None:
-        headings = _default_names(len(columns), wanted)
+        above = names_in(" ".join(str(cell) for row in grid.rows[: layout.start] for cell in row))
+        # A line above the data that speaks of x or y may be a header that was not understood.
+        headings = _default_names(len(columns), layout.wanted - above)
     table = Table.named(headings, columns, options, source=grid.source, habits=habits)
     units_by_name = {name: unit.strip("[]()") for name, unit in zip(table.names, units, strict=True) if unit.strip("-")}
     return table.noting(after=_layout_notes(grid, layout, table.names, options), units=units_by_name)
@@ -60,15 +60,15 @@ def _default_names(count: int, wanted: frozenset[str]) -> Sequence[str]:
     return (across[0], "y") if count == 2 and across and "y" in wanted else tidy_names([""] * count)
 
 
-def _check_lengths(grid: Grid, kept: list[int], width: int) -> list[str]:
+def _check_lengths(grid: Grid, kept: list[int], names: Row) -> list[str]:
     """A surplus number means that cells have shifted, and would be read under the wrong names."""
-    short = []
+    short, width, named = [], len(names), extent(names)
     usual = min(width, Counter(len(grid.rows[place]) for place in kept).most_common(1)[0][0])
     for place in kept:
         row = grid.rows[place]
-        if len(row) > width and Content.VALUE in map(content_of, row[width:]):
+        if len(row) > width and Content.VALUE in map(content_of, itertools.takewhile(bool, row[named:])):
             raise InputError(
-                f"In {grid.source}, {grid.place(place)} has {extent(row)} cells, but there are {width} columns. "
+                f"In {grid.source}, {grid.place(place)} has {extent(row)} cells, but there are {named} columns. "
                 f"Quote any cell that holds {grid.delimiter!r}, or see --delimiter, --header and --names."
             )
         if len(row) < usual:
@@ -87,5 +87,6 @@ def _layout_notes(grid: Grid, layout: Layout, names: tuple[str, ...], options: R
         shown = ", ".join(names) if len(names) <= 4 else f"{names[0]} to {names[-1]}"
         notes.append(f"There is no header, so the columns are named {shown} (--names, --header).")
     if layout.units is not None:
-        notes.append(f"Read as units, not data: {grid.place(layout.units, layout.start - 1)} (--first-row).")
+        cells = ", ".join(filter(None, layout.unit_names(grid)))[:60]
+        notes.append(f"Read as units, not data: {grid.place(layout.units, layout.start - 1)}, {cells!r} (--first-row).")
     return notes

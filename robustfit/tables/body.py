@@ -7,7 +7,8 @@ from robustfit.tables.grid import Grid, Shape, contents, filled, is_comment, is_
 from robustfit.tables.layout import Layout
 
 _TOTAL = re.compile(
-    r"(?:(?:grand|sub) ?)?(?:totals?|totale|sum|summe|gesamt|somme|suma|итого|合计|合計|mean|average|avg|mittelwert):?",
+    r"(?:(?:grand|sub) ?)?(?:totals?|totale|sum|summe|gesamt|somme|suma|итого|合计|合計|mean|average|avg|mittelwert)"
+    r"(?: ?\(.*\))?:?",
     re.I,
 )
 _STATISTIC = re.compile(r"(?:median|min(?:imum)?|max(?:imum)?|s\.?d\.?|std\.? ?(?:dev)?|stdev|sem?|count|n):?", re.I)
@@ -65,16 +66,17 @@ def _footer_start(rows: list[Row], kept: list[int], shape: Shape) -> int:
         if column not in shape.valued and any(rows[place][column : column + 1] == [label] for place in kept[:position]):
             break
         is_total = names_a_total(str(label))
-        is_set_apart = column in shape.valued or not is_filled(rows[kept[position] - 1])
+        is_set_apart = (column == 0 and 0 in shape.valued) or not is_filled(rows[kept[position] - 1])
         is_footnote = len(filled(row)) == 1 and Content.VALUE not in contents(row)
-        if is_total or (is_footnote and (is_set_apart or len(row) == 1 or " " in str(label))):
+        if is_total or (is_footnote and (is_set_apart or len(row) == 1 or (column == 0 and " " in str(label)))):
             end = position
         elif _STATISTIC.fullmatch(str(label)):
             # In a column of labels, Max and SD may be a person and a state, unless a total comes above them.
             end = position if is_set_apart else end
         else:
             break
-    return end
+    # A footer that outweighs its table is a sign that the table was misjudged.
+    return end if len(kept) - end <= 3 * end else len(kept)
 
 
 def _some(grid: Grid, places: list[int]) -> str:

@@ -54,7 +54,7 @@ class Shape:
                 runs[-1].append((row, found.count(Content.VALUE)))
             elif Content.WORD in found:
                 runs.append([])
-        run = max(reversed(runs), key=lambda run: sum(values**2 for _, values in run))
+        run = max(reversed(runs), key=lambda run: sum(values**4 for _, values in run))
         sample = [row for row, _ in run] or [row for row in rows[:HEAD_ROWS] if is_filled(row)]
         spread = sample[:: 1 + len(sample) // _ROWS_TALLIED]
         tally = Counter(pair for row in spread for pair in enumerate(contents(row)))

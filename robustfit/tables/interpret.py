@@ -3,6 +3,7 @@
 import contextlib
 import re
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ from robustfit.tables.timeline import from_datetimes, from_moments
 
 _ONLY_PLAIN_NUMBERS = re.compile(r"[0-9eE+\-.]*")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?")
+_MEASUREMENT = re.compile(r"(?P<limit>[<>≤≥~]=? ?)?(?P<number>[-+]?[\d.,]+)(?(limit).*|\s(?P<unit>[^\d\s]\S{0,9}))")
+_MENDS = "Correct it, declare it a missing value with --missing, or read the column as categories with --categorical."
 _TRUTH = {"false": 0.0, "true": 1.0}
 
 
@@ -97,13 +100,30 @@ def _read_each(distinct: Distinct, present: dict[int, Cell], options: ReadOption
     if len(moments) == len(present):
         return from_moments(distinct, moments, options)
     if not numbers and not moments:
-        return None
+        return _read_measurements(distinct, others, options, habits)
     read, what = (numbers, "number") if len(numbers) >= len(moments) else (moments, "date or time")
-    raise distinct.fault(
-        next(place for place in present if place not in read),
-        f"is not a {what}, but other cells of the column are. Correct it, or declare it a missing value with "
-        "--missing, or read the column as categories with --categorical.",
-    )
+    odd = next(place for place in present if place not in read)
+    skip = " If the row holds units, skip it with --first-row." * (odd == 0)
+    raise distinct.fault(odd, f"is not a {what}, but other cells of the column are. {_MENDS}{skip}")
+
+
+def _read_measurements(
+    distinct: Distinct, texts: dict[int, str], options: ReadOptions, habits: Habits
+) -> Column | None:
+    """Cells such as "5 mg" or "<5" must not pass for categories. A unit that all share is dropped."""
+    parts = {place: _MEASUREMENT.fullmatch(text) for place, text in texts.items()}
+    found = {
+        place: (part, number) for place, part in parts.items() if part and (number := parse_number(part["number"]))
+    }
+    if len(found) < len(texts):
+        return None
+    unit = next(iter(found.values()))[0]["unit"]
+    for place, (part, _) in found.items():
+        if part["limit"] or part["unit"] != unit:
+            raise distinct.fault(place, f"is not a number, or not in the unit of the other cells. {_MENDS}")
+    column = read_numbers(distinct, {place: number for place, (_, number) in found.items()}, options.decimal, habits)
+    note = f"Column '{distinct.name}' is read as numbers, in {unit} (--categorical)."
+    return replace(column, notes=(*column.notes, note))
 
 
 def _number(item: Cell) -> Number | None:

@@ -26,13 +26,14 @@ class Layout:
     units: int | None
     start: int
     shape: Shape
+    wanted: frozenset[str]
 
     def names(self, grid: Grid) -> list[str]:
         """Return the header's cells, or none."""
-        return [] if self.header is None else _texts(grid.rows[self.header], self.shape)
+        return [] if self.header is None else _texts(grid.rows[self.header], self.shape, self.wanted)
 
     def unit_names(self, grid: Grid) -> list[str]:
-        return [] if self.units is None else _texts(grid.rows[self.units], self.shape)
+        return [] if self.units is None else _texts(grid.rows[self.units], self.shape, self.wanted)
 
 
 def find_layout(grid: Grid, options: ReadOptions, wanted: frozenset[str]) -> Layout:
@@ -50,12 +51,12 @@ def find_layout(grid: Grid, options: ReadOptions, wanted: frozenset[str]) -> Lay
     rows = grid.rows[below : below + HEAD_ROWS]
     shape = Shape.of(rows if start is None else grid.rows[start : start + HEAD_ROWS])
     if header is None:
-        return Layout(None, None, _first_headless_row(rows, shape) if start is None else start, shape)
+        return Layout(None, None, _first_headless_row(rows, shape) if start is None else start, shape, wanted)
     labels = _label_rows(rows, shape)
     units = below + labels[0] if labels and (start is None or below + labels[0] < start) else None
     if start is None:
         start = below + labels[-1] + 1 if labels else below
-    return Layout(header, units, start, shape)
+    return Layout(header, units, start, shape, wanted)
 
 
 def _row_on_line(grid: Grid, line: int, flag: str) -> int:
@@ -73,9 +74,9 @@ def _find_header(rows: list[Row], start: int | None, wanted: frozenset[str]) -> 
     data = [place for place, row in enumerate(rows) if _is_data(row, shape)] if start is None else [start]
     first, middle = (data[0], data[(len(data) - 1) // 2]) if data else (len(rows), len(rows))
     candidates = [place for place in range(middle) if _could_name_columns(rows[place], shape)]
-    matches = {place: len(wanted.intersection(map(stem, _texts(rows[place], shape)))) for place in candidates}
+    matches = {place: len(wanted.intersection(map(stem, _texts(rows[place], shape, wanted)))) for place in candidates}
     if any(matches.values()):
-        return max(candidates, key=lambda place: (matches[place], not is_comment(rows[place]), -place))
+        return max(candidates, key=lambda at: (matches[at], not is_comment(rows[at]), at < first, -abs(first - at)))
     plain = [place for place in candidates if not is_comment(rows[place])]
     wordy = [place for place in plain if shape.count(rows[place], Content.VALUE) == 0]
     above = [place for place in wordy if place < first]
@@ -137,7 +138,7 @@ def _label_rows(rows: list[Row], shape: Shape) -> list[int]:
         words = [row[at] for at in shape.valued if at < len(row) and content_of(row[at]) is Content.WORD]
         # One word beside a gap, or in a lone column, may be a spoilt reading, which must not vanish.
         is_label = len(words) > 1 or (len(words) == 1 and _looks_like_units(words))
-        if not is_label and not (set(filled(row)) == {"-"} and place == 0):
+        if not is_label and not (place == 0 and all(set(str(cell)) == {"-"} for cell in filled(row))):
             break
         labels.append(place)
     return labels
@@ -162,5 +163,7 @@ def _first_headless_row(rows: list[Row], shape: Shape) -> int:
     return len(rows)
 
 
-def _texts(row: Row, shape: Shape) -> list[str]:
-    return [as_text(cell) for cell in (uncommented(row, shape.width) if is_comment(row) else row)]
+def _texts(row: Row, shape: Shape, wanted: frozenset[str]) -> list[str]:
+    """A comment's mark is no part of a name, unless the model asks for one such as `% ethanol`."""
+    is_marked = is_comment(row) and stem(str(row[0])) not in wanted
+    return [as_text(cell) for cell in (uncommented(row, shape.width) if is_marked else row)]

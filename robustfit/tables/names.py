@@ -7,6 +7,7 @@ from typing import Any
 
 _INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b\u200e\u200f\u2060"))
 _UNIT_SUFFIX = re.compile(r"(?<=\S)(?: \([^()]*\)| ?\[[^\[\]]*\])$")
+_QUOTED = re.compile(r"^'([^']*)'$")
 _NAME_IN_MODEL = re.compile(r"`([^`]+)`|([^\W\d][\w.]*)")
 
 
@@ -17,7 +18,7 @@ def tidy(text: str) -> str:
 
 def tidy_names(names: Sequence[Any]) -> tuple[str, ...]:
     """Tidy each name. A column that has none is named by its place, as V1, V2 and so on."""
-    return tuple(tidy(str(name)) or f"V{place}" for place, name in enumerate(names, 1))
+    return tuple(_QUOTED.sub(r"\1", tidy(str(name))) or f"V{place}" for place, name in enumerate(names, 1))
 
 
 def folded(name: str) -> str:

@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from robustfit.tables.names import tidy
+
 POINT, COMMA = ".", ","
 OTHER_MARK = {POINT: COMMA, COMMA: POINT}
 
@@ -55,11 +57,13 @@ def parse_number(text: str) -> Number | None:
         # Compatibility forms would turn 10² into 102.
         if _SUPERSCRIPT.search(text):
             return None
-        text = unicodedata.normalize("NFKC", text).translate(_SAME_AS)
+        text = unicodedata.normalize("NFKC", tidy(text)).translate(_SAME_AS)
+    # Spreadsheets mark a cell as text by '5 or by ="5".
+    text = text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
     if text.lower().removeprefix("+").removeprefix("-") in _INFINITE:
         return Number(dict.fromkeys(_DIGITS, float("-inf" if "-" in text else "inf")))
     bracketed = text.startswith("(") and text.endswith(")")
-    parts = _DRESSED.fullmatch(text[1:-1] if bracketed else text.removeprefix("'"))
+    parts = _DRESSED.fullmatch(text[1:-1] if bracketed else text)
     if parts is None:
         return None
     signs = parts["sign"] + parts["inner"] + parts["trailing"] + "-" * bracketed

@@ -119,4 +119,5 @@ def _agrees_with_a_header(rows: list[Row], shape: Shape) -> bool:
     widths = {shape.width, max(map(extent, shape.sample))}
     above = rows[: rows.index(shape.sample[0])] if shape.valued else shape.sample[:1]
     named = (uncommented(row, shape.width) if is_comment(row) else row for row in above)
-    return any(widths & {len(row), extent(row)} and Content.WORD in contents(row) for row in named)
+    fitting = (row for row in named if widths & {len(row), extent(row)} and Content.WORD in contents(row))
+    return any(not any(_is_stuck(cell, _TWO_NUMBERS) for cell in row) for row in fitting)

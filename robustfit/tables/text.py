@@ -45,9 +45,9 @@ def table_from_text(stream: IO[bytes], source: str, options: ReadOptions, wanted
     if is_long and max(options.header or 0, options.first_row or 0) < min(head.count(b"\n"), HEAD_ROWS) - 1:
         start = _read(head, source, options, wanted, complete=False)
         if bulk := read_in_bulk(stream, start.encoding, start.grid, start.layout, options):
-            return named_table(*bulk, start.grid, start.layout, options, wanted).noting(before=start.notes)
+            return named_table(*bulk, start.grid, start.layout, options).noting(before=start.notes)
     whole = _read(peek(stream, -1) if is_long else head, source, options, wanted, complete=True)
-    return table_from_grid(whole.grid, whole.layout, options, wanted).noting(before=whole.notes)
+    return table_from_grid(whole.grid, whole.layout, options).noting(before=whole.notes)
 
 
 def _head(stream: IO[bytes], source: str) -> bytes:

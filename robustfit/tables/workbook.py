@@ -43,7 +43,7 @@ def table_from_workbook(stream: IO[bytes], source: str, options: ReadOptions, wa
     else:
         choices = [_named_sheet(str(options.sheet), names, source)]
     name, grid, layout = _best_sheet(book, choices, source, options, wanted)
-    table = table_from_grid(grid, layout, options, wanted)
+    table = table_from_grid(grid, layout, options)
     if len(names) == 1:
         return table
     others = ", ".join(repr(other) for other in names[:10] if other != name)

@@ -58,6 +58,11 @@ FORMS = {
     "title above spaces": "Results of run 4 on 2025-01-02\n" + CLEAN.replace(",", " "),
     "settings": "Operator,Ann\nDate,2025-01-02\nPoints,4\n" + CLEAN,
     "settings above a wider table": "Model,A7\nGain,5\n\nid,x,y\n" + "".join(f"a,{row}\n" for row in BODY.split()),
+    "many settings": "".join(f"key{number},{number}\n" for number in range(30)) + CLEAN,
+    "settings that name the columns": "Columns,x,y\nUser,a,b\n" + CLEAN,
+    "units in the cells": "x,y\n" + BODY.replace("\n", " mV\n"),
+    "cells forced to text": "'x','y'\n" + BODY.replace("0.5", '="0.5"').replace("8", "'8"),
+    "sums beside the table": CLEAN.replace("-1.25", "-1.25,,slope,3"),
     "comments": "# made by hand, twice\n// 1,2\n" + CLEAN.replace("3,", "# checked\n#9,9\n3,"),
     "units": "x,y\ns,mg/L\n" + BODY,
     "units in brackets": "x,y\n[days],(furlongs)\n" + BODY,
@@ -111,6 +116,7 @@ def test_the_model_settles_a_code_page(name, encoding):
 def test_the_model_settles_which_row_is_the_header():
     assert table_of("x,y\nposition,signal\n" + BODY, "y ~ x").names == ("x", "y")
     assert table_of("Operator,Ann\nV,A\n" + BODY, "V ~ A").names == ("V", "A")
+    assert table_of("% ethanol,y\n" + BODY, "y ~ `% ethanol`").names == ("% ethanol", "y")
 
 
 def test_no_header():
@@ -175,6 +181,10 @@ def test_a_fault_in_an_unused_column_is_harmless():
         (" \n\n", "empty"),
         ("x,y\n", "no rows"),
         (CLEAN.replace("1234.5", "1,234.5"), "line 4 has 3 cells"),
+        (CLEAN.replace("\n", ",\n").replace("1234.5", "1,234.5"), "line 4 has 3 cells"),
+        (CLEAN + ",oops", "Row 5, column 'y'"),
+        ("x,y\n1,5 mg\n2,6 g\n", "'6 g' is not a number"),
+        ("x,y\n1,<5\n2,>6\n", "'<5' is not a number"),
         ("x,y\n1,0,5\n2,1,5\n3,2,5\n", "line 2 has 3 cells"),
         ('x,id,y\n1,a,2\n2,"b,3\n3,c,4\n4,d,5\n', "quote opens on line 3"),
         ('x,id,y\n1,a,2\n2,"b,3\n3,c",4\n4,d,5\n', "quote opens on line 3"),
