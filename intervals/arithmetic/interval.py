@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable, Iterator
-from decimal import Decimal
 from numbers import Number
 from typing import Any, NoReturn
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from intervals.arithmetic import exchange, linear
 from intervals.arithmetic.conversion import enclose_numbers
-from intervals.arithmetic.decimals import FULL_DIGITS, format_interval
+from intervals.arithmetic.decimals import format_interval
 from intervals.arithmetic.elementwise import Ends, apply, common_shape
 from intervals.arithmetic.linear import Axes
 from intervals.arithmetic.operations import Op
@@ -19,16 +18,18 @@ from intervals.arithmetic.rounding import require_rounding_to_nearest
 from intervals.errors import InputError, TraceError
 from intervals.jsonable import jsonable
 
-_OPERAND_TYPES = (Number, Decimal, np.ndarray, np.generic, list, tuple)
-
 
 class NoEnclosureError(TraceError, TypeError):
     """An operation has no meaning for intervals, or no enclosure here."""
 
 
+def _is_operand(value: Any) -> bool:
+    return isinstance(value, Number | list | tuple) or hasattr(value, "__array__")
+
+
 def _operator(compute: Callable[["Interval", "Interval"], "Interval"], reflected: bool = False) -> Any:
     def method(self: "Interval", other: Any) -> Any:
-        if not isinstance(other, (Interval, *_OPERAND_TYPES)):
+        if not _is_operand(other):
             return NotImplemented
         return compute(as_interval(other), self) if reflected else compute(self, as_interval(other))
 
@@ -74,6 +75,7 @@ class Interval:
     """
 
     __slots__ = ("ends",)
+    __pandas_priority__ = 5000  # so that a column times an interval comes here
     ends: Ends
 
     def __init__(self, lo: Any, hi: Any = None) -> None:
@@ -228,10 +230,8 @@ class Interval:
 
     def __eq__(self, other: object) -> Any:
         """Whether two intervals are the same set, element by element."""
-        if isinstance(other, _OPERAND_TYPES):
-            self._refuse_comparison(other)
         if not isinstance(other, Interval):
-            return NotImplemented
+            return self._refuse_comparison() if _is_operand(other) else NotImplemented
         return _plain(np.logical_and(self.contains(other), other.contains(self)))
 
     def __ne__(self, other: object) -> Any:
@@ -354,17 +354,17 @@ class Interval:
         match = re.fullmatch(r"(?:\.(\d+))?g?", specification)
         if not match:
             raise InputError(f"Cannot print an interval as {specification!r}. Give significant digits, as in '.6g'.")
-        return self._text(int(match[1] or FULL_DIGITS), quote="")
+        return self._text(int(match[1]) if match[1] else None)
 
     def __str__(self) -> str:
         return format(self)
 
     def __repr__(self) -> str:
         if self.ndim:
-            return f"Interval({self._text(FULL_DIGITS, quote=chr(39), prefix='Interval(')})"
-        return "Interval.empty()" if self.is_empty else f"Interval({self.lo!r}, {self.hi!r})"
+            return "Interval(" + self._text(None, quote="'", prefix="Interval(") + ")"
+        return "Interval.empty()" if self.is_empty else f"Interval({str(self)[1:-1]})"
 
-    def _text(self, digits: int, quote: str, prefix: str = "") -> str:
+    def _text(self, digits: int | None, quote: str = "", prefix: str = "") -> str:
         lo, hi = self.ends
         return np.array2string(
             np.arange(self.size).reshape(self.shape),

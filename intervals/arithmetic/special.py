@@ -185,11 +185,14 @@ def _valley(a: Span) -> tuple[Pack, Pack]:
     left = minimum(floor(a.lo), 0.0)
     (offset,) = look_up(_valleys(), to_integer(minimum(-left, _BRANCHES)))
     m = clamp(left + offset, a.lo, a.hi)
-    slope = polygamma(point(m), m.bits().like(0))
-    rises = (a.lo == a.hi) | ((m == a.lo) & (slope.lo >= 0)) | ((m == a.hi) & (slope.hi <= 0))
-    # Away from [1, 2], a positive m is the end nearest to it.
-    rises |= (m > 0) & ((m < 1) | (m > 2))
-    return m, where(rises, 0.0, spans.sqr(slope).hi)
+
+    def dip() -> Pack:
+        slope = polygamma(point(m), m.bits().like(0))
+        rises = ((m == a.lo) & (slope.lo >= 0)) | ((m == a.hi) & (slope.hi <= 0))
+        return where(rises, 0.0, spans.sqr(slope).hi)
+
+    # Away from [1, 2], a positive m is the end nearest to it, and so the lowest point.
+    return m, patch((a.lo < a.hi) & ((m <= 0) | Span(1.0, 2.0).holds(m)), dip, m.like(0.0))
 
 
 def _lgamma_between_poles(a: Span) -> Span:

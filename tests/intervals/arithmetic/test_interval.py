@@ -9,6 +9,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from intervals import InputError, Interval
@@ -94,6 +95,11 @@ def test_operators_broadcast_with_arrays_on_either_side(operation, shapes):
     for result in (operation(Interval(a), Interval(b)), operation(a, Interval(b)), operation(Interval(a), b)):
         assert result.shape == np.broadcast_shapes(*shapes)
         np.testing.assert_allclose(ends(result), [operation(a, b)] * 2, rtol=1e-15)
+
+
+def test_a_column_of_a_table_is_an_operand():
+    column, x = pd.Series([1.0, 3.0]), Interval(1, 2)
+    assert (column * x).hi.tolist() == (x * column).hi.tolist() == [2, 6]
 
 
 def test_indexing_and_assignment_follow_numpy():

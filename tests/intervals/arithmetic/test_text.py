@@ -83,6 +83,7 @@ def test_printing_and_reading_back_loses_nothing(a, b):
     assert x in Interval.parse(str(x))
     assert x in Interval.parse(f"{x:.3g}")
     assert x == eval(repr(x))
+    assert x in Interval.parse(f"[{repr(x)[9:-1]}]")
 
 
 def test_how_it_looks():
