@@ -11,8 +11,8 @@ from robustfit.api.groups import fit_groups
 from robustfit.api.inputs import gather
 from robustfit.api.job import Arguments, Job, prepare
 from robustfit.api.options import fit_options, flag
-from robustfit.estimators.methods import estimate, estimate_at
-from robustfit.estimators.results import Estimate, Status
+from robustfit.estimators.methods import estimate
+from robustfit.estimators.results import Estimate
 from robustfit.models.problem import Problem
 from robustfit.solvers.judgement import tidy_signs
 
@@ -78,13 +78,9 @@ def _solve_and_prove(job: Job) -> Fit:
     from robustfit.verified.proving import Prover
 
     search = dict(job.options.search)
-    enclosure = search.pop("enclosure", None)
+    enclosure = search.pop("enclosure", "auto")
     prover = Prover(job.problem, SearchOptions.from_keywords(search), enclosure)
-    found = estimate(job.problem, job.options.estimation)
-    searched = prover.search(found)
-    settled = searched.proof.status == "proved" and found.status is Status.NOT_CONVERGED
-    if settled or (searched.params != found.params).any():
-        found = estimate_at(job.problem, job.options.estimation, found, searched.params)
+    found, searched = prover.prove(job.options.estimation)
     unproved = Fit(job, found)
     return Fit(job, found, searched.with_outliers(unproved.scale, unproved.cutoff, unproved.rows))
 

@@ -13,6 +13,7 @@ from intervals.expression.derivatives import jacobian
 from intervals.expression.graph import ZERO, Node, flatten
 from intervals.expression.slopes import UPWARD, centre_name, slope_forms
 from intervals.expression.tape import Enclosure, Tape
+from robustfit.models.vanishing import without_vanishing_bases
 
 
 class RowEnclosures(Protocol):
@@ -39,6 +40,7 @@ class GraphRows:
     """Residuals given as graphs of parameters and columns. The rows are each graph in turn, at each row of data."""
 
     def __init__(self, residuals: Sequence[Node], names: Sequence[str], columns: Mapping[str, Floats]) -> None:
+        residuals, columns = without_vanishing_bases(residuals, names, columns)
         self.residuals, self.names, self.columns = tuple(residuals), tuple(names), tuple(columns)
         self.data = np.array([*columns.values()], dtype=np.float64) if columns else np.empty((0, 1))
         self.count = len(self.residuals) * self.data.shape[1]

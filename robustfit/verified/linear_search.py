@@ -17,6 +17,8 @@ from robustfit.verified.far_field import NoGrowthError, radius
 from robustfit.verified.fit_search import FitSearch, Question, identity_of
 from robustfit.verified.whitening import Frame, WhitenedSearch, rows_in, whitening_frame
 
+_SHARE_OF_REJECTED = 0.05
+
 
 def linear_search(
     question: Question, coefficients: Interval, names: Sequence[str], weights: Floats, options: SearchOptions
@@ -34,7 +36,7 @@ def linear_search(
     design = (coefficients[:-1] if factors is None else coefficients[:-1] * factors).mid.T
     bounded, before = bool(np.isfinite(question.box).all()), None
     # The search spends its time near the fit, so the rows that the fit kept should shape the coordinates.
-    whitened = whitening_frame(design * np.sqrt(weights + SHARE)[:, None], question.start)
+    whitened = whitening_frame(design * np.sqrt(weights + _SHARE_OF_REJECTED)[:, None], question.start)
     if bounded:
         box = question.box
     elif whitened is None:
@@ -60,11 +62,6 @@ def linear_search(
     else:
         frame, box = whitened, whitened.from_user(box) if bounded else cube
     return WhitenedSearch(question, options, frame, rows_in(frame, coefficients, factors), box), before
-
-
-import os
-
-SHARE = float(os.environ.get("SHARE", 0.01))
 
 
 def _no_growth(error: NoGrowthError, frame: Frame, design: Floats, names: Sequence[str]) -> InputError:

@@ -26,7 +26,9 @@ class ProvedOutliers:
         return {"proved": [row + 1 for row in self.proved], "undecided": [row + 1 for row in self.undecided]}
 
 
-def proved_outliers(rows: Rows, boxes: Ends, limit: tuple[Floats, Floats], positions: Ints) -> ProvedOutliers:
+def proved_outliers(
+    rows: Rows, boxes: Ends, limit: tuple[Floats | float, Floats | float], positions: Ints
+) -> ProvedOutliers:
     """Compare each |r| over all boxes with a limit, which is given by its lower and upper bound."""
     if not len(boxes.lo):
         return ProvedOutliers((), ())

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from intervals.arithmetic.interval import Interval
-from intervals.arrays import Floats, Ints
+from intervals.arrays import Floats
 from intervals.errors import InputError
 from intervals.expression.derived import Ends
 from intervals.search.loop import Ending, search
@@ -18,91 +18,90 @@ from intervals.search.options import SearchOptions
 from intervals.search.proof import Cluster, Proof, common_fields, named_box, read_only
 from intervals.search.state import Status
 from robustfit.estimators.cost import Cost, Method
-from robustfit.estimators.methods import polish
-from robustfit.estimators.results import Estimate
+from robustfit.estimators.methods import estimate, estimate_at, polish
+from robustfit.estimators.results import Estimate, Options
+from robustfit.estimators.results import Status as FitStatus
 from robustfit.frozen import FrozenDict
 from robustfit.models.binding import listing, row_list
 from robustfit.models.problem import Problem
-from robustfit.verified.affine import CurvedRows, Rows
+from robustfit.solvers.solution import Settings, Solver
+from robustfit.verified.affine import CurvedRows
 from robustfit.verified.bounds import Absolute, CostBounds, Largest, Squares
+from robustfit.verified.findings import Searched, on_clusters, on_moving
 from robustfit.verified.fit_search import FitSearch, Question
 from robustfit.verified.linear_search import linear_search
 from robustfit.verified.losses import LossSum, Rho, ScaleOfLoss
-from robustfit.verified.outliers import ProvedOutliers, proved_outliers
 from robustfit.verified.trimmed import MedianSquare, TrimmedSquares
 from robustfit.verified.whitening import linear_coefficients
 
 # An exact fit has a scale of 0, at which a loss only counts rows. Its proof uses this share of the data's size instead.
 _LEAST_SCALE = 1e-9
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class FitProof(Proof):
-    """A proof about a fit. It adds the rows that exceed the cutoff at all remaining points, or maybe at some."""
-
-    outliers: ProvedOutliers
-
-    def to_dict(self) -> dict[str, Any]:
-        return {**super().to_dict(), "outliers": self.outliers.to_dict()}
-
-
-@dataclass(frozen=True, eq=False)
-class Searched:
-    """A finished search, from which the fit takes its parameters before the outliers can be judged."""
-
-    proof: Proof
-    params: Floats
-    rows: Rows
-    boxes: Ends  # in the coordinates of `rows`
-
-    def with_outliers(self, scale: float, cutoff: float, positions: Ints) -> FitProof:
-        """Complete the proof, at the scale of the final fit."""
-        with np.errstate(all="ignore"):
-            outliers = proved_outliers(self.rows, self.boxes, (Interval(scale) * cutoff).ends, positions)
-        return FitProof(**vars(self.proof), outliers=outliers)
+_QUICK_ROWS = 4000
 
 
 class Prover:
     """Checks at once that a problem can be proved, so that a refusal does not wait for the local fit."""
 
-    def __init__(self, problem: Problem, options: SearchOptions, enclosure: str | None) -> None:
+    def __init__(self, problem: Problem, options: SearchOptions, enclosure: str) -> None:
         if problem.whitener is not None:
             raise InputError("A proof needs independent errors. Give one sigma for each row instead of a matrix.")
         self.problem, self.options, self.names = problem, options, problem.model.names
-        self.rows = CurvedRows(problem.model.enclosures(enclosure or "auto"), _row_factors(problem))
+        self.rows = CurvedRows(problem.model.enclosures(enclosure), row_factors(problem))
         self.box = Ends(problem.lower, problem.upper)
         with np.errstate(all="ignore"):
             self.coefficients = linear_coefficients(self.rows)
         if self.coefficients is None:
             require_finite(self.box, self.names, "The model is not linear in its parameters, so a proof")
 
-    def search(self, local: Estimate) -> Searched:
-        """Search for all global minimisers of the local fit's cost."""
+    def prove(self, options: Options) -> tuple[Estimate, Searched]:
+        """Return the estimate at a global minimiser, and the search that shows it."""
         with np.errstate(all="ignore"):
+            quick = self._quick_fit(options)
+            local = quick or estimate(self.problem, options)
             cost, remarks = self._provable_cost(local)
             bounds, start = _bounds_of(cost, self.problem.n), np.clip(local.params, *self.box)
             question = Question(
                 self.rows, bounds, self.box, start, _identity(cost), partial(polish, self.problem, cost)
             )
             self._check_defined(local, start)
-            problem, before = self._set_up(question, local)
-            if problem is None:
-                assert before is not None
-                return self._unbounded(question, before)
-            problem.atol = self._absolute_tolerance(problem, local)
-            ending = search(problem, _left_after(before, self.options))
-            proof = conclude(problem, self.names, ending)
-            params = self._settle(question, proof)
-        boxes = ending.remaining()
-        boxes = boxes.select(boxes.lower <= ending.state.best.value)
-        proof = replace(
-            proof,
-            search_box=named_box(self.names, *self.box),
-            boxes=proof.boxes + (before.state.examined if before else 0),
-            seconds=proof.seconds + (before.state.seconds if before else 0),
-            warnings=(*proof.warnings, *remarks, *_remarks(proof, self.box), *_on_moving(question, local, proof)),
-        )
-        return Searched(proof, params, problem.rows, Ends(boxes.lo, boxes.hi))
+            searched = self._search(question, local)
+            proof = searched.proof
+            remarks += on_clusters(proof, self.box) + ([] if quick else on_moving(question, local.cost.method, proof))
+            if (params := self._better_point(question, local, proof)) is not None:
+                local = estimate_at(self.problem, options, local, params)
+        return local, searched._replace(proof=replace(proof, warnings=(*proof.warnings, *remarks)))
+
+    def _quick_fit(self, options: Options) -> Estimate | None:
+        """The search finds the basin of a least-squares fit sooner than a hunt for starting values would."""
+        problem = self.problem
+        if options.method is not Method.LS or self.coefficients is not None or options.settings != Settings():
+            return None
+        if not np.isnan(problem.start).all():
+            return None
+        shares = np.random.default_rng(options.seed).random((min(256, 1 + _QUICK_ROWS // problem.n), problem.p))
+        points = np.clip((1 - shares) * problem.lower + shares * problem.upper, *self.box)
+        costs = Cost(Method.LS).objective(problem.residuals(points))
+        if not np.isfinite(costs.min()):
+            return None
+        one_run = replace(options, settings=Settings(Solver.LM, max_iterations=30))
+        return estimate(problem.starting_at(points[costs.argmin()]), one_run)
+
+    def _search(self, question: Question, local: Estimate) -> Searched:
+        problem, before = self._set_up(question, local)
+        if problem is None:
+            assert before is not None
+            return self._unbounded(question, before)
+        if self.options.atol is None:
+            problem.atol = self._default_atol(problem, question.start)
+        ending = search(problem, _left_after(before, self.options))
+        proof, boxes = conclude(problem, self.names, ending), ending.remaining()
+        if before is not None:
+            proof = replace(
+                proof, boxes=proof.boxes + before.state.examined, seconds=proof.seconds + before.state.seconds
+            )
+        kept = boxes.lower <= ending.state.best.value
+        proof = replace(proof, search_box=named_box(self.names, *self.box))
+        return Searched(proof, problem.rows, Ends(boxes.lo[kept], boxes.hi[kept]))
 
     def _set_up(self, question: Question, local: Estimate) -> tuple[FitSearch | None, Ending | None]:
         if self.coefficients is None:
@@ -129,32 +128,28 @@ class Prover:
                 "cannot use. Write the model so that it is defined there, or leave those rows out."
             )
 
-    def _absolute_tolerance(self, problem: FitSearch, local: Estimate) -> float:
-        """Scale atol by the cost of typical residuals, and add what rounding errors hide at the fit itself."""
-        typical = max(local.scale, 1e-4 * self._typical_response())
-        unit = problem.cost.lower(np.full((1, self.problem.n), typical))[0]
+    def _default_atol(self, problem: FitSearch, start: Floats) -> float:
+        """Scale atol by the cost of small residuals, and add what rounding errors hide at the fit itself."""
+        unit = problem.cost.lower(np.full((1, self.problem.n), 1e-4 * self._typical_response()))[0]
         if isinstance(problem.cost, LossSum):
             unit = min(unit, self.problem.n)
-        if self.options.atol is not None:
-            return float(self.options.atol * unit)
-        point = problem.from_user(np.clip(local.params, *self.box))[None]
+        point = problem.from_user(start)[None]
         form = problem.rows.affine(point, point)
         hidden = problem.cost.upper(form.most)[0] - problem.cost.lower(form.least)[0]
         return float(DEFAULT_ATOL * unit + (16 * hidden if hidden < math.inf else 0.0))
 
-    def _settle(self, question: Question, proof: Proof) -> Floats:
-        """Keep the local fit if it is a global one. Otherwise take the best point, polished if that stays valid."""
-        if proof.point is None:
-            return question.start
-        best = np.array([*proof.point.values()])
+    def _better_point(self, question: Question, local: Estimate, proof: Proof) -> Floats | None:
+        """Return None if the local fit is a global one. Otherwise take the best point, polished if that stays valid."""
 
         def is_best(params: Floats) -> bool:
             within = any(_holds(cluster, params) for cluster in proof.minimizers)
             costs = question.cost.lower(self.rows.affine(params[None], params[None]).least)
             return within and costs[0] <= proof.minimum[1] * (1 + 1e-12)
 
-        if is_best(question.start):
-            return question.start
+        unfinished = local.status is FitStatus.NOT_CONVERGED and proof.status is Status.PROVED
+        if proof.point is None or (not unfinished and is_best(local.params)):
+            return None
+        best = np.array([*proof.point.values()])
         assert question.improve is not None
         polished = question.improve(best)
         return polished if is_best(polished) else best
@@ -173,7 +168,7 @@ class Prover:
             point=FrozenDict(zip(self.names, question.start.tolist(), strict=True)),
             cover=read_only(*everywhere),
         )
-        return Searched(proof, question.start, self.rows, everywhere)
+        return Searched(proof, self.rows, everywhere)
 
 
 def require_finite(box: Ends, names: Sequence[str], subject: str) -> None:
@@ -185,7 +180,8 @@ def require_finite(box: Ends, names: Sequence[str], subject: str) -> None:
         )
 
 
-def _row_factors(problem: Problem) -> Interval | None:
+def row_factors(problem: Problem) -> Interval | None:
+    """Enclose sqrt(weights) / sigma, by which each residual is multiplied."""
     if problem.sigma is None and problem.weights is None:
         return None
     roots = Interval(1.0) if problem.weights is None else np.sqrt(Interval(problem.weights))
@@ -217,45 +213,3 @@ def _left_after(before: Ending | None, options: SearchOptions) -> SearchOptions:
 
 def _holds(cluster: Cluster, params: Floats) -> bool:
     return all(lo <= value <= hi for value, (lo, hi) in zip(params, cluster.box.values(), strict=True))
-
-
-def _remarks(proof: Proof, box: Ends) -> list[str]:
-    if proof.status is not Status.PROVED:
-        return []
-    remarks = []
-    limits = dict(zip(proof.search_box, zip(*box, strict=True), strict=True))
-    touched = [
-        name
-        for name, (lo, hi) in limits.items()
-        if any(cluster.box[name][0] <= lo or cluster.box[name][1] >= hi for cluster in proof.minimizers)
-    ]
-    if touched:
-        remarks.append(
-            f"A minimiser lies on the boundary of the search box, in {listing(touched)}. The box may be too small: "
-            "a better fit may lie beyond it."
-        )
-    if len(proof.minimizers) > 1:
-        remarks.append(
-            f"{len(proof.minimizers)} separate sets of parameters fit equally well: they are twins, which these data "
-            "cannot tell apart. `robustfit identify` (rf.identify) says whether other data could."
-        )
-    return remarks
-
-
-def _on_moving(question: Question, local: Estimate, proof: Proof) -> list[str]:
-    """Say so if the fit differs from the one that the user would have got without a proof."""
-    point = question.start[None]
-    before = question.cost.lower(question.rows.affine(point, point).least)[0]
-    if not before > proof.minimum[1] * (1 + 1e-4):
-        return []
-    values = ", ".join(f"{name} = {value:.6g}" for name, value in zip(proof.search_box, question.start, strict=True))
-    remark = (
-        f"The search found a lower cost, {proof.minimum[1]:.6g}, than the local fit's {before:.6g} at {values}, "
-        "and reports the better point."
-    )
-    if local.cost.method is Method.MM:
-        remark += (
-            " At 95% efficiency, bending toward a cluster of leverage points can cost less than rejecting it: if the "
-            "outliers changed, compare with the methods lts and s, or bound the parameters around the local fit."
-        )
-    return [remark]

@@ -1,7 +1,5 @@
 """Bounds of the costs that keep only the h smallest residuals."""
 
-import os
-
 import numpy as np
 
 from intervals.arithmetic.interval import Interval
@@ -12,8 +10,6 @@ from robustfit.verified.affine import Affine
 from robustfit.verified.bounds import CostBounds, RowDerivatives, largest_of, weighted_squares
 from robustfit.verified.chords import chords
 from robustfit.verified.dual import dual_bound
-
-A = float(os.environ.get("A", 0.3))
 
 
 class _Trimmed(CostBounds):
@@ -38,10 +34,11 @@ class TrimmedSquares(_Trimmed):
         return above(np.vecdot(kept, kept), self.h)
 
     def dual(self, form: Affine, box: Ends, level: float, goal: float) -> tuple[Floats, Ends]:
-        # The inequality is an equality for any t between the h-th smallest r² and the next.
+        # The inequality is an equality for any t between the h-th smallest r² and the next. These shares leave the
+        # fewest boxes.
         last_in = self.smallest(form.most)[:, -1:]
         first_out = np.partition(form.least, self.h, axis=1)[:, self.h, None] if self.spare else last_in
-        t = np.minimum((A * last_in + (1 - A) * np.minimum(first_out, 2 * last_in)) ** 2, 1e300)
+        t = np.minimum((0.3 * last_in + 0.7 * np.minimum(first_out, 2 * last_in)) ** 2, 1e300)
         weights, constants = chords(form, *(np.minimum(below(size * size, 1), t) for size in (form.least, form.most)))
         constant = signed_sum_below(np.hstack([constants, -self.spare * t]))
         return dual_bound(form, box, weighted_squares(form, weights, constant), level)

@@ -46,7 +46,7 @@ class Frame(NamedTuple):
 
 
 def linear_coefficients(rows: CurvedRows) -> Interval | None:
-    """For rows that are linear in the parameters, enclose them unweighted as (p + 1, n): the slopes, then the offset."""
+    """If the rows are linear in the parameters, enclose them unweighted as (p + 1, n): the slopes, then the offset."""
     graphs = rows.rows
     if not isinstance(graphs, GraphRows):
         return None
@@ -61,7 +61,7 @@ def linear_coefficients(rows: CurvedRows) -> Interval | None:
 
 
 def whitening_frame(design: Floats, origin: Floats) -> Frame | None:
-    """Return the frame in which the columns of a design (n, p) are orthogonal and of unit size, if they are independent."""
+    """Return the frame in which the columns of a design (n, p) are orthonormal, if they are independent."""
     units = np.abs(design).max(axis=0)
     if not units.all():
         return None
