@@ -55,8 +55,8 @@ class Huber(Loss):
     default_kappa = 1.345
 
     def rho(self, u: Any) -> Any:
-        inner = np.minimum(np.abs(u), 1)
-        return inner * (np.abs(u) - inner / 2)
+        inner = np.minimum(np.maximum(u, -1), 1)
+        return inner * (u - inner / 2)
 
     def weight(self, u: Floats) -> Floats:
         return 1 / np.maximum(np.abs(u), 1)
@@ -76,7 +76,7 @@ class Tukey(Loss):
     default_kappa = 4.685
 
     def rho(self, u: Any) -> Any:
-        return (1 - (1 - np.minimum(np.abs(u), 1) ** 2) ** 3) / 6
+        return (1 - (1 - np.minimum(u**2, 1)) ** 3) / 6
 
     def values(self, u: Floats) -> Floats:
         # The form above names u once, which keeps its enclosure tight, but it cancels near zero.

@@ -28,6 +28,9 @@ class RowDerivatives(NamedTuple):
 class CostBounds(ABC):
     """Bounds of one cost of n rows. Arrays of rows have the shape (boxes, n)."""
 
+    # Whether the cost has `row_derivatives`. The minimisers of the others lie on kinks.
+    smooth = False
+
     def __init__(self, n: int, spare: int = 0) -> None:
         """The cost is defined while no more than `spare` rows are undefined."""
         self.n, self.spare = n, spare
@@ -81,15 +84,17 @@ class CostBounds(ABC):
         return (self.n - count + 1, size) if count <= self.n and exceeds(count, size) else None
 
 
-def weighted_squares(form: Affine, weights: Floats, constant: Floats, turns: int = 3) -> Minorant:
+def weighted_squares(form: Affine, weights: Floats, constant: Floats) -> Minorant:
     """For cost ≥ constant + Σ w r², by Cauchy-Schwarz: (λ·r)² ≤ Σ λ²/w · Σ w r²."""
-    multipliers = best_multipliers(form, weights, turns=1 if len(form.slopes) < len(weights) else turns)
+    multipliers = best_multipliers(form, weights)
     norm = np.vecdot(multipliers, multipliers / np.maximum(weights, 5e-324))
     return Minorant(multipliers, constant, above(norm, weights.shape[1]), 2)
 
 
 class Squares(CostBounds):
     """Σ r²."""
+
+    smooth = True
 
     def lower(self, least: Floats) -> Floats:
         return below(np.vecdot(least, least), self.n)
@@ -122,18 +127,22 @@ class Absolute(CostBounds):
         tilt = np.where(linear & (form.least > 0), np.sign(form.value), 0.0)
         for stiffness in (2.0, 100.0):
             weights = np.where(linear & (tilt == 0), np.minimum(stiffness / form.most, 1e300), 0.0)
-            multipliers = np.clip(tilt + best_multipliers(form, weights, tilt, turns=1), -1.0, 1.0)
+            multipliers = np.clip(tilt + best_multipliers(form, weights, tilt), -1.0, 1.0)
             tilt = np.trunc(multipliers)
         others = self.lower(np.where(linear, 0.0, form.least))
         return dual_bound(form, box, Minorant(multipliers, others, np.ones(len(others)), 1), level)
 
 
-def largest_of(form: Affine, chosen: Bools, power: int) -> Minorant:
-    """For cost ≥ max |r|^power over the chosen rows: λ·r ≤ Σ|λ| · max |r|. Lawson's reweighting finds λ."""
-    multipliers = (chosen & (form.slack < np.inf)).astype(float)
-    for _ in range(3):
-        sizes = np.abs(multipliers)
-        multipliers = best_multipliers(form, sizes / np.maximum(sizes.max(axis=1, keepdims=True), 1e-300), turns=1)
+def beyond(form: Affine, limits: Floats | float, chosen: Bools) -> Floats:
+    """Return multipliers that show, if any can, that the chosen rows cannot all have |r| within the limits."""
+    widened = form._replace(slack=form.slack + limits)
+    weights = np.where(chosen & (form.most > limits), np.minimum(widened.slack**-2, 1e300), 0.0)
+    return best_multipliers(widened, weights, turns=5)
+
+
+def largest_of(form: Affine, chosen: Bools, power: int, goal: float) -> Minorant:
+    """For cost ≥ max |r|^power over the chosen rows: λ·r ≤ Σ|λ| · max |r|."""
+    multipliers = beyond(form, max(goal, 0.0) ** (1 / power), chosen)
     norm = above(np.abs(multipliers).sum(axis=1), chosen.shape[1])
     return Minorant(multipliers, np.zeros(len(norm)), above(norm**power, 1), power)
 
@@ -148,5 +157,4 @@ class Largest(CostBounds):
         return most.max(axis=1)
 
     def dual(self, form: Affine, box: Ends, level: float, goal: float) -> tuple[Floats, Ends]:
-        may_be_largest = form.most >= form.least.max(axis=1, keepdims=True)
-        return dual_bound(form, box, largest_of(form, may_be_largest, 1), level)
+        return dual_bound(form, box, largest_of(form, np.ones(form.most.shape, dtype=bool), 1, goal), level)

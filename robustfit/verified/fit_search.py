@@ -11,6 +11,7 @@ from intervals.arithmetic.operations import Regularity
 from intervals.arrays import Bools, Floats
 from intervals.expression.derived import Ends
 from intervals.search.boxes import Batch, Boxes, Incumbent, unexamined
+from intervals.search.clusters import connect, hulls
 from intervals.search.minimisation import Minimisation, midpoint_test
 from intervals.search.options import SearchOptions
 from intervals.search.problem import Test
@@ -20,7 +21,7 @@ from robustfit.verified.bounds import CostBounds
 
 # A local fit is worth running only from a point that improves on the best by this share.
 _WORTH_POLISHING = 1e-4
-_MOST_CERTIFIED = 200
+_MOST_CERTIFIED, _MOST_REFINED = 200, 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +72,7 @@ class FitSearch(Minimisation):
         """A subclass that searches in other coordinates gives the rows and the box in those."""
         self.rows, box = rows or question.rows, box or question.box
         self.question, self.user_box, self.cost = question, question.box, question.cost
+        self._certified: tuple[Ends, tuple[Ends, Bools]] | None = None
         super().__init__(box, self.all_tests(), options, work_for(self.rows, len(box.lo)))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -118,7 +120,17 @@ class FitSearch(Minimisation):
             shared = len(form.slopes) < len(close)
             part = Affine(*(field[close] for field in form[:-1]), form.slopes if shared else form.slopes[close])  # type: ignore[call-arg]
             batch.upper[close] = np.fmin(batch.upper[close], self.cost.upper_in_box(part, wanted))
-        return super().finished(batch)
+        # A cut can leave a sliver that only looks finished: its bounds are still those of the box that it came from.
+        before = batch.boxes._replace(lo=form.centre - form.radius, hi=form.centre + form.radius)
+        return super().finished(batch) & (self.resolution.finest(before) | ~self.resolution.finest(batch.boxes))
+
+    def revise(self, finished: Boxes, best: Incumbent) -> tuple[Boxes, Bools]:
+        """The Hessian of an ill-conditioned fit is provably positive definite only on a cluster that is smaller still."""
+        kept, again = super().revise(finished, best)
+        if again.any() or not self.cost.smooth or not 0 < kept.size < _MOST_REFINED or self.resolution.xtol is not None:
+            return kept, again
+        labels, cover = connect(kept.lo, kept.hi), self.to_user(Ends(kept.lo, kept.hi))
+        return kept, ~self.certify(Ends(*hulls(*cover, labels)))[1][labels] & ~self.resolution.finest(kept)
 
     def lower_bounds(self, lo: Floats, hi: Floats) -> Floats:
         starts = range(0, len(lo), self.large_batch)
@@ -127,13 +139,14 @@ class FitSearch(Minimisation):
 
     def certify(self, clusters: Ends) -> tuple[Ends, Bools]:
         """A cluster is never narrowed, so that it keeps the fit's own parameters."""
-        if (
-            len(clusters.lo) > _MOST_CERTIFIED
-            or self.cost.row_derivatives(Interval(np.zeros((1, self.cost.n)))) is None
-        ):
+        if len(clusters.lo) > _MOST_CERTIFIED or not self.cost.smooth:
             return clusters, np.zeros(len(clusters.lo), dtype=bool)
-        narrowed, unique = certify(self._curvature, clusters, self.user_box)
-        return Ends(np.minimum(clusters.lo, narrowed.lo), np.maximum(clusters.hi, narrowed.hi)), unique
+        # The last revision of a search has usually just asked the same.
+        if self._certified is None or not np.array_equal(self._certified[0], clusters):
+            narrowed, unique = certify(self._curvature, clusters, self.user_box)
+            hull = Ends(np.minimum(clusters.lo, narrowed.lo), np.maximum(clusters.hi, narrowed.hi))
+            self._certified = clusters, (hull, unique)
+        return self._certified[1]
 
     def _curvature(self, lo: Floats, hi: Floats) -> Curvature:
         """The gradient is Σ φ′ ∇r, and the Hessian Σ φ″ ∇r ∇rᵀ + φ′ ∇²r."""

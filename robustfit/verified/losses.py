@@ -50,6 +50,8 @@ class Rho:
 class LossSum(CostBounds):
     """Σ factor·ρ(r / divisor)."""
 
+    smooth = True
+
     def __init__(self, n: int, rho: Rho, factors: Floats | float, divisors: Floats | float) -> None:
         super().__init__(n, spare=n - 1 if rho.loss.ceiling < np.inf else 0)
         self.rho, self.factors, self.divisors = rho, np.broadcast_to(factors, n), np.broadcast_to(divisors, n)

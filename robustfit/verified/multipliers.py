@@ -4,8 +4,8 @@ The best multipliers are the weighted residuals at the point of the box that min
 
     Σ w_i (|r_i| - slack_i)₊² / 2 + Σ tilt_i r_i
 
-for the linearised rows r. That point is found by turns: give each row the share of its slack that helps it most, then
-solve a small least-squares problem with bounds.
+for the linearised rows r. Newton's method finds that point: take the rows that exceed their slack, solve a small
+least-squares problem with bounds for them, and repeat.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ from robustfit.verified.affine import Affine
 _NO_TILT = np.empty((0, 0))
 
 
-def best_multipliers(form: Affine, weights: Floats, tilt: Floats = _NO_TILT, turns: int = 3) -> Floats:
+def best_multipliers(form: Affine, weights: Floats, tilt: Floats = _NO_TILT, turns: int = 1) -> Floats:
     """Return w·r at that point, with r less its slack. Rows of infinite slack must have no weight and no tilt."""
     found = np.empty_like(form.value)
     _choose(form.value, form.slopes, form.slack, form.radius, weights, tilt, turns, found)
@@ -80,22 +80,25 @@ def _choose(
 ) -> None:
     (boxes, p), n = radius.shape, value.shape[1]
     scaled, gram, work = np.empty((p, n)), np.empty((p, p)), np.empty((p, p + 1))
-    row, excused, pull, x, free = np.empty(n), np.empty(n), np.empty(p), np.empty(p), np.empty(p, dtype=np.int64)
+    row, excused, active = np.empty(n), np.empty(n), np.empty(n)
+    pull, x, free = np.empty(p), np.empty(p), np.empty(p, dtype=np.int64)
     for b in range(boxes):
-        own = min(b, len(slopes) - 1)
+        own, best = min(b, len(slopes) - 1), -np.inf
         for j in range(p):
             x[j] = 0.0
             for i in range(n):
                 scaled[j, i] = slopes[own, j, i] * radius[b, j]
-                row[i] = weights[b, i] * scaled[j, i]
-            for k in range(j + 1):
-                gram[j, k] = gram[k, j] = dot(row, scaled, k)
-            gram[j, j] = gram[j, j] * (1 + 1e-12) + 1e-300
         for i in range(n):
-            excused[i] = 0.0
+            active[i], excused[i], out[b, i] = weights[b, i], min(max(value[b, i], -slack[b, i]), slack[b, i]), 0.0
         for _ in range(turns):
+            for j in range(p):
+                for i in range(n):
+                    row[i] = active[i] * scaled[j, i]
+                for k in range(j + 1):
+                    gram[j, k] = gram[k, j] = dot(row, scaled, k)
+                gram[j, j] = gram[j, j] * (1 + 1e-12) + 1e-300
             for i in range(n):
-                row[i] = weights[b, i] * (value[b, i] - excused[i]) + (tilt[b, i] if len(tilt) else 0.0)
+                row[i] = active[i] * (value[b, i] - excused[i]) + (tilt[b, i] if len(tilt) else 0.0)
             for j in range(p):
                 pull[j] = dot(row, scaled, j)
             _minimise_in_cube(gram, pull, x, work, free)
@@ -104,7 +107,21 @@ def _choose(
             for j in range(p):
                 for i in range(n):
                     row[i] += scaled[j, i] * x[j]
+
+            # Newton's method may overshoot, so the turn with the best dual value is kept.
+            worth, settled = 0.0, True
             for i in range(n):
-                multiplier = weights[b, i] * (row[i] - excused[i])
-                out[b, i] = multiplier if abs(multiplier) < np.inf else 0.0
-                excused[i] = min(max(row[i], -slack[b, i]), slack[b, i])
+                if active[i] > 0:
+                    beyond = row[i] - excused[i]
+                    worth += active[i] * (beyond * (row[i] - beyond / 2) - abs(beyond) * slack[b, i])
+            if worth > best:
+                best = worth
+                for i in range(n):
+                    out[b, i] = active[i] * (row[i] - excused[i]) if active[i] > 0 else 0.0
+            for i in range(n):
+                now = weights[b, i] if abs(row[i]) > slack[b, i] else 0.0
+                held = min(max(row[i], -slack[b, i]), slack[b, i])
+                settled &= (now == active[i]) & ((now == 0) | (held == excused[i]))
+                active[i], excused[i] = now, held
+            if settled:
+                break

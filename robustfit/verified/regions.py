@@ -14,10 +14,9 @@ from intervals.search.loop import search
 from intervals.search.options import SearchOptions
 from intervals.search.sets import SetResult, SetSearch, set_fields
 from robustfit.verified.affine import CurvedRows
-from robustfit.verified.bounds import Squares
+from robustfit.verified.bounds import Squares, beyond
 from robustfit.verified.dual import Minorant, dual_bound
 from robustfit.verified.fit_search import form_of, plain_lower_bounds, work_for
-from robustfit.verified.multipliers import best_multipliers
 
 
 class BoundedErrors(SetSearch):
@@ -80,11 +79,8 @@ def _dual_test(problem: BoundedErrors, batch: Batch) -> None:
     form, box = form_of(problem.rows, batch), Ends(batch.lo, batch.hi)
     possible = form.least <= problem.errors
     widened = form._replace(slack=above(form.slack + problem.errors, 2))
-    weights = np.where(possible & (form.most > problem.errors), np.minimum(widened.slack**-2, 1e300), 0.0)
     zeros = np.zeros(len(batch))
-    narrowed = dual_bound(
-        widened, box, Minorant(best_multipliers(widened, weights, turns=4), zeros, zeros + 1, 1), 0.0
-    )[1]
+    narrowed = dual_bound(widened, box, Minorant(beyond(form, problem.errors, possible), zeros, zeros + 1, 1), 0.0)[1]
     certain = (~possible).sum(axis=1)
     batch.lower = np.maximum(batch.lower, certain + (narrowed.lo > narrowed.hi).any(axis=1))
     full = (certain >= problem.limit(batch.best))[:, None]

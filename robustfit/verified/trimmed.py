@@ -25,6 +25,8 @@ class _Trimmed(CostBounds):
 class TrimmedSquares(_Trimmed):
     """The sum of the h smallest r², which for every t is at least Σ min(r², t) - (n - h) t."""
 
+    smooth = True
+
     def lower(self, least: Floats) -> Floats:
         kept = self.smallest(least)
         return below(np.vecdot(kept, kept), self.h)
@@ -62,7 +64,6 @@ class MedianSquare(_Trimmed):
         """Where only h rows can be as small as the level needs, a cost within the level is the largest of those."""
         possible = below(form.least**2, 1) <= level
         decided = (possible.sum(axis=1) <= self.h)[:, None]
-        may_be_largest = form.most >= self.smallest(form.least)[:, -1:]
-        lower, narrowed = dual_bound(form, box, largest_of(form, possible & decided & may_be_largest, 2), level)
+        lower, narrowed = dual_bound(form, box, largest_of(form, possible & decided, 2, goal), level)
         # Any point at which other rows are kept costs more than the level.
         return np.minimum(lower, level), narrowed
