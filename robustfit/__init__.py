@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from robustfit.api.fit import fit
     from robustfit.api.fit_result import Fit
     from robustfit.api.group_results import GroupedFits
+    from robustfit.api.identify import identify
     from robustfit.api.simulate import Simulation, simulate
+    from robustfit.identifiability.results import Identification
     from robustfit.models.ode.compartments import compartments
     from robustfit.models.ode.source import ODE
     from robustfit.tables import read_table
@@ -33,12 +35,14 @@ __all__ = [
     "FeasibleSet",
     "Fit",
     "GroupedFits",
+    "Identification",
     "InputError",
     "Simulation",
     "compare",
     "compartments",
     "feasible",
     "fit",
+    "identify",
     "read_table",
     "simulate",
 ]
@@ -56,6 +60,8 @@ __getattr__ = lazy_exports(
         "RobustRegressor": "robustfit.sklearn",
         "compare": "robustfit.api.compare",
         "fit": "robustfit.api.fit",
+        "identify": "robustfit.api.identify",
+        "Identification": "robustfit.identifiability.results",
         "read_table": "robustfit.tables",
         "feasible": "robustfit.api.feasible",
         "FeasibleSet": "robustfit.api.feasible",
