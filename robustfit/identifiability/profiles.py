@@ -154,14 +154,15 @@ def _crossing(valley: Valley, j: int, points: list[Point], outside: Point) -> _W
     inside, first_outside, last_side = points[-1], outside, 0
     low, high = height(inside), height(outside)
     for _ in range(_MOST_REFINEMENTS):
+        nearer = min(inside, outside, key=lambda point: abs(height(point)))
+        if abs(height(nearer)) < 1e-10:
+            return _Side(float(nearer.params[j]), False, [*points, nearer, first_outside])
         share = low / (low - high) if high < 3 else 0.5
         value = inside.params[j] + share * (outside.params[j] - inside.params[j])
         if value in (inside.params[j], outside.params[j]):
             break
         point = yield _starts(j, value, inside, outside if high < 3 else points[max(len(points) - 2, 0)])
         side = 1 if point.excess > valley.threshold else -1
-        if abs(height(point)) < 1e-10:
-            return _Side(float(value), False, [*points, point, first_outside])
         # The Illinois rule: halving the height of an end that stays put keeps the convergence fast.
         if side > 0:
             outside, high, low = point, height(point), low / (2 if last_side > 0 else 1)

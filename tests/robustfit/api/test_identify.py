@@ -82,7 +82,7 @@ def branching(x, a):
         ("a*x + b", {}, "needs '~'"),
         (MODELS[1], {"bounds": (0, 1), "at": {"p1": 2}}, "'p1', 2, lies outside"),
         (MODELS[1], {"bounds": (0, 1), "at": {"p4": 0.5}}, "at names 'p4'"),
-        (MODELS[1], {"bounds": {"p1": (0, 1)}}, "none for p2 and p3"),
+        (MODELS[1], {"bounds": {"p1": (0, 1)}}, "none for p3 and p2"),
         (MODELS[1], {"fix": {"p1": 1}, "at": {"p1": 2}}, "different values"),
         (MODELS[1], {"level": 95}, "between 0 and 1"),
         (MODELS[1], {"max_second": 1}, "Did you mean 'max_seconds'"),
