@@ -1,0 +1,117 @@
+"""The global optimisation problems, and MAiNGO as the peer against which proofs are timed.
+
+MAiNGO runs on one core at a relative tolerance of 1e-6, on the same expression graph that we search.
+"""
+
+import json
+import operator
+import os
+import time
+from pathlib import Path
+
+import maingopy
+import numpy as np
+import pandas as pd
+
+from intervals.arithmetic.operations import Op
+from intervals.expression.graph import topological
+from intervals.expression.lowering import parse_expression
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "examples" / "data"
+PROBLEMS = json.loads((ROOT / "tests" / "reference" / "global.json").read_text())
+
+_OPERATIONS = {
+    Op.ADD: operator.add,
+    Op.SUB: operator.sub,
+    Op.MUL: operator.mul,
+    Op.DIV: operator.truediv,
+    Op.NEG: operator.neg,
+    Op.SQR: maingopy.sqr,
+    **{op: getattr(maingopy, op.name.lower()) for op in (Op.SQRT, Op.EXP, Op.SIN, Op.COS)},
+}
+
+
+def columns_of(problem):
+    """Return a fitting problem's data, or None if they belong to a third-party suite that is not at hand."""
+    if not problem["data"].startswith("nist/"):
+        return {name: column.to_numpy(float) for name, column in pd.read_csv(DATA / problem["data"]).items()}
+    if not (folder := os.environ.get("ROBUSTFIT_REFERENCE")):
+        return None
+    y, x = np.loadtxt(Path(folder) / problem["data"], skiprows=60).T
+    return {"x": x, "y": y}
+
+
+def fastest(work, seconds=3.0, at_least=2):
+    """Return the result of some work, and its least wall time over as many runs as fit in the given seconds."""
+    times = []
+    while len(times) < at_least or sum(times) < seconds:
+        began = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - began)
+    return result, min(times)
+
+
+def _evaluate(output, values):
+    known = {}
+    for node in topological([output]):
+        operands = [known[operand] for operand in node.args]
+        if node.op is Op.NAME:
+            known[node] = values[node.value]
+        elif not operands:
+            known[node] = maingopy.FFVar(np.pi if node.op is Op.PI else float(node.value))
+        elif node.op is Op.POWI:
+            known[node] = maingopy.pow(*operands, node.value)
+        else:
+            known[node] = _OPERATIONS[node.op](*operands)
+    return known[output]
+
+
+class _Model(maingopy.MAiNGOmodel):
+    def __init__(self, bounds, cost):
+        super().__init__()
+        self.bounds, self.cost = bounds, cost
+
+    def get_variables(self):
+        return [
+            maingopy.OptimizationVariable(maingopy.Bounds(*ends), maingopy.VT_CONTINUOUS, name)
+            for name, ends in self.bounds.items()
+        ]
+
+    def evaluate(self, variables):
+        result = maingopy.EvaluationContainer()
+        result.objective = self.cost(dict(zip(self.bounds, variables, strict=True)))
+        return result
+
+
+def _cost_of(problem):
+    if "expression" in problem:
+        graph = parse_expression(problem["expression"])
+        return lambda variables: _evaluate(graph, variables)
+    graph, columns = parse_expression(problem["model"].replace("y ~", "")), columns_of(problem)
+    rows = [
+        {name: maingopy.FFVar(value) for name, value in row.items()} for row in pd.DataFrame(columns).to_dict("records")
+    ]
+    return lambda variables: sum(maingopy.sqr(row["y"] - _evaluate(graph, variables | row)) for row in rows)
+
+
+def maingo_seconds(problem):
+    """Time MAiNGO on one of `PROBLEMS`, and check its answer."""
+    model = _Model(problem["bounds"], _cost_of(problem))
+
+    def solve():
+        solver = maingopy.MAiNGO(model)
+        options = {"epsilonR": 1e-6, "epsilonA": 1e-9, "loggingDestination": 0, "writeResultFile": 0, "maxTime": 120}
+        for name, value in options.items():
+            solver.set_option(name, value)
+        solver.solve()
+        return solver.get_objective_value()
+
+    minimum, seconds = fastest(solve)
+    assert np.isclose(minimum, problem["minimum"], rtol=1e-4, atol=1e-8), minimum
+    return seconds
+
+
+def baseline_seconds():
+    """Return T, MAiNGO's time on the two-compartment least-squares proof."""
+    return maingo_seconds(PROBLEMS["fit"]["two_compartment"])
