@@ -57,10 +57,22 @@ def from_least_squares(job: Job, cost: Cost) -> Estimate:
 
 def _linear_start(system: LinearSystem, cost: Cost) -> Floats:
     """Reweighting would take hundreds of steps to undo the pull of a wild response; an L1 fit takes a few."""
-    point = system.columns @ np.clip(system.target, -_SUMMABLE, _SUMMABLE)
-    if cost.method is not Method.MINIMAX and _has_wild_row(system, system.target - typical(system.target)):
-        point = kinked.descend(system, point, Cost(Method.L1), Settings()).point
+    centre = typical(system.target)
+    limit = _wild_size(system, system.target - centre)
+    drawn_in = np.clip(system.target, centre - limit, centre + limit)
+    wild = drawn_in != system.target
+    if cost.method is Method.MINIMAX or not wild.any():
+        return system.params(_projection(system))
+    # An L1 fit feels only the side on which a row lies, so drawing rows in changes nothing unless it reaches one.
+    tamer = replace(system, target=drawn_in)
+    point = kinked.descend(tamer, _projection(tamer), Cost(Method.L1), Settings()).point
+    if np.any((tamer.residuals_at(point) * np.sign(system.target - drawn_in))[wild] < limit / 100):
+        point = kinked.descend(system, _projection(system), Cost(Method.L1), Settings()).point
     return system.params(point)
+
+
+def _projection(system: LinearSystem) -> Floats:
+    return system.columns @ np.clip(system.target, -_SUMMABLE, _SUMMABLE)
 
 
 def _nonlinear_starts(job: Job, cost: Cost) -> list[Floats]:
@@ -69,14 +81,14 @@ def _nonlinear_starts(job: Job, cost: Cost) -> list[Floats]:
     if cost.method is not Method.MINIMAX:
         h = default_h(system.n, system.p)
         resistant = [concentrate(system, TrimmedSquares(h), job.seeds(h), steps=2).best(1).points[0]]
-        if _has_wild_row(system, system.residuals_at(resistant[0])):
+        residuals = system.residuals_at(resistant[0])
+        if np.abs(residuals).max() > _wild_size(system, residuals):
             return resistant
     return [best_least_squares(job.problem, Settings(), job.rng).params[0], *resistant]
 
 
-def _has_wild_row(system: Regression, deviations: Floats) -> bool:
-    sizes = np.abs(deviations)
-    return bool(sizes.max() / _WILD > max(typical(sizes), system.noise))
+def _wild_size(system: Regression, deviations: Floats) -> float:
+    return _WILD * max(typical(np.abs(deviations)), system.noise)
 
 
 def _beats(system: Regression, other: Descent, first: Descent, cost: Cost) -> bool:

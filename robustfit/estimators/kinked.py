@@ -52,7 +52,8 @@ def descend(system: Regression, start: Floats, cost: Cost, settings: Settings) -
             outcome = local.residuals_at(moved) / unit
         before, promised, after = cost.objective(np.array([residuals / unit, expected, outcome]))
         floor = _NEGLIGIBLE * before + system.noise / unit
-        if after < before:
+        # Where the optimum is not unique, rounding must not decide whether to move.
+        if after < before * (1 - 1e-14):
             descent.point = moved
         solved = system.linear and local is system and width < radius / 2 and typical(np.abs(outcome)) > 1e-3
         if before - promised <= floor or solved:

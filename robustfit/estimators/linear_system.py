@@ -69,7 +69,8 @@ class LinearSystem(Regression):
         return self.origin + self.factors.params(point)
 
     def point(self, params: Floats) -> Floats:
-        return self.factors.coordinates(params - self.origin)
+        shift = params - self.origin
+        return self.factors.coordinates(shift) if shift.any() else np.zeros(self.p)
 
     def residuals(self, points: Floats) -> Floats:
         with np.errstate(all="ignore"):

@@ -25,8 +25,8 @@ _CHUNK = 2**17
 class RoughQuantile(TrimmedSquares):
     """The h-th smallest |r|, lowered by least-squares steps, which are cheap but stop short."""
 
-    def value(self, smallest: Floats) -> Floats:
-        return smallest[:, -1].copy()
+    def value(self, sizes: Floats, weights: Floats, edges: Floats) -> Floats:
+        return edges.copy()
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Robust measures of the size of residuals. Each takes a batch, with the rows along the last axis."""
 
+import math
+
 import numpy as np
 
 from intervals.arrays import Floats
@@ -9,20 +11,39 @@ from robustfit.estimators.losses import Loss
 NORMAL_MEDIAN = 0.6745
 
 _SCALE_STEPS = 200
+_SAMPLE = 2048
 
 
-def order_statistic(sizes: Floats, rank: int) -> Floats:
+def order_statistic(values: Floats, rank: int) -> Floats:
     """Return the `rank`-th smallest value, counting from 1."""
-    return np.partition(sizes, rank - 1, axis=-1)[..., rank - 1]
+    values, below = _narrowed(values, rank)
+    return np.partition(values, rank - below - 1, axis=-1)[..., rank - below - 1]
 
 
 def median(values: Floats, skip: int = 0) -> Floats:
     """Return the median of all but the `skip` smallest values. It is several times faster than numpy's."""
     count = values.shape[-1] - skip
-    middle = skip + count // 2
+    values, below = _narrowed(values, skip + count // 2)
+    middle = skip + count // 2 - below
     parted = np.partition(values, middle, axis=-1)
     upper = parted[..., middle]
     return upper if count % 2 else parted[..., :middle].max(axis=-1) / 2 + upper / 2
+
+
+def _narrowed(values: Floats, rank: int) -> tuple[Floats, int]:
+    """Of one long vector, return a few values that include those ranked `rank` and next, and how many lie below them.
+
+    A sample tells where to look (Floyd and Rivest 1975). If it misleads, all the values are returned.
+    """
+    n = values.shape[-1]
+    if n < 16 * _SAMPLE or values.size != n:
+        return values, 0
+    sample = np.sort(values.ravel()[:: n // _SAMPLE])
+    place, margin = rank * len(sample) // n, 3 * math.isqrt(_SAMPLE) // 2
+    under = values < sample[max(place - margin, 0)]
+    inside = np.flatnonzero((values <= sample[min(place + margin, len(sample) - 1)]) > under)
+    below = int(np.count_nonzero(under))
+    return (values.take(inside, axis=-1), below) if below < rank < below + len(inside) else (values, 0)
 
 
 def median_size(residuals: Floats, skip: int = 0) -> Floats:
@@ -32,7 +53,7 @@ def median_size(residuals: Floats, skip: int = 0) -> Floats:
 
 def typical(values: Floats) -> float:
     """Return about the median of one vector, from a sample if it is long."""
-    return float(median(values[:: len(values) // 4096 * 2 + 1]))
+    return float(median(values[:: len(values) // (2 * _SAMPLE) * 2 + 1]))
 
 
 def median_scale(residuals: Floats, skip: int = 0) -> float:

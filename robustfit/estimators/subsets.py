@@ -16,7 +16,7 @@ import numpy as np
 
 from intervals.arrays import Floats
 from robustfit.estimators.losses import Loss
-from robustfit.estimators.scales import length, m_scale
+from robustfit.estimators.scales import length, m_scale, order_statistic
 from robustfit.estimators.systems import System
 
 _GROUPS = 4
@@ -52,16 +52,17 @@ class TrimmedSquares(Criterion):
 
     def assess(self, residuals: Floats) -> tuple[Floats, Floats]:
         sizes = np.abs(residuals)
-        smallest = np.partition(sizes, self.h - 1, axis=1)[:, : self.h]
-        kept = sizes <= smallest[:, -1:]
+        edges = order_statistic(sizes, self.h)[:, None]
+        kept = sizes <= edges
         if np.count_nonzero(kept) > self.h * len(kept):
-            tied = sizes == smallest[:, -1:]
+            tied = sizes == edges
             kept &= ~tied | (np.cumsum(tied[:, ::-1], axis=1)[:, ::-1] > kept.sum(axis=1, keepdims=True) - self.h)
-        return self.value(smallest), kept.astype(float)
+        weights = kept.astype(float)
+        return self.value(np.minimum(sizes, edges, out=sizes), weights, edges[:, 0]), weights
 
-    def value(self, smallest: Floats) -> Floats:
-        """The criterion, from the h smallest sizes with the largest of them last."""
-        return length(smallest)
+    def value(self, sizes: Floats, weights: Floats, edges: Floats) -> Floats:
+        """The criterion, from sizes that are cut off at the h-th smallest, which is the edge."""
+        return np.where(np.isfinite(edges), length(sizes * weights), np.inf)
 
     def scaled(self, share: float) -> Self:
         return replace(self, h=math.ceil(self.h * share))

@@ -7,7 +7,7 @@ from intervals.errors import InputError
 from intervals.expression.floats import Program
 from intervals.expression.graph import named
 from robustfit.estimators.losses import ARCTAN, HUBER, TUKEY
-from robustfit.estimators.scales import m_scale
+from robustfit.estimators.scales import m_scale, median, order_statistic
 from robustfit.estimators.tuning import efficiency, kappa_for_efficiency
 from tests.robustfit.estimators.problems import fit, line
 
@@ -92,3 +92,15 @@ def test_the_m_scale_of_residuals_of_any_size():
     scales = m_scale(residuals, TUKEY, 14 / 6)
     assert scales[3] == 0
     assert TUKEY.rho(residuals[:3] / scales[:3, None]).sum(axis=1) == pytest.approx(14 / 6, rel=1e-12)
+
+
+@pytest.mark.parametrize("n", [50_000, 50_001])
+def test_order_statistics_of_long_vectors(n):
+    rng = np.random.default_rng(3)
+    misleading = np.where(np.arange(n) % (n // 2048) == 0, 9.0, rng.random(n))
+    for values in (rng.normal(size=n), rng.integers(3, size=n) * 1.0, misleading):
+        assert median(values) == np.median(values)
+        ranks = [1, n // 3, n]
+        assert [order_statistic(values[None], rank)[0] for rank in ranks] == np.sort(values)[
+            np.subtract(ranks, 1)
+        ].tolist()
