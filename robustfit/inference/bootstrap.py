@@ -5,25 +5,26 @@ and their residuals, since a bad leverage point that was handed a good residual 
 other residuals are resampled and smoothed, without which estimators that rest on a few rows vary too little.
 """
 
-import copy
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from intervals.arrays import Bools, Floats
-from robustfit.estimators.cost import Method
+from robustfit.estimators.cost import Cost, Method
 from robustfit.estimators.linear_system import LinearSystem
 from robustfit.estimators.methods import estimate, polish
 from robustfit.estimators.quantile import RoughQuantile
 from robustfit.estimators.results import Estimate, Options
-from robustfit.estimators.subsets import Effort, TrimmedSquares, search
+from robustfit.estimators.subsets import Criterion, MScale, TrimmedSquares
 from robustfit.models.graph_model import Equation, GraphModel, Observations, column_node
 from robustfit.models.problem import Problem
 from robustfit.solvers.solution import Settings
 
 _RESAMPLES = 100
 _MOST_ROWS = 400
+_MOST_PARAMETERS = 20
+# For each round of a search: how many starts of a response survive it, and its steps.
+_ROUNDS = ((5, 3), (1, 10))
 # In scales: further out than any row that could sway a robust fit by more than its sign.
 _FAR = 1e3
 _OUTLYING = 3.5
@@ -38,57 +39,71 @@ def bootstrap_covariance(basis: Floats, fit: Estimate, options: Options, noise: 
     ordinary = (np.abs(residuals) <= _OUTLYING) | (options.method in (Method.LS, Method.MINIMAX))
     scale = None if options.scale is None else options.scale / noise
     options = replace(options, scale=scale, settings=Settings())
-    size = max(_MOST_ROWS, 5 * basis.shape[1])
-    if n <= size:
-        errors = _Resampler(basis, residuals, ordinary, fit, options).errors(rng, resamples or _RESAMPLES)
-        return errors.T @ errors / len(errors)
-
-    # On many rows the covariance is a multiple of that of least squares, and a sample of the rows gives the multiple.
+    size, p = min(n, max(_MOST_ROWS, 5 * basis.shape[1])), basis.shape[1]
     rows = np.sort(rng.choice(n, size, replace=False))
-    if fit.cost.h is not None:
-        fit = replace(fit, cost=replace(fit.cost, h=math.ceil(fit.cost.h * size / n)))
-    errors = _Resampler(basis[rows], residuals[rows], ordinary[rows], fit, options).errors(rng, resamples or _RESAMPLES)
+    count = resamples or int(np.clip(_RESAMPLES * _MOST_PARAMETERS // p, 5, _RESAMPLES))
+    responses = _responses(basis[rows], residuals[rows], ordinary[rows], rng, count)
+    if (criterion := _criterion(fit.cost, size / n)) is not None:
+        errors = _searched(basis[rows], responses, criterion, rng)
+    else:
+        errors = _refitted(basis[rows], responses, fit.cost, options)
+    errors -= errors.mean(axis=0)
+    if size == n and p <= _MOST_PARAMETERS:
+        return errors.T @ errors / (count - 1)
+
+    # On large problems the covariance is a multiple of that of least squares, and only the multiple is estimated.
     counted = basis[rows][ordinary[rows]]
-    multiple = np.sum((errors @ counted.T) ** 2) / len(errors) / np.linalg.matrix_rank(counted)
-    information = basis[ordinary].T @ basis[ordinary] + 1e-12 * np.eye(basis.shape[1])
+    multiple = np.sum((errors @ counted.T) ** 2) / (count - 1) / np.linalg.matrix_rank(counted)
+    information = basis[ordinary].T @ basis[ordinary] + 1e-12 * np.eye(p)
     return np.linalg.inv(information) * multiple * (n / size) ** (1 - _RATES.get(options.method, 1.0))
 
 
-class _Resampler:
-    def __init__(self, design: Floats, residuals: Floats, ordinary: Bools, fit: Estimate, options: Options) -> None:
-        self.design, self.residuals, self.ordinary, self.cost, self.options = (
-            design,
-            residuals,
-            ordinary,
-            fit.cost,
-            options,
-        )
-        columns = {str(j): column for j, column in enumerate(design.T)}
-        equation = Equation.linear({name: column_node(name) for name in columns})
-        self.model = GraphModel(equation, Observations(column_node("0"), "", columns, np.arange(len(design))))
-        # The method's own residuals are crowded at zero, or at the extremes; those of least squares are not.
-        shift, _, rank, _ = np.linalg.lstsq(design[ordinary], residuals[ordinary])
-        count = int(ordinary.sum())
-        self.pool = (residuals - design @ shift)[ordinary] * np.sqrt(count / max(count - rank, 1))
+def _responses(design: Floats, residuals: Floats, ordinary: Bools, rng: np.random.Generator, count: int) -> Floats:
+    """Return (count, n) responses whose true coefficients are zero."""
+    # The method's own residuals are crowded at zero, or at the extremes; those of least squares are not.
+    shift, _, rank, _ = np.linalg.lstsq(design[ordinary], residuals[ordinary])
+    size = int(ordinary.sum())
+    pool, blur = (residuals - design @ shift)[ordinary] * np.sqrt(size / max(size - rank, 1)), size**-0.2
+    jitter = blur * np.sqrt(np.mean(pool**2)) * rng.normal(size=(count, size))
+    responses = np.tile(residuals, (count, 1))
+    responses[:, ordinary] = (rng.choice(pool, jitter.shape) + jitter) / np.sqrt(1 + blur**2)
+    return responses
 
-    def errors(self, rng: np.random.Generator, count: int) -> Floats:
-        """Return the method's estimates on `count` responses whose true coefficients are zero."""
-        shape, blur = (count, len(self.pool)), len(self.pool) ** -0.2
-        jitter = blur * np.sqrt(np.mean(self.pool**2)) * rng.normal(size=shape)
-        responses = np.tile(self.residuals, (count, 1))
-        responses[:, self.ordinary] = (rng.choice(self.pool, shape) + jitter) / np.sqrt(1 + blur**2)
-        estimates = np.array([self._refit(response, rng) for response in responses])
-        return estimates - estimates.mean(axis=0)
 
-    def _refit(self, response: Floats, rng: np.random.Generator) -> Floats:
-        origin = np.zeros(self.design.shape[1])
-        if self.cost.h is not None:
-            # A local descent would stay near the start, and hide how far the optimum of a trimmed cost wanders.
-            criterion = (RoughQuantile if self.cost.method is Method.LMS else TrimmedSquares)(self.cost.h)
-            system = LinearSystem.of(self.design, response, tame=False)
-            return system.params(search(system, criterion, rng, system.point(origin)[None], Effort(40)).points[0])
-        model = copy.copy(self.model)
-        model.response = response
-        if self.cost.loss is None:
-            return polish(Problem.of(model), self.cost, origin)
-        return estimate(Problem.of(model), self.options).params
+def _refitted(design: Floats, responses: Floats, cost: Cost, options: Options) -> Floats:
+    columns = {str(j): column for j, column in enumerate(design.T)}
+    equation, rows = Equation.linear({name: column_node(name) for name in columns}), np.arange(len(design))
+    estimates = []
+    for response in responses:
+        problem = Problem.of(GraphModel(equation, Observations(column_node("y"), "y", columns | {"y": response}, rows)))
+        origin = np.zeros(problem.p)
+        estimates.append(polish(problem, cost, origin) if cost.loss is None else estimate(problem, options).params)
+    return np.array(estimates)
+
+
+def _searched(design: Floats, responses: Floats, criterion: Criterion, rng: np.random.Generator) -> Floats:
+    """Search for all responses at once. A local descent would hide how far the optimum of such a cost wanders."""
+    (count, n), p = responses.shape, design.shape[1]
+    system = LinearSystem.of(design, np.zeros(n), tame=False)
+    starts = int(np.clip(6000 // n, 20, 80))
+    targets = np.repeat(responses, starts, axis=0)
+    shares = np.tile(np.geomspace(1.0, min(2 * p / n, 0.7), starts), count)[:, None]
+    points = system.refit(np.zeros((len(targets), system.p)), (rng.random(targets.shape) < shares) + 1e-6, targets)
+    best, lowest = points.copy(), np.full(len(points), np.inf)
+    for survivors, steps in _ROUNDS:
+        for _ in range(steps):
+            residuals = targets + system.residuals(points)
+            values, weights = criterion.assess(residuals)
+            best[values < lowest], lowest = points[values < lowest], np.fmin(values, lowest)
+            points = system.refit(points, weights, residuals)
+        order = np.argsort(lowest.reshape(count, -1), axis=1)
+        kept = (order[:, :survivors] + order.shape[1] * np.arange(count)[:, None]).ravel()
+        points, targets, best, lowest = points[kept], targets[kept], best[kept], lowest[kept]
+    return np.array([system.params(point) for point in best])
+
+
+def _criterion(cost: Cost, share: float) -> Criterion | None:
+    """Return what a high-breakdown method minimises on this share of the rows."""
+    if cost.h is not None:
+        return (RoughQuantile if cost.method is Method.LMS else TrimmedSquares)(cost.h).scaled(share)
+    return None if cost.loss is None or cost.total is None else MScale(cost.loss, cost.total).scaled(share)

@@ -130,9 +130,10 @@ def _by_formula(factors: Factorisation, estimate: Estimate) -> Floats | None:
     cost = estimate.cost
     if cost.method is Method.LS:
         return np.eye(factors.rank)
-    if cost.loss is None:
+    # The S-estimate has a sandwich too, but on fewer than some hundred rows it is far too small.
+    if cost.loss is None or cost.method is Method.S:
         return None
-    if cost.method in (Method.GM, Method.S, Method.MM):
+    if cost.method in (Method.GM, Method.MM):
         return _sandwich(factors.basis, estimate)
     psi, slope = _influence(estimate)
     n, p, mean = len(psi), factors.rank, slope.mean()
@@ -166,10 +167,12 @@ def _sandwich(basis: Floats, estimate: Estimate) -> Floats | None:
     if np.linalg.eigvalsh(curvature)[0] < _LEAST_CURVATURE:
         return None
     bread = np.linalg.inv(curvature)
-    plain = bread @ ((basis.T * psi**2) @ basis) @ bread
-    first = estimate if estimate.cost.method is Method.S else estimate.initial
+    first = estimate.initial
     if first is None or first.cost.loss is None or first.cost.total is None or first.scale != estimate.scale:
-        return plain * n / (n - p)
+        # A row draws the fit towards itself, by a share of its residual that this restores.
+        pull = np.clip(slope * np.einsum("ij,ij->i", basis @ bread, basis), 0, 0.9)
+        return bread @ ((basis.T * (psi / (1 - pull)) ** 2) @ basis) @ bread
+    plain = bread @ ((basis.T * psi**2) @ basis) @ bread
     loss, (v, _), (u, factor) = first.cost.loss, _arguments(first), _arguments(estimate)
     chi, level = loss.values(v), first.cost.total / (n - p)
     a = bread @ (basis.T @ (slope * u * factor)) / np.mean(loss.psi(v) * v)
