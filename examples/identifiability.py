@@ -24,7 +24,9 @@ def show(boxes):
 
 print("1. Before the experiment. Suppose that the detector's gain is unknown.")
 structure = rf.identify(EQUATIONS + "y ~ gain*x2").structure
-print(f"    Unidentifiable: {', '.join(structure.unidentifiable)}. Only {', '.join(structure.combinations)} can be known.")
+print(
+    f"    Unidentifiable: {', '.join(structure.unidentifiable)}. Only {', '.join(structure.combinations)} can be known."
+)
 print(f"    Remedy: fix any one of {', '.join(structure.fixes[0].among)}. So we calibrate the detector.")
 
 print("2. With the gain known, and with the data.")
@@ -42,5 +44,7 @@ print("4. The remedy: measure the first compartment too.")
 twins = rf.identify(EQUATIONS + "y ~ x2; z ~ x1", bounds=BOUNDS, at=result.practical.params).twins
 print(f"    Proved to have no twin: {twins.none_exists}")
 print("   Or bring knowledge from outside, such as that the rate of loss p3 is above 0.25.")
-twins = rf.identify(EQUATIONS + "y ~ x2", bounds={"p1": BOUNDS, "p2": BOUNDS, "p3": (0.25, 1)}, at={"p1": 0.6, "p2": 0.15, "p3": 0.35}).twins
+twins = rf.identify(
+    EQUATIONS + "y ~ x2", bounds={"p1": BOUNDS, "p2": BOUNDS, "p3": (0.25, 1)}, at={"p1": 0.6, "p2": 0.15, "p3": 0.35}
+).twins
 print(f"    Proved to have no twin: {twins.none_exists}")

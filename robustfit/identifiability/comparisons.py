@@ -4,16 +4,21 @@ So no twin can escape the search. There are several more functions than unknowns
 vector that agrees in all of them and yet has other outputs.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+import hashlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
+from intervals.arithmetic.interval import Interval
+from intervals.arithmetic.operations import Op
 from intervals.arrays import Floats, Ints
 from intervals.errors import InputError
 from intervals.expression.derivatives import jacobian
 from intervals.expression.floats import Program
-from intervals.expression.graph import Node, named, names_in, topological
+from intervals.expression.graph import ONE, Node, as_node, named, names_in, rewrite, substitute, topological
+from intervals.expression.tape import Enclosure
 from intervals.ode.observer import Observer
 from intervals.ode.system import Output, System
 from robustfit.identifiability.experiment import Experiment, distinct_rows
@@ -23,57 +28,120 @@ from robustfit.identifiability.regimes import SWITCHES, find_regimes
 from robustfit.identifiability.series import elementary
 from robustfit.models.binding import listing
 from robustfit.models.enclosures import GraphRows, RowEnclosures
+from robustfit.models.removable import graph_rows
 
 _SPARE_ORDERS = 2
 _CANDIDATES = 120
 _MOST_DATA_ROWS = 48
+_SINGULAR = 1e-14
 _SCALES = 10 ** np.arange(-9, 9.1, 0.5)
 
+UNDEFINED = "The model is undefined at the point whose twins are sought. Give another with `at`."
+
 Columns = dict[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """The point whose twins are sought, and for each unknown a change that counts as large."""
+
+    at: Mapping[str, float]
+    scales: Floats
+
+    @property
+    def point(self) -> Floats:
+        return np.array([*self.at.values()])
+
+    def effects(self, rows: RowEnclosures) -> Floats:
+        """Return how much each unknown moves each row: NaN in rows that are undefined, or lost in rounding errors."""
+        found = rows.enclose(self.point[None], self.point[None], 1)
+        with np.errstate(all="ignore"):
+            low, high = (end[0, 1:].T * self.scales for end in (found.lo, found.hi))
+            sound = (high - low).max(axis=1) <= 1e-4 * np.abs(high).max(axis=1) + 1e-300
+            sound &= np.isfinite(high - low).all(axis=1) & np.isfinite(found.hi[0, 0] - found.lo[0, 0])
+            return np.where(sound[:, None], low / 2 + high / 2, np.nan)
 
 
 @dataclass(frozen=True)
 class Comparison:
     rows: RowEnclosures
+    """The differences from the reference point."""
     description: str
-    local: bool = False
-    """Whether the rows are derivatives, whose sizes have nothing to do with each other."""
+    equations: tuple[Node, ...] = ()
+    """Where the rows are derivatives, their formulas."""
 
 
-def choose_comparison(experiment: Experiment, at: Mapping[str, float], order: int, seed: int) -> Comparison:
+class _Differences:
+    """Rows less their enclosures at a reference point."""
+
+    def __init__(self, rows: RowEnclosures, point: Floats) -> None:
+        self.rows, self.point, self.count = rows, point, rows.count
+        found = rows.enclose(point[None], point[None], 0)
+        self.reference = Interval.from_ends(found.lo[0, 0], found.hi[0, 0])
+
+    def enclose(self, lo: Floats, hi: Floats, order: int) -> Enclosure:
+        found = self.rows.enclose(lo, hi, order)
+        low, high = found.lo.copy(), found.hi.copy()
+        low[:, 0], high[:, 0] = (Interval.from_ends(low[:, 0], high[:, 0]) - self.reference).ends
+        return Enclosure(low, high, found.regularity)
+
+    def fingerprint(self) -> str:
+        return hashlib.sha256(self.rows.fingerprint().encode() + self.point.tobytes()).hexdigest()
+
+
+def choose_comparison(experiment: Experiment, reference: Reference, order: int, seed: int) -> Comparison:
     """`order` is the highest derivative of the outputs that the structural test needed."""
     if not experiment.states:
-        return _at_inputs(experiment, at, seed)
+        return _at_inputs(experiment, reference, seed)
     nodes = [*experiment.outputs, *experiment.rates]
-    if any(node.op in SWITCHES for node in topological(nodes)) or singular_at_start(experiment, nodes, at) is not None:
-        return _at_times(experiment, at, seed)
-    return _by_series(experiment, order)
+    switches = any(node.op in SWITCHES for node in topological(nodes))
+    if switches or singular_at_start(experiment, nodes, reference.at) is not None:
+        return _at_times(experiment, reference, seed)
+    return _by_series(experiment, reference.at, order)
 
 
-def slopes_at(rows: RowEnclosures, point: Floats) -> Floats:
-    """Return the rows' Jacobian at a point, with NaN in the rows where it or the value is not finite."""
-    found = rows.enclose(point[None], point[None], 1)
-    with np.errstate(all="ignore"):
-        middle = (found.lo[0] / 2 + found.hi[0] / 2).T
-    return np.where(np.isfinite(middle).all(axis=1, keepdims=True), middle[:, 1:], np.nan)
-
-
-def _by_series(experiment: Experiment, order: int) -> Comparison:
+def _by_series(experiment: Experiment, at: Mapping[str, float], order: int) -> Comparison:
     """Taylor coefficients are short formulas in the unknowns, so that the search integrates nothing."""
     decisive = _decisive_order(experiment)
     last = order + _SPARE_ORDERS if decisive is None else max(decisive, order)
     start = {name: np.array([named(name)], dtype=object) for name in experiment.unknowns}
     simple = experiment.mapped(elementary)
     series = start_series(simple, Symbolic(), start, lambda k: 0)
-    terms = [term[0] for k in range(last + 1) for term in series.coefficients(simple.outputs, k)]
-    varying = [term for term in dict.fromkeys(terms) if isinstance(term, Node) and names_in([term])]
+
+    def coefficients(node: Node) -> list[Node]:
+        return [as_node(series.coefficients([node], k)[0][0]) for k in range(last + 1)]
+
+    steps = []
+    for output in simple.outputs:
+        terms = coefficients(output)
+        targets = substitute(terms, at)
+        state, gain = _observed_state(simple, output, targets)
+        known = coefficients(named(state)) if state else terms
+        steps.append(list(zip(terms, targets, known, (target / gain for target in targets), strict=True)))
+    # Each equation fixes a coefficient, which later ones then take as a number. That keeps their degrees low.
+    equations, settled = [], dict[Node, Node]()
+    for term, target, coefficient, value in chain(*zip(*steps, strict=True)):
+        equations.append(rewrite([term], settled)[0] - target)
+        if names_in([coefficient]):
+            settled.setdefault(coefficient, value)
+    varying = tuple(equation for equation in dict.fromkeys(equations) if names_in([equation]))
     description = (
         f"the value and the first {last} derivatives of {listing(experiment.labels)} at "
         f"t = {float(experiment.start.value):g}"
     )
     if decisive is not None:
         description += ", which for linear equations decide the output at all times"
-    return Comparison(GraphRows(varying, experiment.unknowns, {}), description, local=True)
+    return Comparison(GraphRows(varying, experiment.unknowns, {}), description, varying)
+
+
+def _observed_state(experiment: Experiment, output: Node, targets: Sequence[Node]) -> tuple[str | None, Node]:
+    """Return the state of which an output is a constant multiple, and that gain, which no twin can have at 0."""
+    if output.op in (Op.MUL, Op.DIV) and any(target.op is Op.CONSTANT and target.value for target in targets):
+        for state, other in (output.args, output.args[::-1])[: 2 if output.op is Op.MUL else 1]:
+            is_state = state.op is Op.NAME and state.value in experiment.states
+            if is_state and set(names_in([other])) <= set(experiment.unknowns):
+                return state.value, other if output.op is Op.MUL else 1 / other
+    return None, ONE
 
 
 def _decisive_order(experiment: Experiment) -> int | None:
@@ -88,114 +156,118 @@ def _decisive_order(experiment: Experiment) -> int | None:
     return 2 * len(experiment.states)
 
 
-def _at_inputs(experiment: Experiment, at: Mapping[str, float], seed: int) -> Comparison:
+def _at_inputs(experiment: Experiment, reference: Reference, seed: int) -> Comparison:
+    targets = substitute(experiment.outputs, reference.at)
+    differences = [output - target for output, target in zip(experiment.outputs, targets, strict=True)]
+
     def rows_at(columns: Columns) -> RowEnclosures:
-        return GraphRows(experiment.outputs, experiment.unknowns, columns)
+        return graph_rows(differences, experiment.unknowns, columns)
 
     outputs = listing(experiment.labels)
     if not experiment.inputs:
         return Comparison(rows_at({}), f"the value of {outputs}")
     rng = np.random.default_rng(seed)
     pattern = {name: rng.uniform(0, 1, _CANDIDATES) for name in experiment.inputs}
-    # Negative inputs are used only where the model switches, or is undefined for positive ones.
+    centres = {name: _centres(experiment, name, reference.at) for name in experiment.inputs}
+
+    def spread(name: str, scale: float, signed: bool) -> Floats:
+        if not (signed or centres[name]):
+            return _rounded(scale * pattern[name])
+        return _rounded(np.resize(centres[name] or [0.0], _CANDIDATES) + _rounded(scale * (2 * pattern[name] - 1)), 12)
+
+    # Inputs are positive, unless the model switches or is undefined for those.
     kinked = any(node.op in SWITCHES for node in topological(experiment.outputs))
-    spreads = [lambda u: u, lambda u: 2 * u - 1][:: -1 if kinked else 1]
-    options = [
-        [{name: _rounded(scale * spread(u)) for name, u in pattern.items()} for scale in _SCALES] for spread in spreads
-    ]
-    return _at_points(experiment, at, _float_slopes(experiment, at), rows_at, options)
+    signs = [True, False] if kinked else [False, True]
+    options = ([{name: spread(name, scale, signed) for name in pattern} for scale in _SCALES] for signed in signs)
+    return _at_points(experiment, reference, rows_at, options)
 
 
-def _float_slopes(experiment: Experiment, at: Mapping[str, float]) -> Callable[[Columns], Floats]:
-    program = Program(
-        [
-            node
-            for row in zip(experiment.outputs, jacobian(experiment.outputs, experiment.unknowns), strict=True)
-            for node in (row[0], *row[1])
-        ]
-    )
-
-    def slopes(columns: Columns) -> Floats:
-        count, width = len(next(iter(columns.values()))), 1 + len(at)
-        values = np.array([np.broadcast_to(value, count) for value in program({**at, **columns})])
-        table = values.reshape(-1, width, count).transpose(0, 2, 1).reshape(-1, width)
-        return np.where(np.isfinite(table).all(axis=1, keepdims=True), table[:, 1:], np.nan)
-
-    return slopes
+def _centres(experiment: Experiment, name: str, at: Mapping[str, float]) -> list[float]:
+    """Return each c in a term x - c. A peak or a switch there may be far narrower than its distance from 0."""
+    shifts = (node.args for node in topological(experiment.outputs) if node.op is Op.SUB and named(name) in node.args)
+    places = [other for pair in shifts for other in pair if set(names_in([other])) <= at.keys()]
+    return [float(f"{place:.6g}") for place in Program(places)(at) if np.isfinite(place)]
 
 
-def _at_times(experiment: Experiment, at: Mapping[str, float], seed: int) -> Comparison:
+def _at_times(experiment: Experiment, reference: Reference, seed: int) -> Comparison:
     """One series does not reach past a switch, so the outputs themselves are enclosed."""
     start, time = float(experiment.start.value), experiment.time
     outputs = tuple(Output(str(j), node, node) for j, node in enumerate(experiment.outputs))
     system = System(experiment.states, experiment.rates, experiment.initial, experiment.unknowns, outputs, start)
 
     def rows_at(columns: Columns) -> RowEnclosures:
-        return Observer.of_outputs(system, columns[time])
+        return _Differences(Observer.of_outputs(system, columns[time]), reference.point)
 
-    latest = max(regime.where.get(time, start) for regime in find_regimes(experiment, at, seed).regimes) - start or 1.0
+    latest = (
+        max(regime.where.get(time, start) for regime in find_regimes(experiment, reference.at, seed).regimes) - start
+        or 1.0
+    )
     pattern = np.random.default_rng(seed).uniform(0, 1, _CANDIDATES // 4)
     options = [[{time: start + _rounded(factor * latest * pattern)} for factor in (2, 6, 20)]]
-    point = np.array([*at.values()])
-    return _at_points(experiment, at, lambda columns: slopes_at(rows_at(columns), point), rows_at, options)
+    return _at_points(experiment, reference, rows_at, options)
 
 
 def _at_points(
     experiment: Experiment,
-    at: Mapping[str, float],
-    slopes: Callable[[Columns], Floats],
+    reference: Reference,
     rows_at: Callable[[Columns], RowEnclosures],
-    options: Sequence[Sequence[Columns]],
+    options: Iterable[Sequence[Columns]],
 ) -> Comparison:
-    """Compare the outputs at the data's own rows if those can tell the unknowns apart, and else at chosen points."""
+    """Compare the outputs at the data's own rows if those can tell the unknowns apart, and else at chosen points.
+
+    Each of the `options`, in order of preference, lists sets of points over wider and wider ranges.
+    """
     outputs = listing(experiment.labels)
-    design = distinct_rows(experiment.design, 50 * _MOST_DATA_ROWS)
-    if design and _conditioning(found := slopes(design)) > 1e-8 and np.isfinite(found).all():
-        if len(found) <= _MOST_DATA_ROWS * len(experiment.outputs):
-            return Comparison(rows_at(design), f"{outputs} at every row of the data")
-        options = [[design]]
+    if design := distinct_rows(experiment.design, 50 * _MOST_DATA_ROWS):
+        effects = reference.effects(rows := rows_at(design))
+        if np.isfinite(effects).all() and _conditioning(effects) > 1e-8:
+            if rows.count <= _MOST_DATA_ROWS * len(experiment.outputs):
+                return Comparison(rows, f"{outputs} at every row of the data")
+            options = [[design]]
     for rising in options:
-        scores = np.array([_conditioning(slopes(columns)) for columns in rising])
+        found = [reference.effects(rows_at(columns)) for columns in rising]
+        scores = np.array([_conditioning(effects) for effects in found])
         if scores.max() > 0:
             # Among good ranges the smallest is searched fastest, as a wide one makes waves oscillate and decays steep.
-            columns = rising[int(np.argmax(scores >= scores.max() / 3))]
-            chosen = _informative(slopes(columns), len(next(iter(columns.values()))), 2 * len(at) + 4)
-            points = distinct_rows({name: values[chosen] for name, values in columns.items()}, len(chosen))
-            where = " and ".join(
-                f"{name.strip('`')} = {', '.join(map(_shown, values))}" for name, values in points.items()
-            )
-            return Comparison(rows_at(points), f"{outputs} at {where}")
-    raise InputError("The model is undefined at the point whose twins are sought. Give another with `at`.")
+            best = int(np.argmax(scores >= scores.max() / 3))
+            if scores.max() <= _SINGULAR:  # some unknown, such as the place of a step, has no slope to go by
+                widths = np.array([max(map(np.ptp, columns.values())) or np.inf for columns in rising])
+                best = int(np.argmin(np.where(scores > 0, np.abs(np.log(widths / reference.scales.max())), np.inf)))
+            chosen = _informative(found[best], len(found[best]) // len(experiment.outputs))
+            points = distinct_rows({name: values[chosen] for name, values in rising[best].items()}, len(chosen))
+            where = (f"{name.strip('`')} = {', '.join(map(_shown, values))}" for name, values in points.items())
+            return Comparison(rows_at(points), f"{outputs} at {' and '.join(where)}")
+    raise InputError(UNDEFINED)
 
 
-def _rounded(values: Floats) -> Floats:
-    """Round to five digits, so that the points can be stated exactly, yet lie on no coarse grid that waves alias on."""
-    return np.array([float(f"{value:.5g}") for value in values])
+def _rounded(values: Floats, digits: int = 5) -> Floats:
+    """Round so that the points can be stated exactly, yet lie on no coarse grid that waves alias on."""
+    return np.array([float(f"{value:.{digits}g}") for value in values])
 
 
 def _shown(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-def _unit_columns(slopes: Floats) -> Floats:
-    slopes = np.nan_to_num(slopes)
-    slopes = slopes / np.maximum(np.abs(slopes).max(axis=0), 1e-300)
-    return slopes / np.maximum(np.linalg.norm(slopes, axis=0), 1)
-
-
-def _conditioning(slopes: Floats) -> float:
-    """Return the least singular value of the Jacobian with unit columns; 0 only if it is defined nowhere."""
-    if np.isnan(slopes).all():
+def _conditioning(effects: Floats) -> float:
+    """Return the ratio of the least to the largest singular value; 0 only if no row is defined."""
+    if np.isnan(effects).all():
         return 0.0
-    values = np.linalg.svd(_unit_columns(slopes), compute_uv=False)
-    return max(float(values[-1]) if len(values) == slopes.shape[1] else 0.0, 1e-14)
+    values = np.linalg.svd(_scaled(effects), compute_uv=False)
+    return max(float(values[-1] / (values[0] or 1)) if len(values) == effects.shape[1] else 0.0, _SINGULAR)
 
 
-def _informative(slopes: Floats, points: int, wanted: int) -> Ints:
-    """Pick the points that say most about the unknowns, and as many again evenly among the rest."""
+def _scaled(effects: Floats) -> Floats:
+    effects = np.nan_to_num(effects)
+    return effects / (np.abs(effects).max() or 1)
+
+
+def _informative(effects: Floats, points: int) -> Ints:
+    """Pick the points that say most about the unknowns, and twice as many evenly among the rest."""
     from scipy.linalg import qr
 
-    defined = np.isfinite(slopes).all(axis=1).reshape(-1, points).all(axis=0)
-    telling = qr(_unit_columns(slopes).T, mode="r", pivoting=True)[1][: slopes.shape[1]] % points
-    rest = np.flatnonzero(defined)
+    p = effects.shape[1]
+    defined = np.isfinite(effects).all(axis=1).reshape(-1, points).all(axis=0)
+    telling = qr(_scaled(effects).T, mode="r", pivoting=True)[1][:p] % points
+    rest, wanted = np.flatnonzero(defined), 2 * p + 4
     return np.union1d(telling[defined[telling]], rest[:: max(1, len(rest) // wanted)][:wanted])

@@ -23,6 +23,8 @@ _MOST_STEPS = 120
 _MOST_REFINEMENTS = 70
 # A side is open when the fit is still acceptable this many times the parameter's own size away.
 _FAR = 1e6
+# On the way to 0, a fit would in the end fail only because its other parameters overflow.
+_VANISHED = 1e-30
 _CELLS_AT_ONCE = 8_000_000
 _REFIT = Settings(max_iterations=60, tolerance=1e-7)
 
@@ -159,7 +161,7 @@ def _crossing(valley: Valley, j: int, points: list[Point], outside: Point) -> _W
             return _Side(float(nearer.params[j]), False, [*points, nearer, first_outside])
         share = low / (low - high) if high < 3 else 0.5
         value = inside.params[j] + share * (outside.params[j] - inside.params[j])
-        if value in (inside.params[j], outside.params[j]):
+        if value in (inside.params[j], outside.params[j]) or abs(value) < _VANISHED * abs(valley.params[j]):
             break
         point = yield _starts(j, value, inside, outside if high < 3 else points[max(len(points) - 2, 0)])
         side = 1 if point.excess > valley.threshold else -1

@@ -4,26 +4,25 @@ They are the global minimisers of the sum of squared differences from the refere
 So the search is that of a verified least-squares fit, which discards every box where the sum is proved to be positive.
 """
 
-import hashlib
 from collections.abc import Mapping
 
 import numpy as np
 
 from intervals.arithmetic.interval import Interval
-from intervals.arrays import Floats
 from intervals.errors import InputError
+from intervals.expression.contraction import Contractor
 from intervals.expression.derived import Ends
-from intervals.expression.tape import Enclosure
+from intervals.search.boxes import Batch
 from intervals.search.loop import search
 from intervals.search.minimisation import conclude
 from intervals.search.options import SearchOptions
+from intervals.search.problem import Test
 from intervals.search.proof import Proof, named_box
 from intervals.search.state import Status
 from robustfit.frozen import FrozenDict
-from robustfit.identifiability.comparisons import Comparison, choose_comparison, slopes_at
+from robustfit.identifiability.comparisons import UNDEFINED, Comparison, Reference, choose_comparison
 from robustfit.identifiability.experiment import Experiment
 from robustfit.identifiability.results import Structure, Twin, Twins
-from robustfit.models.enclosures import RowEnclosures
 from robustfit.verified.affine import CurvedRows
 from robustfit.verified.bounds import Squares
 from robustfit.verified.fit_search import FitSearch, Question
@@ -32,24 +31,20 @@ from robustfit.verified.fit_search import FitSearch, Question
 _ROUNDINGS = 16
 
 
-class _Differences:
-    """Rows less their enclosures at a reference point."""
+class _TwinSearch(FitSearch):
+    """Where the differences are plain equations, each box is first contracted toward their solutions."""
 
-    def __init__(self, rows: RowEnclosures, point: Floats) -> None:
-        self.rows, self.point, self.count = rows, point, rows.count
-        found = rows.enclose(point[None], point[None], 0)
-        if not np.isfinite([found.lo, found.hi]).all():
-            raise InputError("The model is undefined at the point whose twins are sought. Give another with `at`.")
-        self.reference = Interval(found.lo[0, 0], found.hi[0, 0])
+    def __init__(self, question: Question, options: SearchOptions, contractor: Contractor | None) -> None:
+        self.contractor = contractor
+        super().__init__(question, options)
 
-    def enclose(self, lo: Floats, hi: Floats, order: int) -> Enclosure:
-        found = self.rows.enclose(lo, hi, order)
-        low, high = found.lo.copy(), found.hi.copy()
-        low[:, 0], high[:, 0] = (Interval.from_ends(low[:, 0], high[:, 0]) - self.reference).ends
-        return Enclosure(low, high, found.regularity)
+    def all_tests(self) -> dict[str, Test]:
+        return {"contraction": _contraction_test, **super().all_tests()}
 
-    def fingerprint(self) -> str:
-        return hashlib.sha256(self.rows.fingerprint().encode() + self.point.tobytes()).hexdigest()
+
+def _contraction_test(problem: _TwinSearch, batch: Batch) -> None:
+    if problem.contractor is not None:
+        batch.narrow(*problem.contractor(batch.lo, batch.hi, 0.0, 0.0))
 
 
 def generic_point(names: tuple[str, ...], box: Ends, seed: int) -> dict[str, float]:
@@ -67,34 +62,38 @@ def find_twins(
     experiment: Experiment, structure: Structure, at: Mapping[str, float], box: Ends, options: SearchOptions, seed: int
 ) -> Twins:
     """Enclose every twin of `at` in a finite box."""
-    names, point = experiment.unknowns, np.array([at[name] for name in experiment.unknowns])
-    reference, search_box = FrozenDict(zip(names, point.tolist(), strict=True)), named_box(names, *box)
+    names, search_box = experiment.unknowns, named_box(experiment.unknowns, *box)
+    at = FrozenDict({name: float(at[name]) for name in names})
     if structure.freedom:
         compared = "nothing by search, since the structural test already shows a continuum"
         whole = (Twin(search_box, unique=False, is_reference=True),)
-        return Twins(Status.INCOMPLETE, (0.0, 0.0), whole, search_box, 0, 0.0, reference, compared, structure.freedom)
+        return Twins(Status.INCOMPLETE, (0.0, 0.0), whole, search_box, 0, 0.0, at, compared, structure.freedom)
+    reference = Reference(at, np.where((box.lo > 0) | (box.hi < 0), np.abs([*at.values()]), box.hi - box.lo))
     comparison = choose_comparison(experiment, reference, structure.order, seed)
     with np.errstate(all="ignore"):
-        proof = _search(comparison, names, point, box, options)
-    found = tuple(
+        proof = _search(comparison, reference, box, options)
+    clusters = [
         Twin(cluster.box, cluster.unique, all(lo <= at[name] <= hi for name, (lo, hi) in cluster.box.items()))
         for cluster in proof.minimizers
-    )
+    ]
+    found = tuple(sorted(clusters, key=lambda twin: not twin.is_reference))
     status, warnings = _verdict(proof, found)
     minimum, effort = (0.0, proof.minimum[1]), (proof.boxes, proof.seconds)
-    return Twins(status, minimum, found, search_box, *effort, reference, comparison.description, 0, warnings)
+    return Twins(status, minimum, found, search_box, *effort, at, comparison.description, 0, warnings)
 
 
-def _search(comparison: Comparison, names: tuple[str, ...], point: Floats, box: Ends, options: SearchOptions) -> Proof:
-    differences = _Differences(comparison.rows, point)
-    # Any positive factors leave the zeros where they are. These only make the rows count about equally.
-    scales = np.where(box.lo * box.hi > 0, np.abs(point), box.hi - box.lo)
-    sizes = np.nan_to_num(np.abs(slopes_at(comparison.rows, point)) @ scales)
-    sizes = np.where(sizes > 0, sizes, 1.0) if comparison.local else np.full(len(sizes), sizes.max() or 1.0)
-    rows, cost = CurvedRows(differences, Interval(1 / np.maximum(sizes, 1e-300))), Squares(differences.count)
-    problem = FitSearch(Question(rows, cost, box, point, ["twins"]), options)
-    if options.atol is None:
-        problem.atol = _ROUNDINGS * float(cost.upper(rows.affine(point[None], point[None]).most)[0])
+def _search(comparison: Comparison, reference: Reference, box: Ends, options: SearchOptions) -> Proof:
+    names, point = tuple(reference.at), reference.point
+    # Any positive factors leave the zeros where they are. These only make derivatives of all orders count equally.
+    sizes = np.nan_to_num(np.abs(reference.effects(comparison.rows)).sum(axis=1))
+    sizes = np.where(sizes > 0, sizes, 1.0) if comparison.equations else np.full(len(sizes), sizes.max() or 1.0)
+    rows, cost = CurvedRows(comparison.rows, Interval(1 / np.maximum(sizes, 1e-300))), Squares(len(sizes))
+    rounding = float(cost.upper(rows.affine(point[None], point[None]).most)[0])
+    if not np.isfinite(rounding):
+        raise InputError(UNDEFINED)
+    contractor = Contractor(comparison.equations, names) if comparison.equations else None
+    problem = _TwinSearch(Question(rows, cost, box, point, ["twins"]), options, contractor)
+    problem.atol = _ROUNDINGS * rounding if options.atol is None else options.atol
     return conclude(problem, names, search(problem, options))
 
 

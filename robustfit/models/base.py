@@ -95,10 +95,10 @@ class Model(ABC):
 
     def enclosures(self, method: str = "auto") -> RowEnclosures:
         """Return the residuals as a proof encloses them. `method` says how to integrate, where that is needed."""
-        from robustfit.models.enclosures import GraphRows
+        from robustfit.models.removable import graph_rows
 
         graph = self.residual_graph()
-        return GraphRows([graph.residual], self.names, graph.columns)
+        return graph_rows([graph.residual], self.names, graph.columns)
 
     def guesses(self) -> Floats:
         """Return the starting points that the model can suggest from its data, with shape (k, p); k may be 0."""

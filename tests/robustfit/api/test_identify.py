@@ -49,7 +49,12 @@ def test_a_model_in_a_file_or_a_graph(tmp_path):
 
 def test_categories_are_tested_in_the_combinations_that_occur():
     rng = np.random.default_rng(0)
-    data = {"g": rng.choice(list("abcde"), 200), "h": rng.choice(list("uvw"), 200), "x": rng.random(200), "y": rng.random(200)}
+    data = {
+        "g": rng.choice(list("abcde"), 200),
+        "h": rng.choice(list("uvw"), 200),
+        "x": rng.random(200),
+        "y": rng.random(200),
+    }
     result = rf.identify("y ~ g*h + x", data)
     assert len(result.structural) == 16
     assert not result.structure.unidentifiable

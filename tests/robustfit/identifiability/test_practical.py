@@ -20,7 +20,9 @@ def test_profiles_of_a_line_are_students_intervals(model, bounds, level):
     reach = stats.t.ppf((1 + level) / 2, 10) * np.array([-1, 1])
     expected = [line.intercept + reach * line.intercept_stderr, line.slope + reach * line.stderr]
     practice = rf.identify(model, LINE, bounds=bounds, level=level).practical
-    assert np.array([profile.interval for profile in practice.profiles.values()]) == pytest.approx(np.array(expected), rel=1e-8)
+    assert np.array([profile.interval for profile in practice.profiles.values()]) == pytest.approx(
+        np.array(expected), rel=1e-8
+    )
     assert not practice.open_ended
     assert practice.correlation[0, 1] == pytest.approx(-X.mean() / np.sqrt(np.mean(X**2)))
     assert practice.directions[0].eigenvalue == pytest.approx(1 + practice.correlation[0, 1])

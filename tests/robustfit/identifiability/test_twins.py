@@ -38,12 +38,26 @@ def test_observing_the_other_compartment_leaves_no_twin():
 
 @pytest.mark.parametrize(
     "model",
-    ["g' = -ka*g; x' = ka*g - ke*x; g(0) = 1; x(0) = 0; y ~ x/V", "g' = -ka*g; x' = ka*g - ke*x; g(0) = 1/V; x(0) = 0; y ~ x"],
+    ["g' = -ka*g; x' = ka*g - ke*x; g(0) = 1; x(0) = 0; y ~ x/V", "y ~ ka/(V*(ka - ke))*(exp(-ke*t) - exp(-ka*t))"],
 )
 def test_absorption_and_elimination_trade_places_as_the_volume_rescales(model):
     at = {"ka": 1.5, "ke": 0.25, "V": 12}
     twins = rf.identify(model, bounds={"ka": (0.05, 5), "ke": (0.05, 5), "V": (0.5, 50)}, at=at).twins
     assert_exactly(twins, [at, {"ka": 0.25, "ke": 1.5, "V": 2}])
+
+
+def test_two_peripheral_compartments_trade_places():
+    model = (
+        "c' = -(k0 + k1 + k2)*c + r1*u + r2*v; u' = k1*c - r1*u; v' = k2*c - r2*v; c(0) = 1; u(0) = 0; v(0) = 0; y ~ c"
+    )
+    at = {"k0": 0.3, "k1": 0.5, "k2": 0.2, "r1": 0.9, "r2": 0.1}
+    twins = rf.identify(model, bounds=(0.01, 2), at=at).twins
+    assert_exactly(twins, [at, at | {"k1": 0.2, "k2": 0.5, "r1": 0.1, "r2": 0.9}])
+
+
+def test_a_narrow_peak_far_from_zero_has_no_twin():
+    bounds, at = {"A": (1, 10), "m": (4000, 5000), "s": (0.1, 10)}, {"A": 3, "m": 4500, "s": 2}
+    assert rf.identify("y ~ A*exp(-((x - m)/s)^2)", bounds=bounds, at=at).twins.none_exists
 
 
 def test_a_parameter_known_up_to_its_sign():
@@ -59,7 +73,9 @@ def test_the_epidemics_rates_swap():
     at = {"b": 2.0, "nu": 0.5, "a": 0.25, "S(0)": 4.0, "E(0)": 1.0, "I(0)": 1.0}
     bounds = {"b": (1, 3), "nu": (0.1, 1), "a": (0.1, 1), "S(0)": (1, 10), "E(0)": (0.1, 5), "I(0)": (0.5, 2)}
     # I' and I'' + (a + nu) I' + a nu I = nu b S I / N are kept when nu S and nu E - a I are.
-    assert_exactly(rf.identify(MODELS[5], bounds=bounds, at=at).twins, [at, at | {"nu": 0.25, "a": 0.5, "S(0)": 8, "E(0)": 3}])
+    assert_exactly(
+        rf.identify(MODELS[5], bounds=bounds, at=at).twins, [at, at | {"nu": 0.25, "a": 0.5, "S(0)": 8, "E(0)": 3}]
+    )
 
 
 def test_a_wave_repeats_with_its_phase():
@@ -70,7 +86,9 @@ def test_a_wave_repeats_with_its_phase():
 
 def test_the_rows_of_the_data_can_alias():
     x = np.arange(12.0)
-    twins = rf.identify("y ~ cos(w*x)", {"x": x, "y": np.cos(x) + 0.01 * np.sin(7 * x)}, bounds=(0.1, 6), at={"w": 1}).twins
+    twins = rf.identify(
+        "y ~ cos(w*x)", {"x": x, "y": np.cos(x) + 0.01 * np.sin(7 * x)}, bounds=(0.1, 6), at={"w": 1}
+    ).twins
     assert_exactly(twins, [{"w": 1}, {"w": 2 * np.pi - 1}])
     assert twins.compared == "y at every row of the data"
 
@@ -83,7 +101,12 @@ def test_twins_after_a_switch():
 
 def test_a_continuum_is_reported_without_a_search():
     result = rf.identify("y ~ a*b*x", bounds=(1, 4))
-    assert (result.twins.dimension, result.twins.boxes, result.twins.none_exists, result.complete) == (1, 0, False, True)
+    assert (result.twins.dimension, result.twins.boxes, result.twins.none_exists, result.complete) == (
+        1,
+        0,
+        False,
+        True,
+    )
     assert result.to_dict()["twins"]["continuum"]
 
 
