@@ -25,7 +25,16 @@ def jit(function: Function) -> Function:
     Numba compiles once for each combination of argument types, so callers pass C-contiguous, writable arrays of a
     fixed dtype and rank.
     """
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return _entry_point(function)
+
+
+def bare_jit(function: Function) -> Function:
+    """As `jit`, for a function that creates no array. It and its helpers then count no references to arrays."""
+    return _entry_point(function, _nrt=False)
+
+
+def _entry_point(function: Function, **options: bool) -> Function:
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
     _attach_cache(dispatcher, function)
     return cast(Function, dispatcher)
 

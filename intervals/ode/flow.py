@@ -8,19 +8,22 @@ import numpy as np
 
 from intervals.arithmetic.operations import Regularity
 from intervals.arithmetic.rounding import require_rounding_to_nearest
-from intervals.arrays import Bools, Floats
+from intervals.arrays import Bools, Floats, Ints
 from intervals.errors import InputError, suggestion
 from intervals.ode.linear import Linear, is_linear
 from intervals.ode.muller import Muller
 from intervals.ode.schedule import plan
-from intervals.ode.stepping import Effort
+from intervals.ode.stepping import Effort, relative_width
 from intervals.ode.structure import Structure, with_sinks
 from intervals.ode.system import System, order_of
 from intervals.ode.taylor import Taylor
 from intervals.ode.tubes import Enclosing, Tube, needed_regularity
 
-# A Taylor enclosure within this share of each quantity's size has little to gain from Müller's bounds.
-_SHARP = 0.2
+# On a box of a greater relative width, Müller's bounds go first, to see if derivatives can be of any use.
+_WIDE = 0.3
+# Shares of a quantity's size: an enclosure this wide is as good as doubles allow; has little to gain from a second
+# method; is too wide for derivatives to help.
+_EXACT, _SHARP, _BLURRED = 1e-11, 0.2, 0.5
 
 
 class Method(StrEnum):
@@ -47,6 +50,8 @@ class Flow:
         system.check_times(times)
         self.system, self.method, self._effort, self._last = system, method, effort, float(times.max())
         self._moments, self._schedule = plan(system, times)
+        # The initial values go in front, to show the sizes of states that decay at once.
+        self._wanted = np.append(0, self._schedule.moments)
         self._linear = is_linear(system)
         self.extended, self._prepared = cache(self._extend), cache(lambda prepare, order: prepare(order))
 
@@ -55,7 +60,7 @@ class Flow:
         require_rounding_to_nearest()
         order, tube = (
             max(map(order_of, names), default=0),
-            Tube.unknown(len(lo), len(self._schedule.moments), len(names)),
+            Tube.unknown(len(lo), len(self._wanted), len(names)),
         )
         bounded = np.isfinite(lo).all(axis=1) & np.isfinite(hi).all(axis=1)
 
@@ -65,7 +70,7 @@ class Flow:
                 place = {name: index for index, name in enumerate(method.names)}
                 columns = [(i, place[x], needed_regularity(order_of(x))) for i, x in enumerate(names) if x in place]
                 table = np.array(columns, dtype=np.int64).reshape(-1, 3)
-                tube.take_in(method(lo[boxes], hi[boxes]), boxes, self._schedule.moments, table)
+                tube.take_in(method(lo[boxes], hi[boxes]), boxes, self._wanted, table)
 
         points = (lo == hi).all(axis=1)
         if self.method is Method.TAYLOR:
@@ -77,13 +82,20 @@ class Flow:
             apply(self._exponential, order, points | (order > 1))
             apply(self._pooled_exponential, order, ~points & (order < 2))
         else:
-            # For a point, Müller's bounds are a plain Taylor integration: the cheapest, unless it wraps.
-            apply(self._muller, 0, points & (order == 0))
-            apply(self._taylor, order, ~points | _vague(tube, 1e-11) | (order > 0))
-            doubtful = _vague(tube, _SHARP) & (~points | (order > 0))
-            apply(self._muller, 0, doubtful)
-            apply(self._muller, order, doubtful & ~_failed(tube) & (order > 0))
-        return tube
+            self._combine(apply, tube, relative_width(lo, hi), np.array([order_of(name) for name in names]))
+        return Tube(*(part[:, 1:] for part in tube))
+
+    def _combine(self, apply: Callable[..., None], tube: Tube, widths: Floats, orders: Ints) -> None:
+        """Run on each box of a nonlinear system the methods that promise something there."""
+        order, states, points, wide = orders.max(initial=0), orders == 0, widths == 0, widths > _WIDE
+        # For a point, Müller's bounds are a plain Taylor integration: the cheapest, unless it wraps.
+        first = wide | points & (order == 0)
+        apply(self._muller, 0, first)
+        hopeful = ~wide | ~_vague(tube, states, _BLURRED)
+        apply(self._taylor, order, hopeful & (~first | wide | _vague(tube, states, _EXACT)))
+        doubtful = _vague(tube, orders >= 0, _SHARP)
+        apply(self._muller, 0, doubtful & ~first)
+        apply(self._muller, order, doubtful & ~_vague(tube, states, _BLURRED) & (order > 0))
 
     def _extend(self, order: int) -> System:
         """Return the system with its sensitivities up to an order."""
@@ -112,7 +124,8 @@ def _failed(tube: Tube) -> Bools:
     return (tube.regularity == Regularity.UNKNOWN).any(axis=1)
 
 
-def _vague(tube: Tube, share: float) -> Bools:
-    """Find the boxes where some quantity is uncertain by more than a share of its largest size."""
-    widths, sizes = (tube.hi - tube.lo).max(axis=1), np.maximum(tube.hi, -tube.lo).max(axis=1)
+def _vague(tube: Tube, quantities: Bools, share: float) -> Bools:
+    """Find the boxes where one of some quantities is uncertain by more than a share of its largest size."""
+    lo, hi = tube.lo[..., quantities], tube.hi[..., quantities]
+    widths, sizes = (hi - lo).max(axis=1), np.maximum(hi, -lo).max(axis=1)
     return ((widths > share * sizes) | np.isinf(widths)).any(axis=1) | _failed(tube)

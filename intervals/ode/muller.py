@@ -10,6 +10,9 @@ chosen bound. Where it does not, the mean-value theorem limits what the choice c
 included a constant *push* outward of at least that much. Otherwise the step is tried again.
 
 A rough step holds no link: each face moves at the extreme rate over a slab around its path, so nothing crosses it.
+
+A face may also *rest*, wherever its rate points inward. A bound of a positive state does so once it has decayed to
+almost nothing, which spares the short steps that a fast decay would go on demanding.
 """
 
 import math
@@ -19,7 +22,7 @@ import numpy as np
 
 from intervals.arithmetic.operations import Regularity
 from intervals.arrays import Floats, Ints
-from intervals.compiled import helper, jit
+from intervals.compiled import bare_jit, helper
 from intervals.expression.derivatives import gradient
 from intervals.expression.graph import Node, named, names_in, substitute
 from intervals.expression.tape import Tape
@@ -46,6 +49,7 @@ from intervals.ode.stepping import (
     Pace,
     Settings,
     Stepper,
+    Trial,
     Verdict,
     advance,
     attempt,
@@ -67,9 +71,9 @@ class Faces(NamedTuple):
     """The bounding system of n states and p parameters, with room to check it.
 
     *Bounds* are numbered ω, Ω, then the parameters' lower and upper ends; the first 2n are the faces. The inputs of the
-    stepper's program are the switches, those ends, each face's push and each link's selector. The `survey` takes the
-    faces as its states, then the switches, the links and all n + p variables, and returns the rates on the whole box,
-    the rate of each face, and its slope in each link.
+    stepper's program are the switches, those ends, each face's push, each face's gate (0 if it rests) and each link's
+    selector. The `survey` takes the faces as its states, then the switches, the links and all n + p variables, and
+    returns the rates on the whole box, the rate of each face, and its slope in each link.
     """
 
     stepper: Stepper
@@ -79,14 +83,18 @@ class Faces(NamedTuple):
     switches: int
     region: Bundles
     """The range of each bound over which the choice is made or checked."""
-    push: Bundles
-    needed: Bundles
-    natural: Bundles
-    """The enclosure of each face's rate over the links that are not held."""
-    selectors: Bundles
     states: Bundles
+    selectors: Bundles
     held: Ints
     """For each link, the lanes where its chosen bound is proved to be the extreme."""
+    resting: Ints
+    push: Bundles
+    needed: Bundles
+    negligible: Bundles
+    rates: Bundles
+    """The enclosure of each face's rate over all its links,"""
+    natural: Bundles
+    """and over those that are not held."""
 
 
 class Muller:
@@ -110,9 +118,10 @@ class Muller:
             copies: dict[str, Node] = {name: named(link) for name, link in held.items()}
             faces += substitute([rate], {**copies, own: named(bounds[face])})
             slopes += gradient(faces[-1], list(held.values()))
-        pushes, settings = [private("push", face) for face in range(2 * n)], [switch.name for switch in switches]
-        inputs = [*settings, *bounds[2 * n :], *pushes, *(pick.selector for pick in picks.values())]
-        pushed = [rate + named(push) for rate, push in zip(faces, pushes, strict=True)]
+        pushes, gates = ([private(kind, face) for face in range(2 * n)] for kind in ("push", "gate"))
+        settings = [switch.name for switch in switches]
+        inputs = [*settings, *bounds[2 * n :], *pushes, *gates, *(pick.selector for pick in picks.values())]
+        pushed = [rate * named(gate) + named(push) for rate, gate, push in zip(faces, gates, pushes, strict=True)]
         self._field = Series(pushed, bounds[: 2 * n], inputs, picks)
         self._survey = Series([*rates, *faces, *slopes], bounds[: 2 * n], [*settings, *picks, *variables], graded=3 * n)
         self._links = np.array(links, dtype=np.int64).reshape(-1, 3)
@@ -120,15 +129,15 @@ class Muller:
     def __call__(self, lo: Floats, hi: Floats) -> Record:
         n, (legs, switches) = len(self.names), self._schedule.switches.shape
         record = Record.starting(self._initial.enclose(lo, hi), legs + 1)
-        room = (blank(size) for size in (2 * (n + lo.shape[1]), 2 * n, 2 * n, 2 * n, len(self._links), n))
-        faces = Faces(
-            Stepper.of(self._field.program(), self._effort),
-            self._survey.program(),
-            self._links,
-            switches,
-            *room,
-            np.zeros(len(self._links), dtype=np.int64),
+        stepper, links = Stepper.of(self._field.program(), self._effort), len(self._links)
+        room = (
+            blank(2 * (n + lo.shape[1])),
+            blank(n),
+            blank(links),
+            np.zeros(links, np.int64),
+            np.zeros(2 * n, np.int64),
         )
+        faces = Faces(stepper, self._survey.program(), self._links, switches, *room, *blank(5, 2 * n))
         settings, limits = settings_for(lo, hi, self._effort, legs), self._structure.limits(lo, hi)
         _integrate(faces, self._schedule, settings, limits, pack(lo, hi), record)
         return record
@@ -153,6 +162,8 @@ def _survey(faces: Faces, during: Bundle, choosing: Mask, lanes: Mask) -> tuple[
         file[first_link + link, 0] = hull(region[links[link, 1]], region[links[link, 2]])
     evaluate(survey)
     regularity = regularity_in_parameters(survey.grades)
+    for face in range(2 * n):
+        faces.rates[face] = file[results[n + face], 0]
     # Holding the links whose sign is fixed often fixes the signs of others, so the slopes are taken twice. A link once
     # held is at its extreme: it needs no push, and keeps its selector.
     for sweep in range(2):
@@ -182,60 +193,79 @@ def _survey(faces: Faces, during: Bundle, choosing: Mask, lanes: Mask) -> tuple[
 
 
 @helper
-def _load_choice(faces: Faces, rough: Mask) -> None:
-    file, n = faces.stepper.program.file, len(faces.states)
-    first_push = len(faces.region) + 1 + faces.switches
+def _prepare(faces: Faces, leg: Leg, pace: Pace, ranges: Bundles, fresh: Mask) -> None:
+    """Set up the bounding system for an attempt, choosing anew from the present bounds in the `fresh` lanes."""
+    stepper, push, needed, n = faces.stepper, faces.push, faces.needed, len(faces.states)
     for face in range(2 * n):
-        file[first_push + face, 0] = choose(rough, 0.0, -faces.push[face] if face < n else faces.push[face])
+        bound = lower(faces.states[face]) if face < n else upper(faces.states[face - n])
+        faces.negligible[face] = larger(faces.negligible[face], upper(10 * stepper.own_floor * leg.tolerance * bound))
+        resting = (bound < faces.negligible[face]) & (ranges[face % n] >= 0.0) & ~pace.rough
+        faces.resting[face] = resting
+        faces.region[face] = stepper.start[face] = choose(resting if face < n else 0, 0.0, bound)
+    if fresh:
+        _survey(faces, leg.begin + pace.clock, fresh, fresh)
+        for face in range(2 * n):
+            push[face] = choose(
+                fresh & (needed[face] < math.inf), larger(push[face], upper(1.1 * needed[face])), push[face]
+            )
+    file, first_push = stepper.program.file, len(faces.region) + 1 + faces.switches
+    for face in range(2 * n):
+        file[first_push + face, 0] = choose(
+            pace.rough | faces.resting[face], 0.0, -push[face] if face < n else push[face]
+        )
+        file[first_push + 2 * n + face, 0] = choose(faces.resting[face], 0.0, 1.0)
     for link in range(len(faces.links)):
-        file[first_push + 2 * n + link, 0] = choose(rough, BOTH, faces.selectors[link])
+        file[first_push + 4 * n + link, 0] = choose(pace.rough, BOTH, faces.selectors[link])
+
+
+@helper
+def _check_faces(faces: Faces, leg: Leg, trial: Trial, lanes: Mask) -> tuple[Mask, Mask]:
+    """After a survey of the step: where every face is proved a bound, and where the pushes that it needs are cheap."""
+    stepper, needed, push, n = faces.stepper, faces.needed, faces.push, len(faces.states)
+    proved, cheap = lanes, lanes
+    for face in range(2 * n):
+        resting, rate = faces.resting[face], faces.rates[face]
+        # A lower face could rest under any inflow, but would then miss it.
+        calm = (rate >= 0.0) & (lower(rate) * leg.length <= faces.negligible[face]) if face < n else rate <= 0.0
+        faces.negligible[face] = choose(lanes & resting & ~calm, 0.0, faces.negligible[face])
+        needed[face] = choose(resting, 0.0, needed[face])
+        proved &= (needed[face] <= push[face]) & (calm | ~resting)
+        spread = stepper.reach[n + face % n] - stepper.reach[face % n]
+        cheap &= trial.span * (needed[face] - push[face]) <= upper(stepper.allowed[face] + _WASTE * spread)
+    return proved, cheap
 
 
 @helper
 def _cross(faces: Faces, leg: Leg, pace: Pace, limits: Limits, bundle: int) -> Pace:
     """Step to the end of a leg."""
-    stepper, states, region, push, needed = faces.stepper, faces.states, faces.region, faces.push, faces.needed
-    n, fresh = len(states), pace.waiting
+    stepper, states, n, fresh = faces.stepper, faces.states, len(faces.states), pace.waiting
     while pace.waiting:
-        for i in range(n):
-            stepper.start[i], stepper.start[n + i] = lower(states[i]), upper(states[i])
-        if fresh & pace.waiting:
-            for face in range(2 * n):
-                region[face] = stepper.start[face]
-            _survey(faces, leg.begin + pace.clock, fresh, fresh & pace.waiting)
-            for face in range(2 * n):
-                push[face] = choose(fresh, choose(needed[face] < math.inf, upper(1.1 * needed[face]), 0.0), push[face])
-        _load_choice(faces, pace.rough)
+        _prepare(faces, leg, pace, limits.ranges[bundle], fresh & pace.waiting)
         trial = attempt(stepper, leg, pace)
         valid = trial.valid & pace.waiting
         for face in range(2 * n):
-            region[face] = stepper.reach[face]
+            faces.region[face] = stepper.reach[face]
         regularity, settled = _survey(faces, trial.during, np.int64(0), valid)
-        lipschitz = regularity >= Regularity.LIPSCHITZ.value
-        covered, cheap, idle = lipschitz, lipschitz, settled
+        defined = valid & (regularity >= Regularity.DEFINED.value)
+        lipschitz = valid & (regularity >= Regularity.LIPSCHITZ.value) & ~pace.rough
+        proved, cheap = _check_faces(faces, leg, trial, lipschitz)
+        accepted, retried = proved | defined & pace.rough, lipschitz & ~proved
         for face in range(2 * n):
-            spread = stepper.reach[n + face % n] - stepper.reach[face % n]
-            covered &= needed[face] <= push[face]
-            cheap &= trial.span * (needed[face] - push[face]) <= upper(stepper.allowed[face] + _WASTE * spread)
-            idle &= push[face] <= 0.0
-        defined = regularity >= Regularity.DEFINED.value
-        accepted = valid & defined & (covered | pace.rough)
-        retried = valid & ~accepted & lipschitz
+            faces.push[face] = choose(proved, upper(1.25 * faces.needed[face]), faces.push[face])
         if retried:
             _survey(faces, trial.during, retried, retried)
             for face in range(2 * n):
-                push[face] = choose(retried & cheap, upper(1.25 * needed[face]), push[face])
+                faces.push[face] = choose(retried & cheap, upper(1.25 * faces.needed[face]), faces.push[face])
         for i in range(n):
             states[i] = choose(accepted, between(stepper.end[i], stepper.end[n + i]), states[i])
         tighten(states, limits, bundle, accepted)
         factor = choose(valid & ~accepted, choose(cheap, 0.9, 0.5), trial.factor)
-        kinked = trial.kinked | (valid & defined & ~lipschitz & ~pace.rough)
-        fresh = accepted & (pace.rough | ~idle)
+        kinked, fresh = trial.kinked | defined & ~lipschitz & ~pace.rough, accepted & (pace.rough | ~settled)
         pace = advance(leg, pace, trial, Verdict(accepted, kinked, factor, regularity, blurred(states, trial.peak)))
     return pace
 
 
-@jit
+@bare_jit
 def _integrate(
     faces: Faces, schedule: Schedule, settings: Settings, limits: Limits, boxes: Bundles, record: Record
 ) -> None:
@@ -246,7 +276,9 @@ def _integrate(
             faces.region[2 * n + j] = stepper.program.file[2 * n + 1 + faces.switches + j, 0] = end
         for i in range(n):
             faces.states[i] = record.values[bundle, 0, i]
-        pace = set_out(stepper, record.regularity[bundle, 0], settings.attempts)
+        for face in range(2 * n):
+            faces.push[face] = faces.negligible[face] = 0.0
+        pace = set_out(stepper, record.regularity[bundle, 0], settings, bundle)
         for index in range(len(schedule.begin)):
             set_switches(stepper.program, 2 * n, schedule, index)
             set_switches(faces.survey, 2 * n, schedule, index)

@@ -17,7 +17,7 @@ from intervals.ode.stepping import Effort
 from intervals.ode.system import TIME, System, private
 from intervals.ode.tubes import Tube
 
-FOR_SEARCH = Effort(accuracy=1e-4, floor=1e-8, attempts=100_000, patience=1_000)
+FOR_SEARCH = Effort(accuracy=1e-4, own_floor=1e-2, floor=1e-8, attempts=(300, 100_000), patience=1_000)
 
 
 class Reading(NamedTuple):

@@ -47,6 +47,8 @@ _TIGHTEST, _LOOSEST = 1e-14, 1e-5
 _TINY = 1e-200
 # Few steps are rough, so each may err by more than a smooth one.
 _ROUGH_SHARE = 30.0
+# A state that an input has just lifted from 0 is blurred for a few steps.
+_LEAST_PATIENCE = 8
 
 
 class Effort(NamedTuple):
@@ -54,21 +56,23 @@ class Effort(NamedTuple):
 
     accuracy: float
     """The relative error allowed in a step, as a share of the box's relative width."""
+    own_floor: float
+    """An error is measured against the state's size, plus this share of the largest that it has had,"""
     floor: float
-    """The share of the largest state below which errors are no longer measured against a state's own size."""
-    attempts: int
-    """How many steps a box may try."""
+    """plus this share of the largest that any state has had."""
+    attempts: tuple[int, int]
+    """How many steps the widest box may try, which splitting would help, and how many the narrowest may."""
     patience: int
-    """How many more a wide box may try once its enclosure is as wide as its states are large. It may be blowing up."""
+    """How many of them a wide box may try while its enclosure is blurred, and so may be blowing up."""
 
 
 class Settings(NamedTuple):
     """An `Effort` worked out for each bundle of boxes."""
 
     tolerance: Bundles
+    attempts: Bundles
     patience: Bundles
     order: Ints
-    attempts: int
 
 
 def relative_width(lo: Floats, hi: Floats) -> Floats:
@@ -81,22 +85,23 @@ def settings_for(lo: Floats, hi: Floats, effort: Effort, legs: int) -> Settings:
     widths = relative_width(lo, hi)
     tolerance = np.clip(effort.accuracy * widths, _TIGHTEST, _LOOSEST)
     order = np.minimum(1.5 - 0.45 * np.log(least(tolerance)), MAX_ORDER)
-    # A narrow box that blurs has been lost to wrapping.
-    patience = np.minimum(100 * widths, 1.0) * (effort.patience + legs * min(effort.patience, 4))
-    return Settings(
-        pack(tolerance, tolerance), pack(patience, patience), order.astype(np.int64), effort.attempts + 4 * legs
-    )
+    attempts = np.minimum(effort.attempts[0] / np.clip(widths, 1e-9, 1.0), effort.attempts[1]) + 4 * legs
+    # A narrow box that stays blurred has been lost to wrapping.
+    patience = np.minimum(100 * widths, 1.0) * (effort.patience + legs * min(effort.patience, 4)) + _LEAST_PATIENCE
+    return Settings(*(pack(each, each) for each in (tolerance, attempts, patience)), order.astype(np.int64))
 
 
 class Stepper(NamedTuple):
     """Room for a step of the system that `program` expands, whose first inputs are the switches."""
 
     program: Program
+    own_floor: float
     floor: float
     start: Bundles
     series: Bundles
     margin: Bundles
     """By how much B exceeds the range of the polynomial."""
+    peaks: Bundles
     allowed: Bundles
     reach: Bundles
     """Encloses the states throughout the step."""
@@ -105,7 +110,9 @@ class Stepper(NamedTuple):
     @classmethod
     def of(cls, program: Program, effort: Effort) -> "Stepper":
         n = len(program.results)
-        return cls(program, effort.floor, blank(n), blank(n, MAX_ORDER + 1), *(blank(n) for _ in range(4)))
+        return cls(
+            program, effort.own_floor, effort.floor, blank(n), blank(n, MAX_ORDER + 1), *(blank(n) for _ in range(5))
+        )
 
 
 class Leg(NamedTuple):
@@ -114,7 +121,6 @@ class Leg(NamedTuple):
     begin: Bundle
     length: Bundle
     tolerance: Bundle
-    patience: Bundle
     order: int
 
 
@@ -130,7 +136,8 @@ class Pace(NamedTuple):
     waiting: Mask
     rough: Mask
     attempts: Bundle
-    """How many are left."""
+    patience: Bundle
+    """How many attempts are left in all, and how many while blurred."""
 
 
 class Trial(NamedTuple):
@@ -159,11 +166,12 @@ class Verdict(NamedTuple):
 
 
 @helper
-def set_out(stepper: Stepper, regularity: Bundle, attempts: int) -> Pace:
+def set_out(stepper: Stepper, regularity: Bundle, settings: Settings, bundle: int) -> Pace:
     """Begin an integration whose initial values have the given regularity."""
     for i in range(len(stepper.margin)):
-        stepper.margin[i] = 0.0
-    return Pace(lower(0.0), lower(math.inf), lower(0.0), regularity, np.int64(0), np.int64(0), lower(attempts))
+        stepper.margin[i] = stepper.peaks[i] = 0.0
+    attempts, patience = settings.attempts[bundle], settings.patience[bundle]
+    return Pace(lower(0.0), lower(math.inf), lower(0.0), regularity, np.int64(0), np.int64(0), attempts, patience)
 
 
 @helper
@@ -180,8 +188,10 @@ def enter(schedule: Schedule, index: int, settings: Settings, bundle: int, pace:
         hull(schedule.length[index, 0], schedule.length[index, 1]),
     )
     alive = pace.regularity >= Regularity.DEFINED.value
-    leg = Leg(begin, length, settings.tolerance[bundle], settings.patience[bundle], settings.order[bundle])
-    return leg, Pace(lower(0.0), pace.step, pace.peak, pace.regularity, alive, np.int64(0), pace.attempts)
+    leg = Leg(begin, length, settings.tolerance[bundle], settings.order[bundle])
+    return leg, Pace(
+        lower(0.0), pace.step, pace.peak, pace.regularity, alive, np.int64(0), pace.attempts, pace.patience
+    )
 
 
 @helper
@@ -203,7 +213,8 @@ def _guess_box(stepper: Stepper, order: int, window: Bundle, rough: Mask) -> Bun
         guess = choose(rough, series[i, 0] + window * series[i, 1], smooth)
         size = magnitude(guess)
         file[i, 0] = guess + around(stepper.margin[i] + 0.01 * width(guess) + 1e-12 * size + _TINY)
-        stepper.allowed[i], peak = size, larger(peak, size)
+        stepper.peaks[i] = larger(stepper.peaks[i], magnitude(series[i, 0]))
+        stepper.allowed[i], peak = size + stepper.own_floor * stepper.peaks[i], larger(peak, size)
     return peak
 
 
@@ -277,10 +288,12 @@ def advance(leg: Leg, pace: Pace, trial: Trial, verdict: Verdict) -> Pace:
     # A step that was cut short to end a leg says nothing against the longer one.
     step = choose(arrived & (factor >= 1.0), larger(step, smaller(pace.step, 1e300)), step)
     clock, waiting = choose(accepted, trial.clock, pace.clock), pace.waiting & ~arrived
-    attempts = choose(accepted & verdict.blurred, smaller(pace.attempts, leg.patience), pace.attempts)
-    attempts -= choose(pace.waiting, 1.0, 0.0)
+    attempts = pace.attempts - choose(pace.waiting, 1.0, 0.0)
+    patience = pace.patience - choose(accepted & verdict.blurred, 1.0, 0.0)
     crawling = accepted & ~pace.rough & (factor <= 1.0) & (30.0 * attempts * step < leg.length - clock)
-    stuck = waiting & (crawling | ~(step >= 1e-2 * leg.tolerance * leg.length)) | pace.waiting & (attempts < -1.0)
+    stuck = waiting & (crawling | ~(step >= 1e-2 * leg.tolerance * leg.length)) | pace.waiting & (
+        smaller(attempts, patience) < 0.0
+    )
     regularity = choose(accepted, smaller(pace.regularity, verdict.regularity), pace.regularity)
     return Pace(
         clock,
@@ -290,4 +303,5 @@ def advance(leg: Leg, pace: Pace, trial: Trial, verdict: Verdict) -> Pace:
         waiting & ~stuck,
         rough & waiting & ~stuck,
         attempts,
+        patience,
     )

@@ -17,7 +17,7 @@ import numpy as np
 
 from intervals.arithmetic.operations import Regularity
 from intervals.arrays import Floats
-from intervals.compiled import helper, jit
+from intervals.compiled import bare_jit, helper
 from intervals.expression.derivatives import directional
 from intervals.expression.graph import ONE, named
 from intervals.expression.tape import Tape
@@ -294,12 +294,12 @@ def _begin(room: Lohner, switches: int, boxes: Bundles, record: Record, bundle: 
             room.centre[i, k], room.errors[i, k] = middle(value), value - middle(value)
 
 
-@jit
+@bare_jit
 def _integrate(room: Lohner, schedule: Schedule, settings: Settings, boxes: Bundles, record: Record) -> None:
     stepper, n = room.stepper, len(room.states)
     for bundle in range(len(boxes)):
         _begin(room, schedule.switches.shape[1], boxes, record, bundle)
-        pace = set_out(stepper, record.regularity[bundle, 0], settings.attempts)
+        pace = set_out(stepper, record.regularity[bundle, 0], settings, bundle)
         for index in range(len(schedule.begin)):
             set_switches(stepper.program, len(stepper.start), schedule, index)
             set_switches(room.central, n, schedule, index)

@@ -23,8 +23,8 @@ from intervals.ode.stepping import Effort
 from intervals.ode.system import TIME, System
 
 # A state that has decayed is still followed relative to its own size, for as long as doubles make that sensible.
-_EFFORT = Effort(accuracy=1e-6, floor=1e-24, attempts=200_000, patience=3_000)
-_ONCE = Effort(accuracy=1e-9, floor=1e-24, attempts=1_000_000, patience=50_000)
+_EFFORT = Effort(accuracy=1e-6, own_floor=1e-12, floor=1e-24, attempts=(20_000, 500_000), patience=20_000)
+_ONCE = Effort(accuracy=1e-9, own_floor=1e-12, floor=1e-24, attempts=(500_000, 500_000), patience=50_000)
 _MAX_BOXES = 20_000
 _MAX_CELLS = 20_000_000
 

@@ -8,7 +8,7 @@ import numpy as np
 from intervals.arithmetic.lanes import WIDTH
 from intervals.arithmetic.operations import Regularity
 from intervals.arrays import Bytes, Floats, Ints
-from intervals.compiled import jit
+from intervals.compiled import bare_jit
 from intervals.expression.tape import Enclosure
 from intervals.ode.bundles import Bundles, blank, ends, pack
 
@@ -64,7 +64,7 @@ def needed_regularity(order: int) -> Regularity:
     return (Regularity.DEFINED, Regularity.LIPSCHITZ, Regularity.SMOOTH)[order]
 
 
-@jit
+@bare_jit
 def _take_in(
     lo: Floats, hi: Floats, regularity: Bytes, values: Floats, grades: Floats, boxes: Ints, moments: Ints, columns: Ints
 ) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from intervals.arithmetic.operations import Op
 from intervals.arrays import Floats, Ints
-from intervals.compiled import helper, jit
+from intervals.compiled import bare_jit, helper
 
 OPERATIONS = frozenset(op for op in Op if op < Op.MEET and op is not Op.POLYGAMMA)
 
@@ -43,7 +43,25 @@ class Course(NamedTuple):
     """The relative error allowed in a step, for each state."""
     principal: int
     """How many states are the model's own, ahead of their sensitivities."""
-    longest_step: float
+    fewest_steps: int
+    tableau: Floats
+
+
+class Starts(NamedTuple):
+    """One row for each integration."""
+
+    registers: Floats
+    """The registers up to the last constant."""
+    floors: Floats
+    """An error is measured against the state's size, plus this share of the largest size of any state so far."""
+    flips: Floats
+    """The time of each switch."""
+
+
+class Room(NamedTuple):
+    file: Floats
+    states: Floats
+    slopes: Floats
 
 
 @functools.cache
@@ -114,7 +132,7 @@ def _function(op: int, k: int, a: float, b: float) -> float:
     return math.copysign(1.0, a) if op == Op.SIGN and a != 0 else 0.0
 
 
-@jit
+@bare_jit
 def evaluate(code: Ints, rates: Ints, file: Floats, out: Floats, row: int) -> None:
     """Run the program on a register file, and write the rates in a row of `out`."""
     for i in range(len(code)):
@@ -140,17 +158,19 @@ def evaluate(code: Ints, rates: Ints, file: Floats, out: Floats, row: int) -> No
 
 
 @helper
-def _try_step(course: Course, table: Floats, file: Floats, slopes: Floats, x: Floats, t: float, h: float) -> float:
+def _try_step(course: Course, room: Room, t: float, h: float) -> float:
     """Fill in the slopes after the first, leave the new states in their registers, and estimate |h λ|."""
-    n, change, distance = len(x), 0.0, 0.0
+    (file, x, slopes), table, change, distance = room, course.tableau, 0.0, 0.0
     for stage in range(1, _STAGES + 1):
-        for i in range(n):
+        for i in range(len(x)):
             total = 0.0
-            for j in range(stage):
-                total += table[stage, j] * slopes[j, i]
+            # Later stages draw on the first slope, and on none other before the fourth.
+            for j in range(1 if stage < 5 else 3, stage):
+                total += table[stage, j] * slopes[np.uint64(j), i]
+            state = x[i] + h * (total + table[stage, 0] * slopes[0, i])
             if stage == _STAGES and i < course.principal:
-                distance += (x[i] + h * total - file[1 + i]) ** 2
-            file[1 + i] = x[i] + h * total
+                distance += (state - file[1 + i]) ** 2
+            file[1 + i] = state
         file[0] = t + h * table[-1, min(stage, _STAGES - 1)]
         evaluate(course.code, course.rates, file, slopes, stage)
     for i in range(course.principal):
@@ -159,37 +179,45 @@ def _try_step(course: Course, table: Floats, file: Floats, slopes: Floats, x: Fl
 
 
 @helper
-def _error(
-    course: Course, table: Floats, file: Floats, slopes: Floats, x: Floats, floors: Floats, peak: float
-) -> float:
+def _error(course: Course, room: Room, floors: Floats, peak: float) -> float:
     """Return the error of the step just tried, per unit of its length and of the tolerance."""
-    fifth, third = 0.0, 0.0
+    (file, x, slopes), fifth, third = room, 0.0, 0.0
     for i in range(len(x)):
         high, low = 0.0, 0.0
         for j in range(_STAGES):
-            high += table[_STAGES + 1, j] * slopes[j, i]
-            low += table[_STAGES + 2, j] * slopes[j, i]
+            high += course.tableau[_STAGES + 1, j] * slopes[j, i]
+            low += course.tableau[_STAGES + 2, j] * slopes[j, i]
         allowed = course.tolerances[i] * (max(abs(x[i]), abs(file[1 + i])) + floors[i] * peak) + 1e-290
+        # The last slope has no weight, but the step must fail if it is undefined.
         fifth += (high / allowed) ** 2 + 0.0 * slopes[_STAGES, i]
         third += (low / allowed) ** 2
     return 0.0 if fifth == 0 else fifth / math.sqrt(fifth + 0.01 * third)
 
 
 @helper
-def _follow(
-    course: Course, table: Floats, file: Floats, floors: Floats, flips: Floats, times: Floats, out: Floats
-) -> int:
+def _accept(course: Course, room: Room, flips: Floats, t: float) -> None:
+    """Go on from the states in the registers, after throwing any switch that is due."""
+    file, x, slopes = room
+    for i in range(len(x)):
+        x[i], slopes[0, i] = file[1 + i], slopes[_STAGES, i]
+    for s in range(len(flips)):
+        if flips[s] == t:
+            file[1 + len(x) + s] = 1.0 - file[1 + len(x) + s]
+            evaluate(course.code, course.rates, file, slopes, 0)
+
+
+@helper
+def _follow(course: Course, room: Room, floors: Floats, flips: Floats, times: Floats, out: Floats) -> int:
     """Integrate from the registers' time and states. `flips` is when each switch changes from its register's value."""
-    n, t = len(course.rates), file[0]
-    x, slopes = np.empty(n), np.empty((_STAGES + 1, n))
-    for i in range(n):
-        x[i] = file[1 + i]
-    evaluate(course.code, course.rates, file, slopes, 0)
+    x, t = room.states, room.file[0]
+    evaluate(course.code, course.rates, room.file, room.slopes, _STAGES)
+    _accept(course, room, flips, math.nan)
     shortest, wanted = 4e-15 * max(abs(times[-1]), abs(t)), 1e-3 * (times[-1] - t)
+    longest = (times[-1] - t) / course.fewest_steps
     peak, streak, done = 0.0, 0, 0
     for _ in range(_MAX_STEPS + 4 * len(times)):
         while times[done] <= t:
-            for i in range(n):
+            for i in range(len(x)):
                 out[done, i] = x[i]
             done += 1
             if done == len(times):
@@ -199,41 +227,38 @@ def _follow(
             stop = flips[s] if t < flips[s] < stop else stop
         for i in range(course.principal):
             peak = max(peak, abs(x[i]))
-        h = min(wanted, course.longest_step, stop - t)
-        stiffness = _try_step(course, table, file, slopes, x, t, h)
-        error = h * _error(course, table, file, slopes, x, floors, peak)
+        h = min(max(wanted, shortest), longest, stop - t)
+        stiffness = _try_step(course, room, t, h)
+        error = h * _error(course, room, floors, peak)
         factor = min(6.0, max(0.2, 0.9 * error**-0.125)) if error >= 0 else 0.2
         # No step is short enough for a jump in the rate of a state that is 0, so there the shortest has to do.
         if not (error <= 1 or (h <= shortest and error < (_ERROR_AT_JUMP if peak > 0 else math.inf))):
             if h <= shortest:
                 return Outcome.FAILED.value
-            wanted = max(h * factor, shortest)
+            wanted = h * factor
             continue
-        t, wanted = (stop, max(wanted, h * factor)) if h == stop - t else (t + h, max(h * factor, shortest))
+        t, wanted = (stop, max(wanted, h * factor)) if h == stop - t else (min(t + h, stop), h * factor)
         streak = streak + 1 if stiffness > _STABILITY_LIMIT else max(0, streak - 1)
         if streak > _STIFF_STREAK and times[-1] - t > _STIFF_STEPS_LEFT * wanted:
             return Outcome.STIFF.value
-        for i in range(n):
-            x[i], slopes[0, i] = file[1 + i], slopes[_STAGES, i]
-        for s in range(len(flips)):
-            if flips[s] == t:
-                file[1 + n + s] = 1.0 - file[1 + n + s]
-                evaluate(course.code, course.rates, file, slopes, 0)
+        _accept(course, room, flips, t)
     return Outcome.FAILED.value
 
 
-@jit
-def integrate(
-    course: Course, table: Floats, inputs: Floats, floors: Floats, flips: Floats, times: Floats, out: Floats
-) -> Ints:
-    """Integrate once for each row of `inputs`, the first registers, and return each `Outcome`.
+@bare_jit
+def _integrate(course: Course, room: Room, starts: Starts, times: Floats, out: Floats, outcomes: Ints) -> None:
+    for member in range(len(outcomes)):
+        for i in range(starts.registers.shape[1]):
+            room.file[i] = starts.registers[member, i]
+        outcomes[member] = _follow(course, room, starts.floors[member], starts.flips[member], times, out[member])
 
-    `times` ascend, and `out` (k, times, states) is left as it is from where an integration stops. An error is measured
-    against the state's size plus its `floors` times the largest size of any state so far.
+
+def integrate(course: Course, starts: Starts, times: Floats, out: Floats) -> Ints:
+    """Integrate from each start to ascending times, and return each `Outcome`.
+
+    `out` (k, times, states) is left as it is from where an integration stops.
     """
-    file, outcomes = np.empty(course.registers), np.empty(len(inputs), dtype=np.int64)
-    for member in range(len(inputs)):
-        for i in range(inputs.shape[1]):
-            file[i] = inputs[member, i]
-        outcomes[member] = _follow(course, table, file, floors[member], flips[member], times, out[member])
+    n, outcomes = len(course.rates), np.empty(len(out), dtype=np.int64)
+    room = Room(np.empty(course.registers), np.empty(n), np.empty((_STAGES + 1, n)))
+    _integrate(course, room, starts, times, out, outcomes)
     return outcomes

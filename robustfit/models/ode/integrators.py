@@ -15,7 +15,7 @@ from intervals.ode.functions import RightHandSide
 from intervals.ode.schedule import separate_switches
 from intervals.ode.system import TIME, System
 from robustfit.models.ode import explicit
-from robustfit.models.ode.explicit import Outcome
+from robustfit.models.ode.explicit import Course, Outcome, Starts
 
 PRECISION = 1e-10
 SENSITIVITY_PRECISION = 1e-8
@@ -45,31 +45,30 @@ class GraphIntegrator:
         constants = list(dict.fromkeys(node for node in needed if node not in moving))
         register = {node: index for index, node in enumerate([*map(named, self._moving), *constants, *steps])}
         code = [(n.op.value, n.value, register[n], register[n.args[0]], register[n.args[-1]]) for n in steps]
-        self._code = np.array(code, dtype=np.int64).reshape(-1, 5)
-        self._rates = np.array([register[rate] for rate in rates], dtype=np.int64)
-        self._registers, self._forced = len(register), TIME in names_in(rates)
+        self._course = Course(
+            code=np.array(code, dtype=np.int64).reshape(-1, 5),
+            rates=np.array([register[rate] for rate in rates], dtype=np.int64),
+            registers=len(register),
+            tolerances=np.where(np.arange(self._size) < self._principal, PRECISION, SENSITIVITY_PRECISION),
+            principal=self._principal,
+            fewest_steps=_STEPS_UNDER_INPUT if TIME in names_in(rates) else 1,
+            tableau=explicit.tableau(),
+        )
         self._inputs = Program(
             [*system.initial, *(s.slope for s in switches), *constants, *(s.offset for s in switches)]
         )
         self._interpreted = None if {node.op for node in steps} <= explicit.OPERATIONS else Program(rates)
-        self._tolerances = np.where(np.arange(self._size) < self._principal, PRECISION, SENSITIVITY_PRECISION)
 
     def __call__(self, values: Values, count: int, times: Floats) -> Floats:
         """Return states, then sensitivities, at ascending times: (count, times, states); NaN from where one fails."""
-        inputs, flips = self._registers_at_start(values, count)
-        floors = self._floors(values, count)
-        out = np.full((count, len(times), self._size), np.nan)
-        left = np.arange(count)
+        registers, flips = self._registers_at_start(values, count)
+        starts = Starts(registers, self._floors(values, count), flips)
+        out, left = np.full((count, len(times), self._size), np.nan), np.arange(count)
         if self._interpreted is None:
-            longest = (times[-1] - self._start) / (_STEPS_UNDER_INPUT if self._forced else 1)
-            course = explicit.Course(
-                self._code, self._rates, self._registers, self._tolerances, self._principal, longest
-            )
-            outcomes = explicit.integrate(course, explicit.tableau(), inputs, floors, flips, times, out)
-            left = np.flatnonzero(outcomes == Outcome.STIFF)
+            left = np.flatnonzero(explicit.integrate(self._course, starts, times, out) == Outcome.STIFF)
         for member in left:
             own = {name: np.broadcast_to(value, count)[member] for name, value in values.items()}
-            out[member] = self._solve_stiff(own, inputs[member], floors[member], flips[member], times)
+            out[member] = self._solve_stiff(own, Starts(*(rows[member] for rows in starts)), times)
         return out
 
     def _registers_at_start(self, values: Values, count: int) -> tuple[Floats, Floats]:
@@ -87,14 +86,15 @@ class GraphIntegrator:
         floors[:, 0] = _STATE_FLOOR
         return np.repeat(floors, self._principal, axis=1)
 
-    def _solve_stiff(self, values: Values, inputs: Floats, floors: Floats, flips: Floats, times: Floats) -> Floats:
-        file, rates, n = np.resize(inputs, self._registers), np.empty((1, self._size)), self._size
+    def _solve_stiff(self, values: Values, start: Starts, times: Floats) -> Floats:
+        (inputs, floors, flips), course = start, self._course
+        file, rates, n = np.resize(inputs, course.registers), np.empty((1, self._size)), self._size
 
         def evaluate(x: Floats, t: float) -> Any:
             file[0], file[1 : 1 + n] = t, x
             if self._interpreted is not None:
                 return self._interpreted({**values, **dict(zip(self._moving, file, strict=False))})
-            explicit.evaluate(self._code, self._rates, file, rates, 0)
+            explicit.evaluate(course.code, course.rates, file, rates, 0)
             return rates[0]
 
         out, x = np.full((len(times), n), np.nan), inputs[1 : 1 + n]
@@ -103,7 +103,7 @@ class GraphIntegrator:
         for begin, end in pairwise(stops):
             inside = (times > begin) & (times <= end)
             grid = np.array([begin, *times[inside], end])
-            path = _lsoda(evaluate, x, grid, self._tolerances, floors, self._principal, self._forced)
+            path = _lsoda(evaluate, x, grid, course.tolerances, floors, course.principal, course.fewest_steps)
             out[inside], x = path[1:-1], path[-1]
             settings = file[1 + n : 1 + n + self._switches]
             settings[flips == end] = 1 - settings[flips == end]
@@ -123,7 +123,7 @@ class FunctionIntegrator:
         grid, n = np.array([self._start, *times]), initial.shape[1]
         tolerances, floors = np.full(n, PRECISION), np.full(n, _STATE_FLOOR)
         paths = [
-            _lsoda(self._rates(p), x, grid, tolerances, floors, n, True)
+            _lsoda(self._rates(p), x, grid, tolerances, floors, n, _STEPS_UNDER_INPUT)
             for x, p in zip(initial, parameters, strict=True)
         ]
         return np.reshape(paths, (count, len(grid), n))[:, 1:]
@@ -150,7 +150,7 @@ def _columns(first: float, others: Sequence[Any], count: int) -> Floats:
 
 
 def _lsoda(
-    rates: Rates, x: Floats, grid: Floats, tolerances: Floats, floors: Floats, principal: int, forced: bool
+    rates: Rates, x: Floats, grid: Floats, tolerances: Floats, floors: Floats, principal: int, fewest_steps: int
 ) -> Floats:
     """Return the solution at the ascending times of a grid, the first of which is its start."""
     from scipy.integrate import ODEintWarning, odeint
@@ -167,7 +167,7 @@ def _lsoda(
             rtol=tolerances / 10,
             atol=tolerances * 1e3 * floors * size,
             tcrit=grid[-1:],
-            hmax=span / _STEPS_UNDER_INPUT if forced else 0.0,
+            hmax=span / fewest_steps,
             mxstep=20_000,
             full_output=True,
         )
