@@ -26,7 +26,7 @@ def with_region(
     else:
         dof = practice.n - rank
         level = practice.rss + practice.variance * rank * float(special.fdtri(rank, dof, practice.level))
-    rows = CurvedRows(problem.model.enclosures(None), row_factors(problem))
+    rows = CurvedRows(problem.model.enclosures(), row_factors(problem))
     found = sublevel_set(rows, problem.model.names, Ends(problem.lower, problem.upper), level, options)
     warnings = list(found.warnings)
     if found.status is Status.PROVED and len(found.clusters) > 1:

@@ -29,7 +29,7 @@ def test_two_compartments_have_one_twin(model):
     assert_exactly(twins, [AT, {"p1": 0.6, "p2": 0.35, "p3": 0.15}])
     assert [twin.is_reference for twin in twins.minimizers] == [True, False]
     assert not twins.none_exists
-    assert " y at t = " in twins.compared
+    assert "y at t = " in twins.compared
 
 
 def test_observing_the_other_compartment_leaves_no_twin():
