@@ -35,8 +35,10 @@ def box_panels(
 ) -> list[Panel]:
     """Draw layers of boxes and ring their clusters, two variables at a time, within `frame` or around the clusters."""
     hulls = np.array([[box[name] for name in names] for box in clusters], dtype=float).reshape(-1, len(names), 2)
-    views = [_view(hulls[:, place], frame and frame[name]) for place, name in enumerate(names)]
-    pairs = list(itertools.islice(itertools.combinations(range(len(names)), 2), _PAIRS_SHOWN)) or [(0,)]
+    views = [_view(hulls[:, place], frame[name] if frame else None) for place, name in enumerate(names)]
+    pairs: list[tuple[int, ...]] = list(
+        itertools.islice(itertools.combinations(range(len(names)), 2), _PAIRS_SHOWN)
+    ) or [(0,)]
     return [
         Panel(
             "boxes",

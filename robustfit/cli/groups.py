@@ -10,7 +10,7 @@ from typing import Any
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Return the command as typer needs it, with one argument for each flag."""
     groups = {}
-    flat = []
+    flat: list[inspect.Parameter] = []
     for argument in inspect.signature(command).parameters.values():
         if dataclasses.is_dataclass(argument.annotation):
             groups[argument.name] = argument.annotation

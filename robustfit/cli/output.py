@@ -54,10 +54,9 @@ class Delivery:
         self._flags, self._tables = flags, {name: path for name, path in tables.items() if path is not None}
         paths = {"plot": flags.plot, "report": flags.report, **tables}
         _check_distinct({name: path for name, path in {**paths, "checkpoint": checkpoint}.items() if path}, inputs)
-        for name, path in self._tables.items():
-            if Path(path).suffix.lower() in _NOT_TEXT:
-                raise InputError(f"--{name} writes CSV, which spreadsheets open. End '{path}' with .csv or .tsv.")
         for name, path in paths.items():
+            if name in tables and Path(path or "").suffix.lower() in _NOT_TEXT:
+                raise InputError(f"--{name} writes CSV, which spreadsheets open. End '{path}' with .csv or .tsv.")
             if path == "-":
                 raise InputError(f"--{name} needs a file's name, since the result itself goes to standard output.")
             if path is not None:

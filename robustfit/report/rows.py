@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import functools
 import io
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -70,8 +71,13 @@ def as_csv(lines: Iterable[Sequence[Any]], delimiter: str) -> Iterator[bytes]:
 
 def harmless(cell: Any) -> str:
     """A leading apostrophe makes a spreadsheet take a cell as text. Numbers need none, whatever their sign."""
-    text = as_text(cell)
-    return text if not isinstance(cell, str) or is_plain(text) else _FORMULA_START.sub("'", text)
+    return _harmless_text(cell) if isinstance(cell, str) else as_text(cell)
+
+
+@functools.lru_cache(maxsize=1024)
+def _harmless_text(cell: str) -> str:
+    text = cell.strip()
+    return text if is_plain(text) else _FORMULA_START.sub("'", text)
 
 
 def _drained(buffer: io.StringIO) -> bytes:

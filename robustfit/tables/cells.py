@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import functools
+import math
 import numbers
 import re
 from enum import Enum, auto
@@ -71,12 +72,12 @@ def as_cell(value: Any) -> Cell:
 
 def as_text(value: Any) -> str:
     """Write any cell as text, whole numbers without a point."""
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool | np.timedelta64):
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
+    if isinstance(value, int | np.integer) and not isinstance(value, bool | np.timedelta64):
         return str(value)
     cell = as_cell(value)
-    if isinstance(cell, str):
-        return cell
-    return "" if cell != cell else repr(cell).removesuffix(".0")
+    return cell if isinstance(cell, str) else as_text(cell)
 
 
 def _duration(value: Any) -> str:

@@ -26,3 +26,11 @@ def check_columns(count: int, source: str) -> None:
             f"There are {count:,} columns in {source}, over the limit of {MAX_COLUMNS:,}. "
             "Each variable must be a column and each observation a row: transpose the table, or drop columns."
         )
+
+
+def check_levels(count: int, name: str) -> None:
+    if count > MAX_LEVELS:
+        raise InputError(
+            f"Column '{name}' has at least {count:,} different labels, over the limit of {MAX_LEVELS:,} levels for a "
+            "category. Leave it out of the model, or fit each of its groups with --by."
+        )

@@ -19,6 +19,7 @@ from robustfit.tables.names import folded, stem, tidy_names
 from robustfit.tables.options import ReadOptions
 
 _NAMES_LISTED = 12
+_ROWS_PREVIEWED = 5 * limits.MAX_LEVELS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,12 +96,9 @@ class Table:
 
     def column(self, name: str) -> Column:
         """Return a column as numbers or categories; raise `InputError` for a word among numbers or an ambiguity."""
+        limits.check_levels(self._previewed_levels(name), name)
         column = self._interpreted(name)
-        if len(column.levels or ()) > limits.MAX_LEVELS:
-            raise InputError(
-                f"Column '{column.name}' holds text with {len(column.levels or ()):,} different values, over the limit "
-                f"of {limits.MAX_LEVELS:,} levels for a category. Leave it out of the model, or fit each with --by."
-            )
+        limits.check_levels(len(column.levels or ()), name)
         return column
 
     def numbers(self, name: str) -> Floats:
@@ -145,6 +143,16 @@ class Table:
             if column.clock and (own := self.find(name)):
                 aligned._read[own] = self.column(own).counted_by(column.clock)
         return aligned
+
+    def _previewed_levels(self, name: str) -> int:
+        """The first rows are enough to refuse a column of identifiers. Any other fault is judged on all rows."""
+        own = self.resolve(name)
+        if own in self._read or len(self) <= _ROWS_PREVIEWED:
+            return 0
+        try:
+            return len(interpret(own, self._cells_of(own)[:_ROWS_PREVIEWED], self.options, self.habits).levels or ())
+        except InputError:
+            return 0
 
     def _interpreted(self, name: str) -> Column:
         own = self.resolve(name)
