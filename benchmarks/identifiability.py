@@ -1,0 +1,53 @@
+"""Time `identify` against T, MAiNGO's time on the two-compartment least-squares proof."""
+
+import resource
+
+from peer import baseline_seconds, fastest
+
+import robustfit as rf
+
+TWO_COMPARTMENTS = "x1' = -(p1 + p3)*x1 + p2*x2; x2' = p1*x1 - p2*x2; x1(0) = 1; x2(0) = 0; y ~ x2"
+GOODWIN = """
+x1' = -b*x1 + 1/(c + x4); x2' = alpha*x1 - beta*x2; x3' = gamma*x2 - delta*x3
+x4' = sigma*x4*(gamma*x2 - delta*x3)/x3
+x1(0) = ?; x2(0) = ?; x3(0) = ?; x4(0) = ?; y ~ x1
+"""
+
+
+def ring(n, rate, initial, output):
+    """Write n equations from one template, in which {i} is a state's number and {j} that of the one before it."""
+    lines = (f"x{i}' = {rate.format(i=i, j=(i - 2) % n + 1)}; x{i}(0) = {initial(i)}" for i in range(1, n + 1))
+    return "; ".join([*lines, f"y ~ {output}"])
+
+
+def structural_cases(n):
+    """Return models of n states and 2n parameters. The unidentifiable ones also search for combinations."""
+    leaky, saturating = "k{j}*x{j} - (k{i} + e{i})*x{i}", "a{i}*x{i}*x{j}/(1 + x{i}) - b{i}*x{i}"
+    return {
+        "leaky compartments, unidentifiable": ring(n, leaky, lambda i: int(i == 1), f"x{n}"),
+        "the same, initial values unknown": ring(n, leaky, lambda i: "?", f"x{n}"),
+        "saturating interactions": ring(n, saturating, lambda i: "?", "x1"),
+        "products, unidentifiable": ring(n, "a{i}*x{i}*x{j} - b{i}*x{i}", lambda i: "?", "x1"),
+        "exponential interactions": ring(n, "a{i}*exp(-x{j}) - b{i}*x{i}", lambda i: "?", "x1"),
+        "square roots, in 300 digits": ring(n, "a{i}*sqrt(x{j}) - b{i}*x{i}", lambda i: "?", "x1"),
+    }
+
+
+def main():
+    baseline = baseline_seconds()
+    cases = [("Goodwin's oscillator", 1, GOODWIN, {})]
+    for n, target in ((5, 1), (10, 10)):
+        cases += [(f"{n} states: {name}", target, model, {}) for name, model in structural_cases(n).items()]
+    twins = {"bounds": (0.01, 1), "at": {"p1": 0.6, "p2": 0.15, "p3": 0.35}, "workers": 1}
+    cases.append(("twins of two compartments", 2, TWO_COMPARTMENTS, twins))
+
+    print(f"T = {baseline:.2f} s\n\n| question | seconds | in T | target |\n| --- | --- | --- | --- |")
+    for name, target, model, options in cases:
+        result, seconds = fastest(lambda model=model, options=options: rf.identify(model, **options), seconds=1.0)
+        assert result.complete
+        print(f"| {name} | {seconds:.2f} | {seconds / baseline:.2f} | {target} |", flush=True)
+    print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
+
+
+if __name__ == "__main__":
+    main()
