@@ -38,7 +38,7 @@ def conclude(
     refit, failure = None, None
     if cost.h is not None:
         refit, scale, failure = refitted(system, params, residuals, cost, options, intercept=_has_intercept(problem))
-        weights = 1.0 * refit.kept if scale == 0 else closest_rows(residuals, cost.h)
+        weights = refit.kept.astype(float) if scale == 0 else closest_rows(residuals, cost.h)
     elif cost.scale is not None:
         scale, weights = cost.scale, cost.weights(residuals)
     else:

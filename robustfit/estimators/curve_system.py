@@ -11,12 +11,16 @@ from intervals.arrays import Floats, Ints
 from robustfit.estimators.systems import Regression, random_subsets
 from robustfit.models.base import take
 from robustfit.models.problem import Problem
+from robustfit.solvers.batch import Batch
 from robustfit.solvers.nonlinear import least_squares
+from robustfit.solvers.sampling import draw_points
 from robustfit.solvers.solution import Settings, Stop
+from robustfit.solvers.starts import project
 
 #: The weights change after a step, so solving it to the end would be wasted.
 _STEP = Settings(max_iterations=3)
 _ELEMENTAL = Settings(max_iterations=10, tolerance=1e-3)
+_DRAWS = 6
 
 
 class CurveSystem(Regression):
@@ -46,7 +50,8 @@ class CurveSystem(Regression):
         return np.where(np.isnan(residuals), np.inf, residuals), np.where(np.isfinite(jacobians), jacobians, 0.0)
 
     def metric(self, point: Floats, weights: Floats) -> Floats:
-        return np.linalg.qr(self.linearise(point[None])[1][0] * np.sqrt(weights / self.n)[:, None], mode="r")
+        jacobian = self.linearise(point[None])[1][0]
+        return np.asarray(np.linalg.qr(jacobian * np.sqrt(weights / self.n)[:, None], mode="r"))
 
     def refit(self, points: Floats, weights: Floats, residuals: Floats) -> Floats:
         return least_squares(self.problem, points, _STEP, weights=weights, subset=self.rows).params
@@ -72,8 +77,20 @@ class CurveSystem(Regression):
         return CurveSystem(self.problem, self.settings, rows if self.rows is None else self.rows[rows])
 
     def starts(self, rng: np.random.Generator, count: int, seeds: Floats) -> Floats:
-        subsets = random_subsets(rng, self.n, min(self.p + 1, self.n), count)
+        """Fit subsets from the seeds, and from fresh points in case all the seeds lie in one wrong valley."""
+        seeded = self._subsets(rng, count // 3 + 1)
         # The better seeds come first, and get more of the subsets.
-        origins = seeds[(len(seeds) * rng.random(count) ** 2).astype(int)]
-        rows = subsets if self.rows is None else self.rows[subsets]
-        return least_squares(self.problem, origins, _ELEMENTAL, subset=rows).params
+        origins = seeds[(len(seeds) * rng.random(len(seeded)) ** 2).astype(int)]
+        fresh = self._subsets(rng, int(2 * count * self.problem.model.effort) + 1)
+        subsets, origins = np.vstack([seeded, fresh]), np.vstack([origins, self._best_draws(rng, fresh)])
+        return project(Batch.of(self.problem, subset=subsets), origins, _ELEMENTAL).params
+
+    def _subsets(self, rng: np.random.Generator, count: int) -> Ints:
+        subsets = random_subsets(rng, self.n, min(self.p + 1, self.n), count)
+        return subsets if self.rows is None else self.rows[subsets]
+
+    def _best_draws(self, rng: np.random.Generator, subsets: Ints) -> Floats:
+        """Return for each subset the best of a few random points."""
+        batch = Batch.of(self.problem, subset=np.repeat(subsets, _DRAWS, axis=0))
+        points = batch.with_linear_solved(draw_points(self.problem, rng, _DRAWS * len(subsets)))
+        return points[_DRAWS * np.arange(len(subsets)) + batch.rss(points).reshape(-1, _DRAWS).argmin(axis=1)]

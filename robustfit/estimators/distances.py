@@ -101,14 +101,14 @@ def _squared_distances(rows: Floats) -> Floats:
     rng, size = np.random.default_rng(0), max(_SAMPLE, 40 * dimension)
     sample = system if n <= size else system.take(system.sample(rng, size))
     sizes = length(sample.columns.T)
-    seeds = sample.fitted((sizes <= typical(sizes))[None] * 1.0)
+    seeds = sample.fitted((sizes <= typical(sizes))[None].astype(float))
     found = search(sample, TrimmedSquares((sample.n + dimension + 1) // 2), rng, seeds, Effort(500))
     raw = system.residuals(found.points[:1])[0] ** 2
     # Half of a small sample can be far tighter than the whole. The allowance for that falls as 1/n.
     allowance = (1 + 15 / (n - dimension)) ** 2
     limit = chdtri(dimension, 1 - _COVERAGE)
     kept = raw <= typical(raw) / chdtri(dimension, 0.5) * allowance * limit
-    squares = system.residuals(system.fitted(kept[None] * 1.0))[0] ** 2
+    squares = system.residuals(system.fitted(kept[None].astype(float)))[0] ** 2
     variance = squares[kept].sum() / (dimension * (kept.sum() - 1)) * _COVERAGE / chdtr(dimension + 2, limit)
     return squares / variance if variance > 0 else np.sum(rows**2, axis=1)
 

@@ -44,7 +44,7 @@ def exact_fit(system: Regression, point: Floats, needed: int, *, seek: bool = Fa
         found = snapped(system, params, residuals, needed)
         point = system.point(params)
         if found is not None:
-            wider = system.solve(point, 1.0 * near)
+            wider = system.solve(point, near.astype(float))
             better = snapped(system, *wider, needed=int(np.count_nonzero(found == 0)))
             return (params, found) if better is None else (wider[0], better)
         kept = closest_rows(residuals, needed)

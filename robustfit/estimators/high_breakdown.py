@@ -10,7 +10,7 @@ from robustfit.estimators.distances import robust_distances
 from robustfit.estimators.irls import Descent
 from robustfit.estimators.job import Job
 from robustfit.estimators.quantile import Quantile, search_quantile
-from robustfit.estimators.results import Estimate
+from robustfit.estimators.results import Estimate, Status
 from robustfit.estimators.small_samples import default_h
 from robustfit.estimators.subsets import Criterion, Effort, MScale, TrimmedSquares, search
 from robustfit.estimators.tuning import s_cost
@@ -19,6 +19,7 @@ from robustfit.estimators.tuning import s_cost
 _SMOOTH, _RUGGED = Effort(starts=500, shakes=1), Effort(starts=1000, shakes=3)
 #: The rows that define a decay or a peak are all remote in the Jacobian, and without them there is nothing to fit.
 _LEAST_WEIGHT_ON_A_CURVE = 0.6
+_UNSETTLED_SCALE = "The S-estimate that gives this fit its scale did not converge, so the scale may be too large."
 
 
 def searched(job: Job, cost: Cost) -> Estimate:
@@ -46,6 +47,8 @@ def from_s(job: Job, cost: Cost) -> Estimate:
         found = job.conclude(cost, initial.params, initial.residuals)
     else:
         found = job.finish(job.descend(start, cost), cost)
+    if initial.status is Status.NOT_CONVERGED and found.status is Status.CONVERGED and cost.scale == initial.scale:
+        found = replace(found, warnings=(*found.warnings, _UNSETTLED_SCALE))
     return replace(found, initial=initial if cost.method is Method.MM else None)
 
 

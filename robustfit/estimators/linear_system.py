@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from intervals.arrays import Floats, Ints
+from intervals.arrays import Bools, Floats, Ints
 from robustfit.estimators.lone_rows import lone_directions, majority_step
 from robustfit.estimators.scales import median_size
 from robustfit.estimators.systems import Regression, random_subsets
@@ -31,7 +31,7 @@ _INDEPENDENT = 1e-6
 _RARE_ROWS = 12
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class LinearSystem(Regression):
     """Residuals `target - point @ columns`, where the target is what the parameters `origin` leave of the response."""
 
@@ -62,8 +62,8 @@ class LinearSystem(Regression):
         return replace(self, origin=params, target=target) if np.isfinite(target).all() else self
 
     def __post_init__(self) -> None:
-        p, n = self.columns.shape
-        vars(self).update(n=n, p=p, lower=np.full(p, -np.inf), upper=np.full(p, np.inf))
+        self.p, self.n = self.columns.shape
+        self.lower, self.upper = np.full(self.p, -np.inf), np.full(self.p, np.inf)
 
     def params(self, point: Floats) -> Floats:
         return self.origin + self.factors.params(point)
@@ -178,9 +178,10 @@ class LinearSystem(Regression):
         rows = np.flatnonzero((weights > 0) & np.isfinite(residuals))
         roots = np.sqrt(weights[rows], dtype=float)
         # Not scaled by columns: in these coordinates a column of rounding errors must stay negligible.
-        return np.linalg.lstsq(self.columns.T[rows] * roots[:, None], residuals[rows] * roots, rcond=1e-13)[0]
+        design = self.columns.T[rows] * roots[:, None]
+        return np.asarray(np.linalg.lstsq(design, residuals[rows] * roots, rcond=1e-13)[0])
 
-    def _interpolants(self, subsets: Ints, rng: np.random.Generator) -> tuple[Floats, np.ndarray]:
+    def _interpolants(self, subsets: Ints, rng: np.random.Generator) -> tuple[Floats, Bools]:
         """Return the exact fit to each subset of p rows, and which subsets determine none."""
         # The jitter spares LAPACK an exactly singular matrix, which the random second column then reveals.
         matrices = self._units[subsets] + 4 * EPSILON * rng.normal(size=(self.p, self.p))

@@ -41,7 +41,7 @@ def lone_directions(columns: Floats, kept: Bools) -> list[LoneDirection]:
     squares = np.einsum("ij,ij->j", columns, columns)
     # Scaling a row changes no such direction, and unit rows keep remote ones from posing as them.
     units = columns / np.sqrt(np.where(squares > 0, squares, 1))
-    values, vectors = np.linalg.eigh(weighted_gram(units, 1.0 * kept))
+    values, vectors = np.linalg.eigh(weighted_gram(units, kept.astype(float)))
     free = values <= _NEGLIGIBLE**2 * values[-1]
     roots = vectors[:, ~free] / np.sqrt(values[~free])
     whitened = roots.T @ units

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from intervals.arrays import Floats
+from intervals.arrays import Floats, Ints
 from robustfit.estimators.linear_system import LinearSystem
 from robustfit.estimators.scales import length
 from robustfit.estimators.subsets import Candidates, Effort, TrimmedSquares, concentrate, search, shake
@@ -16,8 +16,8 @@ from robustfit.solvers.minimax import minimax_batch
 
 #: Every subset of p + 1 rows is tried when there are no more than this many.
 _ENUMERABLE = 400_000
-#: Minimax steps are taken in batches on designs with up to this many entries.
-_AFFORDABLE_CELLS = 10_000
+#: Minimax steps are taken in batches while n p², the work of each, is no more than this.
+_AFFORDABLE = 30_000
 _CHUNK = 2**17
 
 
@@ -55,7 +55,7 @@ def search_quantile(
 ) -> Candidates:
     """Search with cheap steps, and then with minimax steps as far as the size of the problem allows."""
     found = search(system, RoughQuantile(criterion.h), rng, seeds, replace(effort, shakes=1))
-    if system.n * system.p > _AFFORDABLE_CELLS:
+    if system.n * system.p**2 > _AFFORDABLE:
         return concentrate(system, RoughQuantile(criterion.h), found.points, steps=20).best(1)
     found = concentrate(system, criterion, found.points, steps=10).best(10)
     return _enumerated(system, criterion.h, shake(system, criterion, found, rng, effort.shakes), rng)
@@ -84,7 +84,7 @@ def _enumerated(system: Regression, h: int, found: Candidates, rng: np.random.Ge
     return found
 
 
-def _narrow_fits(design: Floats, target: Floats, subsets: np.ndarray, width: float) -> Floats:
+def _narrow_fits(design: Floats, target: Floats, subsets: Ints, width: float) -> Floats:
     """Return the minimax fits to each subset of p rows plus one later row, where they miss by less than `width`."""
     matrices = design[subsets]
     inverses = solve_each(matrices, np.broadcast_to(np.eye(design.shape[1]), matrices.shape))

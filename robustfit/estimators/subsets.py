@@ -21,6 +21,7 @@ from robustfit.estimators.systems import System
 
 _GROUPS = 4
 _GROUP_ROWS = 300
+_MANY_PARAMETERS = 25
 #: Each sample is this many times larger than the one before.
 _GROWTH = 8
 #: The most residuals that are held at once.
@@ -164,7 +165,7 @@ def shake(
     system: System, criterion: Criterion, found: Candidates, rng: np.random.Generator, patience: int
 ) -> Candidates:
     """Refit the candidates to random parts of their rows and concentrate, until `patience` rounds bring nothing."""
-    count, failures = max(_affordable(system, 500, rows=100) // 4, 8), 0
+    count, failures = _affordable(system, 125, rows=100), 0
     for _ in range(10 * patience):
         if failures == patience or not 0 < found.values[0] < np.inf:
             break
@@ -183,7 +184,11 @@ def shake(
 def _explore(
     system: System, criterion: Criterion, rng: np.random.Generator, seeds: Floats, count: int, keep: int
 ) -> Candidates:
-    points = np.vstack([seeds, system.starts(rng, count, seeds)])
+    points = system.starts(rng, count, seeds)
+    if system.cost_per_row > 1:
+        # Where steps are dear, the worst starts get none.
+        points = concentrate(system, criterion, points, steps=0).best(max(count // 2, keep)).points
+    points = np.vstack([seeds, points])
     found = concentrate(system, criterion, points, steps=1).best(max(len(points) // 3, keep))
     return concentrate(system, criterion, np.vstack([seeds[:1], found.points]), steps=2).best(keep)
 
@@ -208,5 +213,9 @@ def _sampled(system: System, criterion: Criterion, rng: np.random.Generator, siz
 
 
 def _affordable(system: System, count: int, rows: int = _GROUP_ROWS) -> int:
-    """Lower a count when steps cost more than those of a linear model on `rows` rows, but not below a quarter."""
-    return int(count * min(max(rows / (system.n * system.cost_per_row), 0.25), 1))
+    """Lower a count, to a quarter at most, when steps cost more than those of a linear model on `rows` rows.
+
+    With many parameters it falls further: steps get dear, and hardly any random subset is free of outliers.
+    """
+    share = min(max(rows / (system.n * system.cost_per_row), 0.25), 1) * min(_MANY_PARAMETERS / system.p, 1) ** 2
+    return max(int(count * share), 4 * _GROUPS)

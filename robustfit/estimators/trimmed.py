@@ -71,7 +71,7 @@ def refitted(
         return Reweighted(params, residuals, sizes == 0, 0.0), 0.0, None
 
     kept = sizes <= max(options.cutoff * raw, order_statistic(sizes, min(p + 1, n)))
-    point, failure = system.minimise(system.point(params), 1.0 * kept, residuals)
+    point, failure = system.minimise(system.point(params), kept.astype(float), residuals)
     refit = Reweighted(system.params(point), system.residuals_at(point), kept, raw)
     count = int(kept.sum())
     scale = float(length(refit.residuals[kept])) / math.sqrt(max(count - 1, 1))

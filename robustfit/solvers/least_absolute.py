@@ -137,7 +137,7 @@ def _longest(values: Floats, steps: Floats) -> float:
 
 def _on_face(columns: Floats, residuals: Floats, touched: Bools) -> Floats | None:
     """Return the step that passes exactly through the touched rows, unless it cannot or another row changes side."""
-    step = np.linalg.lstsq(columns[:, touched].T, residuals[touched], rcond=1e-10)[0]
+    step = np.asarray(np.linalg.lstsq(columns[:, touched].T, residuals[touched], rcond=1e-10)[0])
     moved = residuals - step @ columns
     missed = np.where(touched, np.abs(moved), -moved * np.sign(residuals))
     return step if missed.max() <= _GAP else None

@@ -147,7 +147,7 @@ def factorise(design: Floats, precision: float = EPSILON) -> Factorisation:
     involvement = np.linalg.norm(null * lengths[:, None], axis=1)
     null[involvement < min(_DEPENDENT * precision * condition * 8, 1e-3)] = 0
     rough = _least_norm(directions[:, :rank] / values[:rank], null, units)
-    correction = np.linalg.inv(_triangle(_accurate_product(scaled, rough), np.ones(rank)))
+    correction = np.asarray(np.linalg.inv(_triangle(_accurate_product(scaled, rough), np.ones(rank))))
     return Factorisation(design, units, rough, correction, null / units[:, None], condition)
 
 
@@ -186,7 +186,7 @@ class RunningGram:
 def solve_each(matrices: Floats, sides: Floats) -> Floats:
     """Solve a stack of systems; a singular one gives NaN."""
     try:
-        return np.linalg.solve(matrices, sides)
+        return np.asarray(np.linalg.solve(matrices, sides))
     except np.linalg.LinAlgError:
         regular = np.linalg.slogdet(matrices).sign ** 2 == 1
         solutions = np.full_like(sides, np.nan)
@@ -199,7 +199,7 @@ def _triangle(design: Floats, units: Floats) -> Floats:
     p = design.shape[1]
     size = max(BLOCK // 4, 8 * p)
     parts = [np.linalg.qr(design[first : first + size] / units, mode="r") for first in range(0, len(design), size)]
-    return np.linalg.qr(np.vstack([*parts, np.zeros((p, p))]), mode="r")
+    return np.asarray(np.linalg.qr(np.vstack([*parts, np.zeros((p, p))]), mode="r"))
 
 
 def _preconditioned_triangle(design: Floats, units: Floats) -> Floats | None:
@@ -215,7 +215,8 @@ def _preconditioned_triangle(design: Floats, units: Floats) -> Floats | None:
         whitener, gram = (np.linalg.inv(first) / units[:, None]).T, np.zeros((p, p))
         for start in range(0, n, BLOCK):
             block = whitener @ design[start : start + BLOCK].T
-            gram += block @ block.T
+            # With a copy, BLAS takes its general product, which is quicker than the symmetric one on few columns.
+            gram += block.copy() @ block.T
     if not (np.isfinite(gram).all() and np.linalg.cond(gram) < 100):
         return None
     return np.linalg.cholesky(gram).T @ first
