@@ -30,11 +30,11 @@ class Layer:
     colour: str = PALE
 
 
-def box_panels(
+def _box_panels(
     names: Sequence[str], layers: Sequence[Layer], clusters: Sequence[Box], frame: Box | None, subject: str
 ) -> list[Panel]:
     """Draw layers of boxes and ring their clusters, two variables at a time, within `frame` or around the clusters."""
-    hulls = np.array([[box[name] for name in names] for box in clusters], dtype=float).reshape(-1, len(names), 2)
+    hulls = _ends_of(clusters, names)
     views = [_view(hulls[:, place], frame[name] if frame else None) for place, name in enumerate(names)]
     pairs: list[tuple[int, ...]] = list(
         itertools.islice(itertools.combinations(range(len(names)), 2), _PAIRS_SHOWN)
@@ -52,7 +52,13 @@ def box_panels(
 
 def cover_panels(frame: Box, cover: tuple[Floats, Floats], clusters: Sequence[Box], sought: str) -> list[Panel]:
     """Draw the boxes that a search could not rule out."""
-    return box_panels(list(frame), [Layer("remaining boxes", *cover)], clusters, frame, f"Where the {sought} are")
+    return _box_panels(list(frame), [Layer("remaining boxes", *cover)], clusters, frame, f"Where the {sought} are")
+
+
+def cluster_panels(clusters: Sequence[Box], frame: Box, subject: str) -> list[Panel]:
+    """Draw the hulls of clusters, where the boxes within them are not known."""
+    hulls = _ends_of(clusters, list(frame))
+    return _box_panels(list(frame), [Layer("clusters", hulls[..., 0], hulls[..., 1])], clusters, frame, subject)
 
 
 def gap_panel(history: Any) -> Panel:
@@ -66,7 +72,7 @@ def paving_panels(
 ) -> list[Panel]:
     """Draw the boxes that are proved to be inside a set, over those that are undecided."""
     layers = [Layer("undecided", *boundary), Layer("proved inside", *inner, DARK)]
-    return box_panels(names, layers, clusters, None, "The set")
+    return _box_panels(names, layers, clusters, None, "The set")
 
 
 def tube_panels(times: Floats, tubes: Mapping[str, tuple[Floats, Floats]]) -> list[Panel]:
@@ -79,6 +85,11 @@ def tube_panels(times: Floats, tubes: Mapping[str, tuple[Floats, Floats]]) -> li
         )
         for name, ends in itertools.islice(tubes.items(), _TUBES_SHOWN)
     ]
+
+
+def _ends_of(boxes: Sequence[Box], names: Sequence[str]) -> Floats:
+    """Return an array of shape (boxes, variables, 2)."""
+    return np.array([[box[name] for name in names] for box in boxes], dtype=float).reshape(len(boxes), len(names), 2)
 
 
 def _view(ends: Floats, frame: tuple[float, float] | None) -> tuple[float, float]:

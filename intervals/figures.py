@@ -58,6 +58,8 @@ def plot(
     if path is not None:
         check_picture_path(path)
     chosen = _of_kinds(panels, [kind] if isinstance(kind, str) else kind)
+    if not chosen:
+        raise InputError("This result holds nothing to draw. Its warnings say why.")
     if ax is None:
         figure = compose(chosen, interactive=path is None)
     else:

@@ -50,7 +50,7 @@ class ProgressLine:
 
 
 def _in_words(progress: "Progress") -> str:
-    line = f"{progress.seconds:.0f} s: {progress.boxes:,} boxes examined, {progress.remaining:,} left"
+    line = f"{progress.seconds:.0f} s: boxes examined {progress.boxes:,}, left {progress.remaining:,}"
     if math.isnan(progress.upper):
         return line
     gap = progress.upper - progress.lower

@@ -15,6 +15,7 @@ from intervals.expression.lowering import lower
 from intervals.expression.syntax import Kind, Syntax
 from robustfit.models.graph_model import Equation, column_key, column_node
 from robustfit.tables import Column, Table
+from robustfit.tables.limits import check_levels
 
 INTERCEPT = "Intercept"
 MAX_COEFFICIENTS = 5000
@@ -117,7 +118,9 @@ class LinearFormula:
             name = self._column_name(_only_argument(piece))
             if name is None:
                 raise piece.error(f"{piece.text} takes the name of a column, as in `{piece.text}(batch)`.")
-            self._read(name, self._table.labels(name))
+            labels = self._table.labels(name)
+            check_levels(len(labels.levels or ()), name)
+            self._read(name, labels)
             return self._term(_Variable(column_node(name), name), name)
         if (name := self._column_name(piece)) is not None:
             return self._column_term(name, piece.text)

@@ -28,7 +28,10 @@ def panels(fit: Fit) -> list[Panel]:
             partial(_draw_map, fit),
         ),
     ]
-    return found if fit.proof is None else [*found, *fit.proof.panels()[:1], *fit.proof.panels()[1:][-1:]]
+    if fit.proof is None:
+        return found
+    first_view, *_, gap = fit.proof.panels()
+    return [*found, first_view, gap]
 
 
 def data_panels(fit: Fit, title: str = "") -> list[Panel]:

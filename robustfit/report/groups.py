@@ -20,9 +20,9 @@ _ROWS_NAMED = 5
 
 
 def describe(result: GroupedFits) -> Document:
-    fits = list(result.items())
+    fits: list[tuple[Any, Any]] = list(result.items())
     finding = [f"{len(fits):,} of {counted(len(result.labels), 'group')} by {result.by} were fitted."]
-    with_outliers = [group for group, fit in fits if fit.flagged.any()]
+    with_outliers = [group for group, fit in fits if fit.line.outliers]
     finding.append(f"Groups with outliers: {listed(with_outliers) or 'none'}.")
     for words, groups in (
         ("Not fitted", list(result.failures)),
@@ -68,7 +68,7 @@ def _table(result: GroupedFits) -> Listing:
         if group in result.failures:
             rows.append([str(group), "", *[""] * len(names), "", "failed", ""])
             continue
-        fit = result[group]
+        fit: Any = result[group]
         estimates = [
             f"{figure(fit.params[name])} +/- {figure(fit.stderr[name], 2)}" if name in fit.params else ""
             for name in names
@@ -77,7 +77,7 @@ def _table(result: GroupedFits) -> Listing:
         outliers = ", ".join(str(row + 1) for row in fit.outliers[:_ROWS_NAMED]) + ", ..." * (
             len(fit.outliers) > _ROWS_NAMED
         )
-        rows.append([str(group), str(fit.n), *estimates, figure(fit.scale, 3), status, outliers])
+        rows.append([str(group), str(fit.n), *estimates, figure(fit.line.scale, 3), status, outliers])
     header = [result.by, "n", *names, "scale", "status", "outlier rows"]
     return Listing(header, rows, (0, len(header) - 2, len(header) - 1), len(result.labels))
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from intervals.drawing import box_panels
+from intervals.arithmetic.decimals import format_up
+from intervals.drawing import cluster_panels
 from intervals.figures import DARK, MEDIUM, PALE, STRONG, Panel, label, legend
 from robustfit.identifiability.results import Identification, Practice, Profile, Structure, Twins
 from robustfit.report.document import Document, Listing, Section
@@ -54,7 +55,9 @@ def panels(result: Identification) -> list[Panel]:
             found.append(Panel("profiles", caption, partial(_draw_profile, name, profile, practice)))
     if (twins := result.twins) is not None and not twins.continuum:
         clusters = [twin.box for twin in twins.minimizers]
-        found += box_panels(list(twins.search_box), [], clusters, twins.search_box, "Values with the same outputs")
+        found += cluster_panels(clusters, twins.search_box, "Values with the same outputs")
+    if practice is not None and (region := practice.region) is not None:
+        found += cluster_panels(region.clusters, region.search_box, "The confidence region")
     return found or [
         Panel("structure", "Which unknowns perfect data would determine.", partial(_draw_verdicts, result))
     ]
@@ -96,7 +99,7 @@ def _caveat(structure: Structure) -> str:
     size = "at most" if structure.exact else "about"
     return (
         "The structural answer comes from a test at random points, so it is no proof: "
-        f"its chance of error is {size} {structure.chance_of_error:.1e}."
+        f"its chance of error is {size} {format_up(structure.chance_of_error, 2)}."
     )
 
 
@@ -109,9 +112,10 @@ def _twins_finding(twins: Twins) -> str:
         return "The search for twins is incomplete: twins may lie in any of the clusters below."
     if not twins.others:
         return "Any twin lies in the cluster around the reference point, which could not be proved to hold only one."
-    count = len(twins.others)
-    are = f"{verb(count, 'is', 'are')} {counted(count, 'twin')}"
-    return f"Within the bounds there {are}: other values that give the same outputs."
+    return (
+        f"Within the bounds, the search found {counted(len(twins.others), 'twin')}: other values whose outputs it "
+        "could not tell from the reference point's. It is proved that no twin lies outside the listed clusters."
+    )
 
 
 def _twins_blocks(twins: Twins) -> list[str | Listing]:
@@ -167,7 +171,7 @@ def _practical_blocks(practice: Practice) -> list[str | Listing]:
 
 
 def _draw_profile(name: str, profile: Profile, practice: Practice, ax: Any) -> None:
-    ceiling = 2.5 * practice.threshold
+    ceiling = 1.8 * practice.threshold
     low, high = np.clip(profile.interval, profile.values.min(), profile.values.max())
     ax.axvspan(
         low, high, color=PALE, label=f"{100 * practice.level:g}% interval" + ", open-ended" * any(profile.open_ends)
@@ -177,9 +181,11 @@ def _draw_profile(name: str, profile: Profile, practice: Practice, ax: Any) -> N
     ax.axvline(profile.estimate, color=MEDIUM, linewidth=0.8)
     if profile.values.min() > 0 and profile.values.max() > 100 * profile.values.min():
         ax.set_xscale("log")
+    else:
+        ax.locator_params(axis="x", nbins=5)
     ax.set(ylim=(-0.03 * ceiling, ceiling), xlabel=label(name), ylabel="excess of RSS / variance")
     ax.set_title(f"Profile of {label(name)}")
-    legend(ax)
+    legend(ax, below=True)
 
 
 def _draw_verdicts(result: Identification, ax: Any) -> None:

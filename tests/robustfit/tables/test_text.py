@@ -267,6 +267,10 @@ class TestLongFiles:
         with pytest.raises(InputError, match=message):
             table_of("\n".join(lines)).column("y")
 
+    def test_a_column_of_identifiers_is_refused_from_its_first_rows(self):
+        with pytest.raises(InputError, match="at least 10,000 different labels"):
+            load_table({"id": [f"id{row}" for row in range(12_000)]}).column("id")
+
     def test_a_late_code_page(self):
         table = table_of("\n".join([*self.lines(), "Zürich,1,NA"]).encode("cp1252"))
         assert "Zürich" in table.column("id").levels
