@@ -42,8 +42,16 @@ def row_by_row(call: Call) -> Call:
     """Adapt a function that was written for one row at a time."""
 
     def each_row(columns: Mapping[str, Any], params: Sequence[Any]) -> Any:
-        rows = zip(*columns.values(), strict=True)
-        return np.array([call(dict(zip(columns, row, strict=True)), params) for row in rows])
+        results, errors = [], []
+        for row in zip(*columns.values(), strict=True):
+            try:
+                results.append(call(dict(zip(columns, row, strict=True)), params))
+            except _OUT_OF_DOMAIN as error:
+                results.append(np.nan)
+                errors.append(error)
+        if len(errors) == len(results):
+            raise errors[0]
+        return np.array(results)
 
     return each_row
 

@@ -150,12 +150,12 @@ def _starred(name: str, before: list[inspect.Parameter], spec: FunctionSpec) -> 
 def _probes(start: Floats, observed: Observations, inputs: Sequence[str]) -> Floats:
     """Return points at which to try the function out: near the start, and at the sizes of its first column."""
     size = typical_size(observed.columns[inputs[0]])
+    sizes = (1 / size, 1, size, -1 / size)
     uneven = 1 + np.sqrt(2) / (10 + np.arange(len(start)))
     known = np.isfinite(start) & (start != 0)
-    points = [
-        np.where(known, start * (1 + (uneven - 1) / 1e3), other * uneven) for other in (1 / size, 1, size, -1 / size)
-    ]
-    return np.array([*points, np.nan_to_num(start, nan=1.0)])
+    points = [np.where(known, start * (1 + (uneven - 1) / 1e3), other * uneven) for other in sizes]
+    others = [size * uneven for size in sizes] if known.any() else []
+    return np.array([*points, np.nan_to_num(start, nan=1.0), *others])
 
 
 def _working_call(call: Call, columns: Mapping[str, Floats], probes: Floats) -> Call:
