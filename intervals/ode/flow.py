@@ -55,8 +55,11 @@ class Flow:
         self._linear = is_linear(system)
         self.extended, self._prepared = cache(self._extend), cache(lambda prepare, order: prepare(order))
 
-    def enclose(self, lo: Floats, hi: Floats, names: Sequence[str]) -> Tube:
-        """Enclose states, or their sensitivities of first or second order, over boxes (boxes, parameters)."""
+    def enclose(self, lo: Floats, hi: Floats, names: Sequence[str], thorough: bool = False) -> Tube:
+        """Enclose states, or their sensitivities of first or second order, over boxes (boxes, parameters).
+
+        With `thorough`, every stepping method is run, however little it promises.
+        """
         require_rounding_to_nearest()
         order, tube = (
             max(map(order_of, names), default=0),
@@ -73,7 +76,10 @@ class Flow:
                 tube.take_in(method(lo[boxes], hi[boxes]), boxes, self._wanted, table)
 
         points = (lo == hi).all(axis=1)
-        if self.method is Method.TAYLOR:
+        if thorough:
+            for prepare in (self._taylor, self._muller, self._structured_muller):
+                apply(prepare, order)
+        elif self.method is Method.TAYLOR:
             apply(self._taylor, order)
         elif self.method is Method.MULLER:
             apply(self._muller, order)
@@ -82,7 +88,12 @@ class Flow:
             apply(self._exponential, order, points | (order > 1))
             apply(self._pooled_exponential, order, ~points & (order < 2))
         else:
-            self._combine(apply, tube, relative_width(lo, hi), np.array([order_of(name) for name in names]))
+            self._combine(
+                apply,
+                tube,
+                relative_width(*np.where(bounded[:, None], [lo, hi], 0.0)),
+                np.array([order_of(name) for name in names]),
+            )
         return Tube(*(part[:, 1:] for part in tube))
 
     def _combine(self, apply: Callable[..., None], tube: Tube, widths: Floats, orders: Ints) -> None:
@@ -90,12 +101,12 @@ class Flow:
         order, states, points, wide = orders.max(initial=0), orders == 0, widths == 0, widths > _WIDE
         # For a point, Müller's bounds are a plain Taylor integration: the cheapest, unless it wraps.
         first = wide | points & (order == 0)
-        apply(self._muller, 0, first)
+        apply(self._structured_muller, 0, first)
         hopeful = ~wide | ~_vague(tube, states, _BLURRED)
-        apply(self._taylor, order, hopeful & (~first | wide | _vague(tube, states, _EXACT)))
+        apply(self._impatient_taylor, order, hopeful & (~first | wide | _vague(tube, states, _EXACT)))
         doubtful = _vague(tube, orders >= 0, _SHARP)
-        apply(self._muller, 0, doubtful & ~first)
-        apply(self._muller, order, doubtful & ~_vague(tube, states, _BLURRED) & (order > 0))
+        apply(self._structured_muller, 0, doubtful & ~first)
+        apply(self._structured_muller, order, ~wide & (order > 0) & _lost(tube) & ~_vague(tube, states, _BLURRED))
 
     def _extend(self, order: int) -> System:
         """Return the system with its sensitivities up to an order."""
@@ -108,20 +119,29 @@ class Flow:
         return Linear(with_sinks(self.system), self._moments, self._schedule, self._effort, varied=order > 0)
 
     def _taylor(self, order: int) -> Enclosing:
+        return Taylor(self.extended(max(order - 1, 0)), self._schedule, self._effort)
+
+    def _impatient_taylor(self, order: int) -> Enclosing:
         # Unlike Müller's bounds, a Taylor enclosure that has blurred does not recover.
-        effort = self._effort._replace(patience=0) if self.method is Method.AUTO else self._effort
-        return Taylor(self.extended(max(order - 1, 0)), self._schedule, effort)
+        return Taylor(self.extended(max(order - 1, 0)), self._schedule, self._effort._replace(patience=0))
 
     def _muller(self, order: int) -> Enclosing:
-        structured = self.method is Method.AUTO
-        system = with_sinks(self.system) if structured else self.system
+        system = self.extended(order)
+        return Muller(system, self._schedule, self._effort, Structure(system, self._last, used=False))
+
+    def _structured_muller(self, order: int) -> Enclosing:
+        system = with_sinks(self.system)
         for _ in range(order):
             system = system.with_sensitivities()
-        return Muller(system, self._schedule, self._effort, Structure(system, self._last, structured))
+        return Muller(system, self._schedule, self._effort, Structure(system, self._last))
 
 
 def _failed(tube: Tube) -> Bools:
     return (tube.regularity == Regularity.UNKNOWN).any(axis=1)
+
+
+def _lost(tube: Tube) -> Bools:
+    return np.isinf(tube.hi - tube.lo).any(axis=(1, 2))
 
 
 def _vague(tube: Tube, quantities: Bools, share: float) -> Bools:

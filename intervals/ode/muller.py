@@ -63,9 +63,6 @@ from intervals.ode.structure import Limits, Structure, tighten
 from intervals.ode.system import System, private
 from intervals.ode.tubes import Record
 
-# A push that would widen the bounds by more than this share of their width calls for a shorter step.
-_WASTE = 0.003
-
 
 class Faces(NamedTuple):
     """The bounding system of n states and p parameters, with room to check it.
@@ -81,6 +78,7 @@ class Faces(NamedTuple):
     links: Ints
     """Rows of (face, lower bound, upper bound)."""
     switches: int
+    waste: float
     region: Bundles
     """The range of each bound over which the choice is made or checked."""
     states: Bundles
@@ -137,7 +135,9 @@ class Muller:
             np.zeros(links, np.int64),
             np.zeros(2 * n, np.int64),
         )
-        faces = Faces(stepper, self._survey.program(), self._links, switches, *room, *blank(5, 2 * n))
+        faces = Faces(
+            stepper, self._survey.program(), self._links, switches, self._effort.waste, *room, *blank(5, 2 * n)
+        )
         settings, limits = settings_for(lo, hi, self._effort, legs), self._structure.limits(lo, hi)
         _integrate(faces, self._schedule, settings, limits, pack(lo, hi), record)
         return record
@@ -231,7 +231,7 @@ def _check_faces(faces: Faces, leg: Leg, trial: Trial, lanes: Mask) -> tuple[Mas
         needed[face] = choose(resting, 0.0, needed[face])
         proved &= (needed[face] <= push[face]) & (calm | ~resting)
         spread = stepper.reach[n + face % n] - stepper.reach[face % n]
-        cheap &= trial.span * (needed[face] - push[face]) <= upper(stepper.allowed[face] + _WASTE * spread)
+        cheap &= trial.span * (needed[face] - push[face]) <= upper(stepper.allowed[face] + faces.waste * spread)
     return proved, cheap
 
 

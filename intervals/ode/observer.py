@@ -17,7 +17,7 @@ from intervals.ode.stepping import Effort
 from intervals.ode.system import TIME, System, private
 from intervals.ode.tubes import Tube
 
-FOR_SEARCH = Effort(accuracy=1e-4, own_floor=1e-2, floor=1e-8, attempts=(300, 100_000), patience=1_000)
+FOR_SEARCH = Effort(accuracy=1e-4, own_floor=1e-2, floor=1e-8, waste=0.05, attempts=(300, 100_000), patience=250)
 
 
 class Reading(NamedTuple):
@@ -51,14 +51,14 @@ class Observer:
     def __reduce__(self) -> tuple[Any, ...]:
         return Observer, self._arguments
 
-    def enclose(self, lo: Floats, hi: Floats, order: int) -> Enclosure:
+    def enclose(self, lo: Floats, hi: Floats, order: int, thorough: bool = False) -> Enclosure:
         """Enclose the rows over boxes (boxes, p), with shape (boxes, quantities, rows).
 
         The quantities are the value; from order 1, its p derivatives; and at order 2, its second derivatives in the
         order of `np.triu_indices(p)`. A row that the integration did not reach is the whole line and UNKNOWN.
         """
         names = list(dict.fromkeys(name for gauge in self._gauges for name in gauge.prepared(order)[1]))
-        tube = self.flow.enclose(lo[:, self._driving], hi[:, self._driving], names)
+        tube = self.flow.enclose(lo[:, self._driving], hi[:, self._driving], names, thorough)
         found = [gauge.read(tube, names, lo, hi, order) for gauge in self._gauges]
         return (
             found[0] if len(found) == 1 else Enclosure(*(np.concatenate(p, axis=-1) for p in zip(*found, strict=True)))

@@ -57,21 +57,21 @@ class _Parts(NamedTuple):
     """About how strongly each parameter acts on each row."""
 
 
-def enclose_ranges(observer: Observer, lo: Floats, hi: Floats, budget: Budget) -> Ranges:
-    """Enclose every row over one box. Rows that cannot be enclosed are the whole line."""
+def enclose_ranges(observer: Observer, lo: Floats, hi: Floats, budget: Budget, known: Ranges) -> Ranges:
+    """Improve on the `known` enclosure of every row over one box. Rows that cannot be enclosed are the whole line."""
     with np.errstate(all="ignore"):
-        return _Refinement(observer, lo, hi).run(budget)
+        return _Refinement(observer, lo, hi, known).run(budget)
 
 
-def enclose_whole(observer: Observer, lo: Floats, hi: Floats, derivatives: bool) -> Ranges:
+def enclose_whole(observer: Observer, lo: Floats, hi: Floats, derivatives: bool, thorough: bool = False) -> Ranges:
     """Enclose every row over one box, without splitting it."""
-    low, high = _whole_where_unproved(observer.enclose(lo[None], hi[None], int(derivatives)))
+    low, high = _whole_where_unproved(observer.enclose(lo[None], hi[None], int(derivatives), thorough))
     return Ranges(low[0], high[0], np.zeros(observer.count), boxes=1, tight=True)
 
 
 class _Refinement:
-    def __init__(self, observer: Observer, lo: Floats, hi: Floats) -> None:
-        self.observer, self.lo, self.hi = observer, lo, hi
+    def __init__(self, observer: Observer, lo: Floats, hi: Floats, known: Ranges) -> None:
+        self.observer, self.lo, self.hi, self.known = observer, lo, hi, known
         # Each row takes a value at or below `low`, and one at or above `high`.
         self.low, self.high = np.full(observer.count, np.inf), np.full(observer.count, -np.inf)
         self.noise = np.zeros(observer.count)
@@ -105,7 +105,8 @@ class _Refinement:
         for j in range(len(self.lo)):
             offset = Interval.from_ends(box_lo[:, j, None], box_hi[:, j, None]) - mid[:, j, None]
             centred = centred + Interval.from_ends(lo[:, 1 + j], hi[:, 1 + j]) * offset
-        lo[:, 0], hi[:, 0] = np.fmax(lo[:, 0], centred.lo), np.fmin(hi[:, 0], centred.hi)
+        lo[:, 0] = np.fmax(np.maximum(lo[:, 0], self.known.lo[0]), centred.lo)
+        hi[:, 0] = np.fmin(np.minimum(hi[:, 0], self.known.hi[0]), centred.hi)
 
         # Where a row is smooth and strictly monotone in a parameter, its extreme needs an edge of the whole box.
         smooth = found.regularity == Regularity.SMOOTH

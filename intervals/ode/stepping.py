@@ -48,7 +48,7 @@ _TINY = 1e-200
 # Few steps are rough, so each may err by more than a smooth one.
 _ROUGH_SHARE = 30.0
 # A state that an input has just lifted from 0 is blurred for a few steps.
-_LEAST_PATIENCE = 8
+_LEAST_PATIENCE = 12
 
 
 class Effort(NamedTuple):
@@ -60,6 +60,8 @@ class Effort(NamedTuple):
     """An error is measured against the state's size, plus this share of the largest that it has had,"""
     floor: float
     """plus this share of the largest that any state has had."""
+    waste: float
+    """The share of their width that Müller's bounds may lose in a step where a slope changes its sign."""
     attempts: tuple[int, int]
     """How many steps the widest box may try, which splitting would help, and how many the narrowest may."""
     patience: int
@@ -276,7 +278,7 @@ def blurred(states: Bundles, peak: Bundle) -> Mask:
     widest = lower(0.0)
     for i in range(len(states)):
         widest = larger(widest, width(states[i]))
-    return 0.5 * peak < widest
+    return 0.5 * peak + math.sqrt(_TINY) < widest
 
 
 @helper

@@ -23,8 +23,11 @@ from intervals.ode.stepping import Effort
 from intervals.ode.system import TIME, System
 
 # A state that has decayed is still followed relative to its own size, for as long as doubles make that sensible.
-_EFFORT = Effort(accuracy=1e-6, own_floor=1e-12, floor=1e-24, attempts=(20_000, 500_000), patience=20_000)
-_ONCE = Effort(accuracy=1e-9, own_floor=1e-12, floor=1e-24, attempts=(500_000, 500_000), patience=50_000)
+_IN_PARTS = Effort(
+    accuracy=1e-6, own_floor=1e-12, floor=1e-24, waste=0.003, attempts=(20_000, 500_000), patience=20_000
+)
+_ONCE = Effort(accuracy=1e-9, own_floor=1e-12, floor=1e-24, waste=0.001, attempts=(500_000, 500_000), patience=50_000)
+_BRIEFLY = _ONCE._replace(attempts=(10_000, 10_000))
 _MAX_BOXES = 20_000
 _MAX_CELLS = 20_000_000
 
@@ -77,13 +80,13 @@ class Trajectories(Drawable):
         lo, hi = np.array([box[name] for name in system.parameters]).reshape(-1, 2).T
         graphs = [*map(named, system.states), *(output.value for output in system.outputs)]
         refined = method is Method.AUTO and (lo < hi).any()
-        observer = Observer(system, [Reading(g, {TIME: times}) for g in graphs], method, _EFFORT if refined else _ONCE)
-        budget = _budget(request, observer)
-        ranges = (
-            enclose_ranges(observer, lo, hi, budget)
-            if refined
-            else enclose_whole(observer, lo, hi, request.sensitivities)
-        )
+        readings = [Reading(graph, {TIME: times}) for graph in graphs]
+        budget = _budget(request, len(graphs) * len(times) * (2 + len(lo)))
+        if refined:
+            known = enclose_whole(Observer(system, readings, method, _BRIEFLY), lo, hi, False, thorough=True)
+            ranges = enclose_ranges(Observer(system, readings, method, _IN_PARTS), lo, hi, budget, known)
+        else:
+            ranges = enclose_whole(Observer(system, readings, method, _ONCE), lo, hi, request.sensitivities)
 
         shape = (len(ranges.lo), len(graphs), len(times))
         values, *slopes = Interval(ranges.lo.reshape(shape), ranges.hi.reshape(shape))
@@ -156,12 +159,13 @@ def read_times(times: Any) -> Floats:
     return values
 
 
-def _budget(request: Request, observer: Observer) -> Budget:
+def _budget(request: Request, cells: int) -> Budget:
+    """Check the limits of splitting. Each box keeps some numbers for each of its `cells`."""
     for name in ("excess", "max_boxes", "max_seconds"):
         value = getattr(request, name)
         if value is not None and not (isinstance(value, numbers.Real) and float(value) > 0):
             raise InputError(f"{name} must be a positive number, not {value!r}.")
-    affordable = min(_MAX_BOXES, _MAX_CELLS // (3 * observer.count * (2 + len(observer.system.parameters))))
+    affordable = min(_MAX_BOXES, _MAX_CELLS // (3 * cells))
     return Budget(
         request.excess or 0.1, int(min(request.max_boxes or affordable, 2**62)), request.max_seconds or np.inf
     )
