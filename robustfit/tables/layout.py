@@ -76,7 +76,10 @@ def _find_header(rows: list[Row], start: int | None, wanted: frozenset[str]) -> 
     candidates = [place for place in range(middle) if _could_name_columns(rows[place], shape)]
     matches = {place: len(wanted.intersection(map(stem, _texts(rows[place], shape, wanted)))) for place in candidates}
     if any(matches.values()):
-        return max(candidates, key=lambda at: (matches[at], not is_comment(rows[at]), at < first, -abs(first - at)))
+        best = max(candidates, key=lambda at: (matches[at], not is_comment(rows[at]), at < first, -abs(first - at)))
+        # Units such as s and m may happen to be the names of parameters.
+        is_units = matches.get(best - 1) and not is_comment(rows[best - 1]) and _looks_like_units(rows[best])
+        return _names_among([best - 1, best], rows, shape) if is_units else best
     plain = [place for place in candidates if not is_comment(rows[place])]
     wordy = [place for place in plain if shape.count(rows[place], Content.VALUE) == 0]
     above = [place for place in wordy if place < first]

@@ -116,6 +116,7 @@ def test_the_model_settles_a_code_page(name, encoding):
 def test_the_model_settles_which_row_is_the_header():
     assert table_of("x,y\nposition,signal\n" + BODY, "y ~ x").names == ("x", "y")
     assert table_of("Operator,Ann\nV,A\n" + BODY, "V ~ A").names == ("V", "A")
+    assert table_of("x,y\ns,m\n" + BODY, "y ~ m*x + s").names == ("x", "y")
     assert table_of("% ethanol,y\n" + BODY, "y ~ `% ethanol`").names == ("% ethanol", "y")
 
 
