@@ -135,10 +135,15 @@ def load(path: str | os.PathLike[str], expected: str) -> Stored | None:
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"The checkpoint '{path}' is damaged: {error}. {_ANEW}") from None
     if found != expected:
-        raise InputError(
-            f"The checkpoint '{path}' belongs to another problem: the model, data, cost or bounds differ. {_ANEW}"
-        )
+        raise another_problem(path)
     return stored
+
+
+def another_problem(path: object) -> InputError:
+    """Return the error for a checkpoint that does not belong to the search at hand."""
+    return InputError(
+        f"The checkpoint '{path}' belongs to another problem: the model, data, cost or bounds differ. {_ANEW}"
+    )
 
 
 def _check_format(path: str | os.PathLike[str], first_line: bytes) -> None:

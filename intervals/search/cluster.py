@@ -4,7 +4,9 @@ Dask sends pickles both ways, so the scheduler and its workers must be trusted.
 """
 
 import contextlib
+import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from typing import Any
 
 from intervals.errors import InputError
@@ -74,14 +76,15 @@ class Cluster:
         from distributed import KilledWorker
 
         future = self._client.submit(_explore, self._shipped, _Sealed(task), pure=False)
+        # Polling with `result(timeout=...)` can fail inside Dask when the task ends just as the time runs out.
+        ended = threading.Event()
+        future.add_done_callback(lambda _: ended.set())
 
         def wait(seconds: float) -> Outcome | None:
-            from concurrent.futures import CancelledError
-
-            try:
-                outcome: Outcome = future.result(timeout=seconds)
-            except TimeoutError:
+            if not ended.wait(seconds) and not future.done():
                 return None
+            try:
+                outcome: Outcome = future.result()
             except (KilledWorker, CancelledError):
                 # Dask retries a dead worker's task elsewhere. When it gives up, or is gone, the bundle is still ours.
                 return explore(self._problem, task)

@@ -44,10 +44,13 @@ class Cluster:
 def named_clusters(names: Sequence[str], hulls: Ends, unique: Sequence[bool]) -> tuple[Cluster, ...]:
     """Return clusters in the order of their positions, whichever the search met first."""
     found = [Cluster(named_box(names, lo, hi), bool(alone)) for lo, hi, alone in zip(*hulls, unique, strict=True)]
-    # Rounding keeps a difference in the last digits of one variable from deciding the order.
-    return tuple(
-        sorted(found, key=lambda cluster: [float(f"{lo / 2 + hi / 2:.4g}") for lo, hi in cluster.box.values()])
-    )
+
+    def position(cluster: Cluster) -> tuple[list[float], list[float]]:
+        # Rounding keeps a difference in the last digits of one variable from deciding the order.
+        centre = [lo / 2 + hi / 2 for lo, hi in cluster.box.values()]
+        return [float(f"{value:.4g}") for value in centre], centre
+
+    return tuple(sorted(found, key=position))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

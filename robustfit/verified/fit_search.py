@@ -1,7 +1,7 @@
 """The search for the global minimisers of a cost of residuals."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -35,11 +35,13 @@ class Question:
     cost_identity: Sequence[Any]
     # Improves a point by a local fit. It stays with the coordinator of a search.
     improve: Callable[[Floats], Floats] | None = None
+    # The setting in the checkpoint that is being resumed, if any.
+    stored: Mapping[str, Floats] = field(default_factory=dict)
 
 
-def identity_of(question: Question) -> Sequence[Any]:
+def identity_of(rows: CurvedRows, cost_identity: Sequence[Any], box: Ends) -> Sequence[Any]:
     """Describe a question for a checkpoint."""
-    return "fit", *question.rows.identity(), *question.cost_identity, *(end.tolist() for end in question.box)
+    return "fit", *rows.identity(), *cost_identity, *(end.tolist() for end in box)
 
 
 def form_of(rows: Rows, batch: Batch) -> Affine:
@@ -83,7 +85,7 @@ class FitSearch(Minimisation):
         return {"midpoint": _midpoint_test, "dual": _dual_test}
 
     def identity(self) -> Sequence[Any]:
-        return identity_of(self.question)
+        return identity_of(self.question.rows, self.question.cost_identity, self.user_box)
 
     def from_user(self, point: Floats) -> Floats:
         """Return about the point of the search that stands for the given parameters."""
@@ -118,14 +120,14 @@ class FitSearch(Minimisation):
         close = (batch.lower >= self.goal(batch.best)) & (values <= wanted)
         if close.any():
             shared = len(form.slopes) < len(close)
-            part = Affine(*(field[close] for field in form[:-1]), form.slopes if shared else form.slopes[close])  # type: ignore[call-arg]
+            part = Affine(*(array[close] for array in form[:-1]), form.slopes if shared else form.slopes[close])  # type: ignore[call-arg]
             batch.upper[close] = np.fmin(batch.upper[close], self.cost.upper_in_box(part, wanted))
         # A cut can leave a sliver that only looks finished: its bounds are still those of the box that it came from.
         before = batch.boxes._replace(lo=form.centre - form.radius, hi=form.centre + form.radius)
         return super().finished(batch) & (self.resolution.finest(before) | ~self.resolution.finest(batch.boxes))
 
     def revise(self, finished: Boxes, best: Incumbent) -> tuple[Boxes, Bools]:
-        """The Hessian of an ill-conditioned fit is provably positive definite only on a cluster that is smaller still."""
+        """The Hessian of an ill-conditioned fit is provably positive definite only on a still smaller cluster."""
         kept, again = super().revise(finished, best)
         if again.any() or not self.cost.smooth or not 0 < kept.size < _MOST_REFINED or self.resolution.xtol is not None:
             return kept, again

@@ -9,12 +9,11 @@ from intervals.arithmetic.interval import Interval
 from intervals.arrays import Floats
 from intervals.errors import InputError
 from intervals.expression.derived import Ends
-from intervals.search.checkpoint import stored_setting
 from intervals.search.loop import Ending
 from intervals.search.options import SearchOptions
 from robustfit.models.binding import listing
 from robustfit.verified.far_field import NoGrowthError, radius
-from robustfit.verified.fit_search import FitSearch, Question, identity_of
+from robustfit.verified.fit_search import FitSearch, Question
 from robustfit.verified.whitening import Frame, WhitenedSearch, rows_in, whitening_frame
 
 _SHARE_OF_REJECTED = 0.05
@@ -28,7 +27,7 @@ def linear_search(
     `weights` say how much each row counted in the local fit.
     """
     factors, p = question.rows.factors, len(names)
-    if setting := stored_setting(options, identity_of(question)):
+    if setting := question.stored:
         frame = Frame(setting["origin"], setting["basis"].reshape(p, p))
         rows, box = rows_in(frame, coefficients, factors), Ends(setting["lo"], setting["hi"])
         return WhitenedSearch(question, options, frame, rows, box), None

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from intervals.arithmetic.interval import Interval
 from intervals.arrays import Floats
 from intervals.errors import InputError
 from intervals.expression.derived import Ends
+from intervals.search.checkpoint import stored_setting
 from intervals.search.loop import Ending, search
 from intervals.search.minimisation import DEFAULT_ATOL, conclude
 from intervals.search.options import SearchOptions
@@ -26,12 +26,11 @@ from robustfit.models.binding import listing, row_list
 from robustfit.models.problem import Problem
 from robustfit.solvers.solution import Settings, Solver
 from robustfit.verified.affine import CurvedRows
-from robustfit.verified.bounds import Absolute, CostBounds, Largest, Squares
+from robustfit.verified.costs import as_stored, bounds_of, tuning_of
 from robustfit.verified.findings import Searched, on_clusters, on_moving
-from robustfit.verified.fit_search import FitSearch, Question
+from robustfit.verified.fit_search import FitSearch, Question, identity_of
 from robustfit.verified.linear_search import linear_search
-from robustfit.verified.losses import LossSum, Rho, ScaleOfLoss
-from robustfit.verified.trimmed import MedianSquare, TrimmedSquares
+from robustfit.verified.losses import LossSum
 from robustfit.verified.whitening import linear_coefficients
 
 # An exact fit has a scale of 0, at which a loss only counts rows. Its proof uses this share of the data's size instead.
@@ -58,10 +57,14 @@ class Prover:
         with np.errstate(all="ignore"):
             quick = self._quick_fit(options)
             local = quick or estimate(self.problem, options)
+            identity = (local.cost.method.value, None if local.cost.h is None else int(local.cost.h))
+            stored = stored_setting(self.options, identity_of(self.rows, identity, self.box))
+            if stored and (begun := as_stored(local.cost, stored["tuning"], self.options)) is not local.cost:
+                local = estimate_at(self.problem, options, replace(local, cost=begun), local.params)
             cost, remarks = self._provable_cost(local)
-            bounds, start = _bounds_of(cost, self.problem.n), np.clip(local.params, *self.box)
+            bounds, start = bounds_of(cost, self.problem.n), np.clip(local.params, *self.box)
             question = Question(
-                self.rows, bounds, self.box, start, _identity(cost), partial(polish, self.problem, cost)
+                self.rows, bounds, self.box, start, identity, partial(polish, self.problem, cost), stored
             )
             self._check_defined(local, start)
             searched = self._search(question, local)
@@ -93,6 +96,7 @@ class Prover:
             return self._unbounded(question, before)
         if self.options.atol is None:
             problem.atol = self._default_atol(problem, question.start)
+        problem.setting["tuning"] = tuning_of(local.cost)
         ending = search(problem, _left_after(before, self.options))
         proof, boxes = conclude(problem, self.names, ending), ending.remaining()
         if before is not None:
@@ -186,22 +190,6 @@ def row_factors(problem: Problem) -> Interval | None:
         return None
     roots = Interval(1.0) if problem.weights is None else np.sqrt(Interval(problem.weights))
     return roots if problem.sigma is None else roots / problem.sigma
-
-
-def _bounds_of(cost: Cost, n: int) -> CostBounds:
-    if cost.h is not None:
-        return (MedianSquare if cost.method is Method.LMS else TrimmedSquares)(n, cost.h)
-    if cost.loss is None:
-        return {Method.LS: Squares, Method.L1: Absolute, Method.MINIMAX: Largest}[cost.method](n)
-    if cost.total is not None and cost.kappa is not None:
-        return ScaleOfLoss(n, Rho(cost.loss), cost.kappa, cost.total)
-    return LossSum(n, Rho(cost.loss), cost.row_factors, cost.divisors)
-
-
-def _identity(cost: Cost) -> Sequence[Any]:
-    weights = None if cost.leverage_weights is None else cost.leverage_weights.tolist()
-    numbers = (None if value is None else float(value) for value in (cost.h, cost.kappa, cost.total, cost.scale))
-    return cost.method.value, *numbers, weights
 
 
 def _left_after(before: Ending | None, options: SearchOptions) -> SearchOptions:
