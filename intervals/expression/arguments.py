@@ -8,12 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from intervals.arrays import Floats
-from intervals.errors import InputError, suggestion
-from intervals.expression.graph import Node, named, names_in
+from intervals.errors import InputError, TraceError, suggestion
+from intervals.expression.floats import Program
+from intervals.expression.graph import Node, named, names_in, substitute
 from intervals.expression.lowering import parse_expressions
-from intervals.expression.tracing import argument_names, trace, trace_named
+from intervals.expression.tape import Tape
+from intervals.expression.tracing import argument_names, call_named, trace, trace_named
 
 Formula = str | Callable[..., Any] | Sequence[str | Callable[..., Any]]
+
+_PROBES = 8
 
 
 class Posed(NamedTuple):
@@ -45,11 +49,12 @@ def read_formula(f: Formula, known: Sequence[str] = ()) -> tuple[list[Node], lis
 
 def pose(f: Formula, bounds: Any) -> Posed:
     """Read a function with its bounds: `{name: (lo, hi)}`, one pair for all variables, or a pair for each in turn."""
+    takes_vector = False
     if isinstance(bounds, Mapping):
         outputs, needed = read_formula(f, list(bounds))
     elif is_pair_list(bounds) and len(bounds) > 1 and callable(f) and len(argument_names(f)) == 1:
         needed = [f"{argument_names(f)[0]}[{j}]" for j in range(len(bounds))]
-        outputs = trace(f, np.array([named(name) for name in needed], dtype=object))
+        outputs, takes_vector = trace(f, np.array([named(name) for name in needed], dtype=object)), True
     else:
         outputs, needed = read_formula(f)
         # An argument with a default keeps it.
@@ -65,7 +70,41 @@ def pose(f: Formula, bounds: Any) -> Posed:
     for name, a, b in zip(by_name, lo, hi, strict=True):
         if math.isinf(a) or math.isinf(b):
             raise InputError(f"A search needs finite bounds, but those of '{name}' are {a:g} and {b:g}. Narrow them.")
-    return Posed(outputs, tuple(by_name), lo, hi)
+    # A variable that its bounds pin is a constant, so that as an exponent it allows a negative base.
+    pinned = {name: a for name, a, b in zip(by_name, lo, hi, strict=True) if a == b}
+    posed = Posed(substitute(outputs, pinned) if pinned else outputs, tuple(by_name), lo, hi)
+    if callable(f) or not all(isinstance(part, str) for part in f):
+        _check_trace(posed, lambda at: f(np.array([*at.values()])) if takes_vector else _on_floats(f, at))  # type: ignore[operator]
+    return posed
+
+
+def _on_floats(f: Formula, values: Mapping[str, float]) -> Any:
+    if isinstance(f, str):
+        return Program(parse_expressions(f))(values)
+    return call_named(f, values) if callable(f) else np.concatenate([np.ravel(_on_floats(part, values)) for part in f])
+
+
+def _check_trace(posed: Posed, call: Callable[[dict[str, float]], Any]) -> None:
+    """A function that looks at its argument's type, or keeps state, may have shown the tracer another face."""
+    shares = np.random.default_rng(0).random((_PROBES, len(posed.names)))
+    points = np.clip((1 - shares) * posed.lo + shares * posed.hi, posed.lo, posed.hi)
+    found = Tape(posed.outputs, posed.names).enclose(points, points)
+    for point, lo, hi in zip(points, found.lo[:, :, 0], found.hi[:, :, 0], strict=True):
+        at = dict(zip(posed.names, point, strict=True))
+        with np.errstate(all="ignore"):
+            try:
+                values = np.ravel(call(at)).astype(float)
+            except (ArithmeticError, ValueError):
+                continue
+            margin = 1e3 * (hi - lo) + 1e-6 * np.abs(hi)
+            if values.shape != lo.shape or np.any(
+                np.isfinite(values) & ((values < lo - margin) | (values > hi + margin))
+            ):
+                place = ", ".join(f"{name} = {value:.6g}" for name, value in at.items())
+                raise TraceError(
+                    f"The function cannot be traced: at {place} it returns another value on numbers than on symbols. "
+                    "Let it depend on the values of its arguments alone."
+                )
 
 
 def is_pair_list(bounds: Any) -> bool:

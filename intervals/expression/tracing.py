@@ -2,7 +2,7 @@
 
 import inspect
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -56,13 +56,17 @@ def trace(function: Callable[..., Any], *args: Any, **keywords: Any) -> list[Nod
     return [as_node(output) for output in outputs]
 
 
+def call_named(function: Callable[..., Any], values: Mapping[str, Any]) -> Any:
+    """Call a function with the values of those of its arguments that have one."""
+    parameters = [] if isinstance(function, np.ufunc) else _parameters(function)
+    if not parameters:
+        return function(*values.values()) if isinstance(function, np.ufunc) else function(**values)
+    given = [p for p in parameters if p.name in values]
+    by_position = [values[p.name] for p in given if p.kind is p.POSITIONAL_ONLY]
+    return function(*by_position, **{p.name: values[p.name] for p in given if p.kind is not p.POSITIONAL_ONLY})
+
+
 def trace_named(function: Callable[..., Any], names: Sequence[str]) -> list[Node]:
     """Trace a function of named variables. An argument with a default keeps it, unless it is among the names."""
-    if isinstance(function, np.ufunc):
-        return trace(function, *map(named, names))
-    parameters = _parameters(function)
-    if not parameters:
-        return trace(function, **{name: named(name) for name in names})
-    wanted = [p for p in parameters if p.name in names or p.default is p.empty]
-    by_position = [named(p.name) for p in wanted if p.kind is p.POSITIONAL_ONLY]
-    return trace(function, *by_position, **{p.name: named(p.name) for p in wanted if p.kind is not p.POSITIONAL_ONLY})
+    needed = [] if isinstance(function, np.ufunc) else [p.name for p in _parameters(function) if p.default is p.empty]
+    return trace(call_named, function, {name: named(name) for name in (*names, *needed)})

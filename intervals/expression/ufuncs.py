@@ -70,7 +70,7 @@ def trace_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: 
         if options["out"][0].dtype != object:
             refuse("it writes into an array of floats. Build a new array instead, as in `y = y + z`")
         options = {**options, "out": (np.asarray(options["out"][0]),)}
-    if method == "reduce" and options.get("axis") is None:
+    if method == "reduce" and options.get("axis", 0) is None:
         operands, options = [operands[0].ravel()], {**options, "axis": 0}
     result = getattr(ufunc, method)(*operands, **options)
     return result.view(NodeArray) if isinstance(result, np.ndarray) else result
@@ -81,8 +81,12 @@ def _polynomial(coefficients: Any, x: Any) -> Any:
 
 
 def _clip(x: Any, lo: Any = None, hi: Any = None) -> Any:
-    raised = x if lo is None else np.maximum(x, lo)
-    return raised if hi is None else np.minimum(raised, hi)
+    raised = x if _is_open(lo) else np.maximum(x, lo)
+    return raised if _is_open(hi) else np.minimum(raised, hi)
+
+
+def _is_open(end: Any) -> bool:
+    return end is None or (isinstance(end, float) and np.isinf(end))
 
 
 # A node may stand for a whole column, so only functions that treat each element alone are safe to trace.

@@ -79,8 +79,9 @@ class Hansen(Minimisation):
 
     def certify(self, clusters: Ends) -> tuple[Ends, Bools]:
         narrowed, unique = certify(self.curvature, clusters, Ends(self.lo, self.hi))
-        # The only cluster holds the minimiser, so if it is a point, it holds one.
-        return narrowed, unique | (len(unique) == 1 and bool((clusters.lo == clusters.hi).all()))
+        # The only cluster holds the minimiser, so if it is a point of the domain, it holds one.
+        is_point = len(unique) == 1 and (clusters.lo == clusters.hi).all()
+        return narrowed, unique | bool(is_point and self.upper_bounds(clusters.lo)[0] < np.inf)
 
     def curvature(self, lo: Floats, hi: Floats) -> Curvature:
         """Enclose the gradient and the Hessian."""

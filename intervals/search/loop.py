@@ -121,9 +121,13 @@ class _Run:
         size = min(
             max(waiting // self.workers.window, problem.large_batch // 4, 4 * problem.small_batch), problem.large_batch
         )
+        held = waiting + self.finished_count
+        if crowded := held > _DEPTH_FIRST_SHARE * self.capacity:
+            # Going depth first leaves a bundle behind at each level, so bundles must shrink with the room that is left.
+            room = _STOP_SHARE * self.capacity - held
+            size = min(size, max(16, int(room / (8 * len(problem.lo) * self.workers.window))))
         if allowed < 1 or (self.in_flight and self.pool.size < size):
             return None
-        crowded = waiting + self.finished_count > _DEPTH_FIRST_SHARE * self.capacity
         boxes = self.pool.take(int(min(size, allowed)), newest_first=crowded)
         quota = int(min(boxes.size * self.workers.depth, allowed))
         return Task(boxes, self.state.best, quota, waiting - boxes.size)

@@ -19,6 +19,8 @@ from intervals.search.proof import Proof, common_fields, named_box, named_cluste
 from intervals.search.state import Status, Stop
 
 DEFAULT_ATOL = 1e-9
+# No split will tell apart boxes whose lower bounds are this large.
+_OVERFLOW = 1e308
 
 
 def midpoint_test(problem: Problem, batch: Batch) -> None:
@@ -56,7 +58,7 @@ class Minimisation(Problem):
         return 0.499 * max(self.atol, self.rtol * abs(best.value)) if best.value < math.inf else 0.0
 
     def goal(self, best: Incumbent) -> float:
-        return max(best.value - self.slack(best), -sys.float_info.max)
+        return min(max(best.value - self.slack(best), -sys.float_info.max), _OVERFLOW)
 
     def flat(self, boxes: Boxes, best: Incumbent) -> Bools:
         """Say in which boxes the cost is nowhere much above the best value."""
@@ -109,6 +111,8 @@ def _verdict(problem: Minimisation, boxes: Boxes, best: Incumbent, ending: Endin
         return Status.INCOMPLETE, ["The cost has no proved lower bound: it may fall without limit, as at a pole."]
     if ending.stop:
         return Status.INCOMPLETE, []
+    if boxes.lower.min() >= _OVERFLOW:
+        return Status.INCOMPLETE, ["The cost overflows throughout the search box. Rescale it, or move the bounds."]
     if not problem.settled(boxes, best).all():
         return Status.INCOMPLETE, [
             "The tolerance was not met even on boxes too narrow to split, because of rounding errors, a jump or the "

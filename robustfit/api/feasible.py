@@ -16,12 +16,11 @@ from intervals.search.state import Status
 from robustfit.api.arguments import (
     as_mapping,
     declared_names,
-    parameter_bounds,
-    parameter_values,
     row_values,
     whole_number,
 )
 from robustfit.api.inputs import gather
+from robustfit.api.job import Arguments, limits
 from robustfit.frozen import FrozenDict
 from robustfit.models.binding import Context, row_list
 from robustfit.models.build import build_model
@@ -91,11 +90,11 @@ def feasible(
     inputs = gather(model, data, x, y, None)
     table, errors = inputs.table, _read_errors(error, inputs.table)
     whole = build_model(inputs.model, Context(table, declared_names(bounds, fix), ~np.isnan(errors)))
-    limits = parameter_bounds(bounds, whole.names, table.names)
-    bound = whole.fix(parameter_values(fix, whole.names, "fix", table.names))
-    if not bound.names or not len(bound.rows):
-        raise InputError("There is nothing to search: every parameter is fixed, or every row has a missing value.")
-    box = Ends(*np.array([limits.get(name, (-np.inf, np.inf)) for name in bound.names]).T.copy())
+    ranges, fixed = limits(Arguments(bounds=bounds, fix=fix), whole.names, table.names)
+    bound = whole.fix(fixed)
+    if not len(bound.rows):
+        raise InputError("Every row has a missing value, which leaves nothing to compare the model with.")
+    box = Ends(*np.array([ranges.get(name, (-np.inf, np.inf)) for name in bound.names]).T.copy())
     require_finite(box, bound.names, "The search for a feasible set")
     rows, errors = CurvedRows(bound.enclosures(enclosure or "auto")), errors[bound.rows]
 

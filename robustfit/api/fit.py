@@ -82,7 +82,7 @@ def _solve_and_prove(job: Job) -> Fit:
     prover = Prover(job.problem, SearchOptions.from_keywords(search), enclosure)
     found, searched = prover.prove(job.options.estimation)
     unproved = Fit(job, found)
-    return Fit(job, found, searched.with_outliers(unproved.scale, unproved.cutoff, unproved.rows))
+    return Fit(job, found, searched.with_outliers(unproved.cutoff, unproved.rows))
 
 
 def _with_tidy_signs(problem: Problem, found: Estimate) -> Estimate:

@@ -136,7 +136,9 @@ class Absolute(CostBounds):
 def beyond(form: Affine, limits: Floats | float, chosen: Bools) -> Floats:
     """Return multipliers that show, if any can, that the chosen rows cannot all have |r| within the limits."""
     widened = form._replace(slack=form.slack + limits)
-    weights = np.where(chosen & (form.most > limits), np.minimum(widened.slack**-2, 1e300), 0.0)
+    weights = np.where(
+        chosen & (form.most > limits), (np.min(widened.slack, axis=1, keepdims=True) / widened.slack) ** 2, 0.0
+    )
     return best_multipliers(widened, weights, turns=5)
 
 

@@ -91,11 +91,13 @@ def _bound(
         room = sub_up(level, constant[b])
         if not (abs(least) < np.inf and 0 < norm[b] < np.inf):
             continue
+        # These orders of operations neither overflow nor underflow, whatever the units.
         if least > 0:
-            lower[b] = add_down(constant[b], div_down(mul_down(least, least) if power == 2 else least, norm[b]))
-        ceiling = mul_up(max(room, 0.0), norm[b])
+            lower[b] = add_down(constant[b], mul_down(div_down(least, norm[b]), least if power == 2 else 1.0))
+        spare = max(room, 0.0)
+        ceiling = mul_up(sqrt_up(spare), sqrt_up(norm[b])) if power == 2 else mul_up(spare, norm[b])
         # The sum may rise this far above its least value, which it takes at the downhill corner.
-        rise = sub_up(sqrt_up(ceiling) if power == 2 else ceiling, least)
+        rise = sub_up(ceiling, least)
         for j in range(p):
             if gradient[j] > 0:
                 hi[b, j] = min(hi[b, j], add_up(lo[b, j], div_up(rise, gradient[j])))

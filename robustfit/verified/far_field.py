@@ -23,6 +23,7 @@ from robustfit.verified.trimmed import MedianSquare
 
 # In whitened coordinates the rows are of size 1, so a mean square below this is a direction without growth.
 _NO_GROWTH = 1e-18
+_WILD = 1e30
 
 
 class NoGrowthError(InputError):
@@ -51,10 +52,14 @@ def radius(question: Question, rows: StraightRows, level: float, options: Search
     """Return an R with every |z_j| ≤ R wherever the cost is at most `level`: infinite if the budget ran out first."""
     if (reach := question.cost.reach(level)) is None:
         raise NoGrowthError(None)
-    (h, size), p = reach, len(question.start)
-    far_rows = StraightRows(Interval(np.zeros(rows.count)), rows.slopes)
+    (h, size), p, offsets = reach, len(question.start), rows.offset.mag
+    # A wild row would make R as wild. Without k rows, h - k of the others are still small.
+    tame = offsets <= _WILD * (size + np.median(offsets))
+    if h - np.sum(~tame) < p:
+        tame[:] = True
+    far_rows = StraightRows(Interval(np.zeros(tame.sum())), rows.slopes[:, tame])
+    median = replace(question, cost=MedianSquare(far_rows.count, int(h - np.sum(~tame))), improve=None)
     loose = replace(options, rtol=1.8, atol=_NO_GROWTH, xtol=None, checkpoint=None, disable=("dual",), progress=None)
-    median = replace(question, cost=MedianSquare(rows.count, h), improve=None)
     ending = search(_Directions(median, loose, far_rows, Ends(-np.ones(p), np.ones(p))), loose)
     best = ending.state.best
     growth = ending.remaining().lower.min(initial=best.value)
@@ -62,4 +67,4 @@ def radius(question: Question, rows: StraightRows, level: float, options: Search
         raise NoGrowthError(best.point)
     if growth <= 0:
         return math.inf, ending
-    return float(((Interval(size) + rows.offset.mag.max()) / np.sqrt(Interval(growth))).hi), ending
+    return float(((Interval(size) + offsets[tame].max()) / np.sqrt(Interval(growth))).hi), ending

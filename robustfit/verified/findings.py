@@ -33,11 +33,12 @@ class Searched(NamedTuple):
     proof: Proof
     rows: Rows
     boxes: Ends
+    scale: float = 0.0
 
-    def with_outliers(self, scale: float, cutoff: float, positions: Ints) -> FitProof:
-        """Complete the proof, at the scale of the final fit."""
+    def with_outliers(self, cutoff: float, positions: Ints) -> FitProof:
+        """Complete the proof, at the cutoff of the final fit."""
         with np.errstate(all="ignore"):
-            limit = (Interval(scale) * cutoff).ends if np.isfinite(scale * cutoff) else (np.inf, np.inf)
+            limit = (Interval(self.scale) * cutoff).ends if np.isfinite(self.scale * cutoff) else (np.inf, np.inf)
             outliers = proved_outliers(self.rows, self.boxes, limit, positions)
         return FitProof(**vars(self.proof), outliers=outliers)
 

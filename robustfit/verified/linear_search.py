@@ -65,7 +65,7 @@ def linear_search(
 
 def _no_growth(error: NoGrowthError, frame: Frame, design: Floats, names: Sequence[str]) -> InputError:
     if error.direction is None:
-        return _needs_bounds("the fit costs as much as one that misses every row", names)
+        return _needs_bounds("the fit's cost overflows, or is that of a fit that misses every row", names)
     effects = np.abs(frame.basis @ error.direction) * np.abs(design).max(axis=0)
     moving = [name for name, effect in zip(names, effects, strict=True) if effect > 1e-6 * effects.max()]
     return _needs_bounds(f"the method can ignore all the rows that hold back {listing(moving)}", names)

@@ -17,7 +17,7 @@ from robustfit.verified.bounds import CostBounds, RowDerivatives, weighted_squar
 from robustfit.verified.chords import chords
 from robustfit.verified.dual import dual_bound
 
-# A loss is enclosed no farther out than this, where its formula might overflow.
+# Beyond this a square in a loss would overflow, and take the lower bound with it.
 _FARTHEST = 1e150
 
 
@@ -32,16 +32,17 @@ class Rho:
         self._derivatives = Tape([rho, slope, gradient(slope, ["u"])[0]], ["u"], graded=1)
 
     def below(self, sizes: Floats, divisors: Floats | float) -> Floats:
-        u = np.minimum(below(sizes / divisors, 1), _FARTHEST).reshape(-1, 1)
-        return np.maximum(self._value.enclose(u, u).lo.reshape(sizes.shape), 0.0)
+        u = below(sizes / divisors, 1)
+        near = np.minimum(u, _FARTHEST).reshape(-1, 1)
+        values = np.maximum(self._value.enclose(near, near).lo.reshape(sizes.shape), 0.0)
+        # A convex loss goes on growing at least in proportion.
+        return below(values * np.maximum(u / _FARTHEST, 1.0), 2) if self.loss.convex else values
 
     def above(self, sizes: Floats, divisors: Floats | float) -> Floats:
         u = above(sizes / divisors, 1)
-        near = np.minimum(u, _FARTHEST).reshape(-1, 1)
-        values = self._value.enclose(near, near).hi.reshape(sizes.shape)
-        # Concave in u², the loss grows from there no faster than u² does.
-        far = above(self.loss.ceiling, 1) if self.loss.ceiling < np.inf else above(values * (u / _FARTHEST) ** 2, 4)
-        return np.where(u > _FARTHEST, far, values)
+        finite = np.where(u < np.inf, u, 0.0).reshape(-1, 1)
+        values = self._value.enclose(finite, finite).hi.reshape(sizes.shape)
+        return np.where(u < np.inf, values, above(self.loss.ceiling, 1))
 
     def derivatives(self, u: Interval) -> Enclosure:
         return self._derivatives.enclose(u.lo.reshape(-1, 1), u.hi.reshape(-1, 1))
@@ -60,8 +61,7 @@ class LossSum(CostBounds):
         return below(np.vecdot(self.rho.below(least, self.divisors), self.factors), self.n)
 
     def upper(self, most: Floats) -> Floats:
-        terms = np.where(self.factors > 0, self.rho.above(most, self.divisors) * self.factors, 0.0)
-        return above(terms.sum(axis=1), self.n)
+        return above(np.vecdot(self.rho.above(most, self.divisors), self.factors), self.n)
 
     def dual(self, form: Affine, box: Ends, level: float, goal: float) -> tuple[Floats, Ends]:
         ends = (below(self.factors * self.rho.below(size, self.divisors), 1) for size in (form.least, form.most))

@@ -13,7 +13,7 @@ from intervals.errors import InputError
 from intervals.expression.derived import Ends
 from intervals.search.checkpoint import stored_setting
 from intervals.search.loop import Ending, search
-from intervals.search.minimisation import DEFAULT_ATOL, conclude
+from intervals.search.minimisation import conclude
 from intervals.search.options import SearchOptions
 from intervals.search.proof import Cluster, Proof, common_fields, named_box, read_only
 from intervals.search.state import Status
@@ -30,11 +30,9 @@ from robustfit.verified.costs import as_stored, bounds_of, tuning_of
 from robustfit.verified.findings import Searched, on_clusters, on_moving
 from robustfit.verified.fit_search import FitSearch, Question, identity_of
 from robustfit.verified.linear_search import linear_search
-from robustfit.verified.losses import LossSum
+from robustfit.verified.tolerances import default_atol, least_scale
 from robustfit.verified.whitening import linear_coefficients
 
-# An exact fit has a scale of 0, at which a loss only counts rows. Its proof uses this share of the data's size instead.
-_LEAST_SCALE = 1e-9
 _QUICK_ROWS = 4000
 
 
@@ -61,7 +59,9 @@ class Prover:
             stored = stored_setting(self.options, identity_of(self.rows, identity, self.box))
             if stored and (begun := as_stored(local.cost, stored["tuning"], self.options)) is not local.cost:
                 local = estimate_at(self.problem, options, replace(local, cost=begun), local.params)
-            cost, remarks = self._provable_cost(local)
+            cost, stand_in = local.cost, self._stand_in_scale(local)
+            if stand_in and cost.scale == 0:
+                cost = replace(cost, scale=stand_in)
             bounds, start = bounds_of(cost, self.problem.n), np.clip(local.params, *self.box)
             question = Question(
                 self.rows, bounds, self.box, start, identity, partial(polish, self.problem, cost), stored
@@ -69,10 +69,13 @@ class Prover:
             self._check_defined(local, start)
             searched = self._search(question, local)
             proof = searched.proof
-            remarks += on_clusters(proof, self.box) + ([] if quick else on_moving(question, local.cost.method, proof))
+            remarks = on_clusters(proof, self.box) + ([] if quick else on_moving(question, local.cost.method, proof))
             if (params := self._better_point(question, local, proof)) is not None:
                 local = estimate_at(self.problem, options, local, params)
-        return local, searched._replace(proof=replace(proof, warnings=(*proof.warnings, *remarks)))
+            scale = local.scale or stand_in or self._stand_in_scale(local) or 0.0
+        if scale != local.scale:
+            remarks.append(f"The fit is exact, with a scale of 0, so the proof uses a scale of {scale:.3g}.")
+        return local, searched._replace(proof=replace(proof, warnings=(*proof.warnings, *remarks)), scale=scale)
 
     def _quick_fit(self, options: Options) -> Estimate | None:
         """The search finds the basin of a least-squares fit sooner than a hunt for starting values would."""
@@ -95,7 +98,11 @@ class Prover:
             assert before is not None
             return self._unbounded(question, before)
         if self.options.atol is None:
-            problem.atol = self._default_atol(problem, question.start)
+            point = problem.from_user(question.start)[None]
+            problem.atol = default_atol(problem.cost, self.problem.weighted_response, problem.rows.affine(point, point))
+        if local.scale == 0:
+            # Telling exact rows from the others takes boxes that are narrow to the last digits.
+            problem.resolution.precision = 1e-13
         problem.setting["tuning"] = tuning_of(local.cost)
         ending = search(problem, _left_after(before, self.options))
         proof, boxes = conclude(problem, self.names, ending), ending.remaining()
@@ -112,16 +119,13 @@ class Prover:
             return FitSearch(question, self.options), None
         return linear_search(question, self.coefficients, self.names, local.weights, self.options)
 
-    def _typical_response(self) -> float:
-        sizes = np.abs(self.problem.weighted_response)
-        return float(np.median(sizes) or sizes.max() or 1.0)
-
-    def _provable_cost(self, local: Estimate) -> tuple[Cost, list[str]]:
-        cost = local.cost
-        if cost.loss is None or cost.total is not None or cost.scale:
-            return cost, []
-        scale = _LEAST_SCALE * self._typical_response()
-        return replace(cost, scale=scale), [f"The fit is exact, with a scale of 0, so the proof used {scale:.3g}."]
+    def _stand_in_scale(self, local: Estimate) -> float | None:
+        """At the scale 0 of an exact fit, a loss only counts rows, and every rounding error would be an outlier."""
+        if local.scale != 0:
+            return None
+        point = np.clip(local.params, *self.box)[None]
+        sizes = self.rows.affine(point, point).most[0]
+        return least_scale(self.problem.weighted_response, sizes[(local.residuals == 0) & (sizes < np.inf)])
 
     def _check_defined(self, local: Estimate, start: Floats) -> None:
         """Floats can carry on through log(0) or 1/0 and end with a number, where the mathematics has none."""
@@ -131,16 +135,6 @@ class Prover:
                 f"In {row_list(rows.tolist())} the model exists only as a limit, as with log(0) or 1/0, which a proof "
                 "cannot use. Write the model so that it is defined there, or leave those rows out."
             )
-
-    def _default_atol(self, problem: FitSearch, start: Floats) -> float:
-        """Scale atol by the cost of small residuals, and add what rounding errors hide at the fit itself."""
-        unit = problem.cost.lower(np.full((1, self.problem.n), 1e-4 * self._typical_response()))[0]
-        if isinstance(problem.cost, LossSum):
-            unit = min(unit, self.problem.n)
-        point = problem.from_user(start)[None]
-        form = problem.rows.affine(point, point)
-        hidden = problem.cost.upper(form.most)[0] - problem.cost.lower(form.least)[0]
-        return float(DEFAULT_ATOL * unit + (16 * hidden if hidden < math.inf else 0.0))
 
     def _better_point(self, question: Question, local: Estimate, proof: Proof) -> Floats | None:
         """Return None if the local fit is a global one. Otherwise take the best point, polished if that stays valid."""

@@ -84,7 +84,8 @@ def _dual_test(problem: BoundedErrors, batch: Batch) -> None:
     possible = form.least <= problem.errors
     widened = form._replace(slack=above(form.slack + problem.errors, 2))
     zeros = np.zeros(len(batch))
-    narrowed = dual_bound(widened, box, Minorant(beyond(form, problem.errors, possible), zeros, zeros + 1, 1), 0.0)[1]
+    minorant = Minorant(beyond(form, problem.errors, possible), zeros, zeros + 1, 1)
+    narrowed = dual_bound(widened, box, minorant, 0.0)[1]
     certain = (~possible).sum(axis=1)
     batch.lower = np.maximum(batch.lower, certain + (narrowed.lo > narrowed.hi).any(axis=1))
     full = (certain >= problem.limit(batch.best))[:, None]

@@ -105,7 +105,7 @@ def test_a_traced_function_may_use_its_own_arrays():
     t, y = np.array([0.0, 1, 2]), np.array([3.0, 2, 1])
 
     def cost(a, k):
-        return np.sum((y - a * np.exp(-k * t)) ** 2) + np.sqrt(np.array([a, k])) @ t[1:]
+        return np.sum((y - a * np.exp(-k * t)) ** 2) + np.sqrt(np.array([a, k])) @ np.add.reduce(np.outer(t, y[1:]) * k)
 
     assert iv.Function(cost)(a=2.5, k=0.4) == pytest.approx(cost(2.5, 0.4))
 
@@ -128,6 +128,7 @@ def _swallows_the_refusal(x):
         lambda x: max(x, 0),
         lambda x: "x",
         _swallows_the_refusal,
+        lambda x: (x - 1) ** 2 if np.isscalar(x) else x * x + 5,
     ],
 )
 def test_a_function_that_a_graph_cannot_record_is_refused(function):

@@ -48,6 +48,8 @@ def test_global_problems(name, widening):
         ("(x - 0.3)^4 + (y - 0.1)^4", (-1, 1), 0, [[0.3, 0.1]]),
         ("100*(y - x^2)^2 + (1 - x)^2", (-1e6, 1e6), 0, [[1, 1]]),
         ("(x - y)^2 + y", {"x": (-1, 1), "y": (0.5, 0.5)}, 0.5, [[0.5, 0.5]]),
+        ("x^n", {"x": (-2, 1), "n": (3, 3)}, -8, [[-2, 3]]),
+        (lambda x: np.clip(x, 0, np.inf) + (x + 1) ** 2, (-2, 2), 0, [[-1]]),
         ("(x - 1)^2", (-1.7e308, 1.7e308), 0, [[1]]),
     ],
 )
@@ -93,6 +95,13 @@ def test_xtol_sets_the_width_of_the_boxes():
 def test_a_cost_that_is_defined_nowhere():
     proof = iv.minimize("log(x)", (-2, -1))
     assert (proof.status, proof.minimizers, proof.point) == ("empty", (), None)
+
+
+def test_nothing_is_claimed_at_a_point_that_may_be_undefined_or_overflows():
+    proof = iv.minimize("sqrt(x - 0.3)", (0, 0.3))
+    assert proof.status == "incomplete" and not proof.minimizers[0].unique
+    proof = iv.minimize("exp(1000 + sin(x*y))", (-9, 9))
+    assert proof.status == "incomplete" and "overflows" in proof.warnings[0] and proof.boxes < 1e4
 
 
 @pytest.mark.parametrize("text", ["1/x", "log(abs(x))", "1/(x - y)"])

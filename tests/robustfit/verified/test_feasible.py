@@ -22,7 +22,7 @@ def test_the_dead_sensor(data_dir):
     document = json.loads(json.dumps(found.to_dict(), allow_nan=False))
     assert (document["status"], document["outliers_allowed"]) == ("proved", 3)
     assert document["outliers"] == {"proved": [6, 7, 8], "undecided": []}
-    first, second = found.clusters
+    first, second = sorted(found.clusters, key=lambda box: box["p2"])
     assert holds(first, [0.6, 0.15, 0.35]) and holds(second, [0.6, 0.35, 0.15])
     assert 0 < found.inner_volume < found.outer_volume
 
@@ -64,6 +64,11 @@ def test_out_of_budget_the_count_is_not_called_least():
     found = rf.feasible("y ~ x", data, bounds=(-50, 50), error=0.2, outliers="auto", max_boxes=20)
     assert found.status == "incomplete" and found.outliers_allowed >= 3
     assert any(holds(box, [1, 2]) for box in found.clusters)
+
+
+def test_an_exponent_that_its_bounds_pin_allows_negative_bases():
+    found = rf.feasible("y ~ a*x^n", {"x": [-2, -1, 1, 2], "y": [8, 2, 2, 8]}, {"a": (0, 5), "n": (2, 2)}, error=0.1)
+    assert found.clusters[0]["a"] == pytest.approx((1.975, 2.025))
 
 
 def test_missing_values_keep_the_other_rows_numbers():

@@ -95,13 +95,14 @@ def test_every_method_in_any_units_with_weights(method):
     y, sigma = 1 + 2 * X + NOISE + 9 * (X == 4), 1 + X % 3
     fits = [
         rf.fit("y ~ x", {"x": X * x_unit, "y": y * y_unit}, method=method, sigma=sigma, weights=1 + X / 9, verify=True)
-        for x_unit, y_unit in [(1, 1), (1e9, 1e-12), (1e-6, 1e20)]
+        for x_unit, y_unit in [(1, 1), (1e9, 1e-100), (1e-6, 1e100)]
     ]
     for fit in fits:
         assert_consistent(fit)
         assert fit.proof.outliers == fits[0].proof.outliers
-    assert fits[1].params["x"] == pytest.approx(1e-21 * fits[0].params["x"], rel=1e-4)
-    assert fits[0].proof.outliers.proved == tuple(fits[0].outliers)
+    assert fits[1].params["x"] == pytest.approx(1e-109 * fits[0].params["x"], rel=1e-4)
+    if method not in ("lts", "lms"):  # whose own outliers are those of the refit
+        assert fits[0].proof.outliers.proved == tuple(fits[0].outliers)
 
 
 @pytest.mark.parametrize("method", ["ls", "mm", "lts", "l1"])
@@ -113,12 +114,18 @@ def test_timestamps(method):
 
 
 @pytest.mark.parametrize("method", ["mm", "s", "lts", "lms"])
-@pytest.mark.parametrize(("noise", "outlier"), [(0, 60), (1, 1e12), (1, 1e150)])
+@pytest.mark.parametrize(("noise", "outlier"), [(0, 60), (1, 1e12), (1, 1e300)])
 def test_exact_fits_and_huge_outliers(method, noise, outlier):
     y = np.where(X == 3, outlier, 3 + 2 * X + noise * NOISE)
     proof = rf.fit("y ~ x", {"x": X, "y": y}, method=method, verify=True).proof
     assert proof.status == "proved" and 3 in proof.outliers.proved
     assert all(holds(cluster.box, [3, 2], 0.5 * noise + 1e-12) for cluster in proof.minimizers)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_rounding_errors_of_an_exact_fit_are_no_outliers(method):
+    proof = rf.fit("y ~ x", {"x": X, "y": 0.1 * X + 0.3}, method=method, verify=True).proof
+    assert proof.status == "proved" and proof.outliers.proved == proof.outliers.undecided == ()
 
 
 @pytest.mark.parametrize(

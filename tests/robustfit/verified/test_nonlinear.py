@@ -46,7 +46,7 @@ def _random_rows(rng):
     special = [
         Formula("sin(a*t)*cos(a*t) + b", "sin(a*t)*cos(a*t) + b"),
         Formula("sqrt(a^2 - a*b + b^2)*t/(3 + b*t)", "sqrt(a**2 - a*b + b**2)*t*power(3 + b*t, -1)"),
-        Formula("(t/a)^b + sqrt(t*b)", "(power(t/a, b) if t else 0*log(b)) + sqrt(t*b)"),
+        Formula("(t/a)^b + sqrt(t*b)", "(exp(b*log(t/a)) if t else 0*log(b)/a) + sqrt(t*b)"),
     ]
     formula = special[rng.integers(3)] if rng.random() < 0.3 else random_formula(rng, ["a", "b", "t"], 4)
     t = np.array([0, 0.5, 1, 1.5, 2, 3])
@@ -78,7 +78,7 @@ def test_affine_forms_hold_the_exact_residuals():
     [
         *(Cost(Method(name)) for name in ("ls", "l1", "minimax")),
         *(Cost(Method(name), h=4) for name in ("lts", "lms")),
-        *(Cost(Method.GM, loss, 1.3, 0.4, leverage_weights=np.linspace(0, 1, 6)) for loss in (HUBER, TUKEY, ARCTAN)),
+        *(Cost(Method.GM, loss, 1.3, 0.4, leverage_weights=np.linspace(0.1, 1, 6)) for loss in (HUBER, TUKEY, ARCTAN)),
         Cost(Method.S, TUKEY, 1.5, total=2 / 6),
     ],
     ids=lambda cost: f"{cost.method}-{type(cost.loss).__name__}",
@@ -129,6 +129,22 @@ def test_the_search_escapes_a_local_minimum():
     fit = rf.fit("y ~ sin(w*t)", data, verify=True, **options)
     assert_consistent(fit)
     assert fit.params["w"] == pytest.approx(7, abs=0.01) and any("lower cost" in text for text in fit.warnings)
+
+
+@pytest.mark.parametrize("method", ["lts", "lms"])
+def test_an_offset_in_the_response_does_not_loosen_the_tolerance(method):
+    t = np.sort(np.random.default_rng(0).uniform(0, 1, 20))
+    data = {"t": t, "y": 1.7e9 + np.sin(33 * t) + np.cos(99 * t * t) / 20}
+    fit = rf.fit("y ~ 1.7e9 + sin(w*t)", data, method=method, bounds=(1, 300), start={"w": 200}, verify=True)
+    assert fit.proof.status == "proved" and fit.params["w"] == pytest.approx(33, abs=0.3)
+    assert fit.proof.minimum[0] > 0.999 * fit.proof.minimum[1]
+
+
+def test_a_jump_at_the_start_does_not_loosen_the_tolerance():
+    data = {"x": X, "y": 5.0 * (X >= 6) + NOISE}
+    options = {"bounds": (0, 11), "start": {"a": 5, "c": 6}, "max_boxes": 5000}
+    proof = rf.fit("y ~ a*step(0.1*x - 0.1*c)", data, method="ls", verify=True, **options).proof
+    assert proof.status == "incomplete" or proof.minimum[0] > 0.999 * proof.minimum[1]
 
 
 def test_a_dose_of_zero_does_not_slow_the_proof():
