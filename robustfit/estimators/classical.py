@@ -48,11 +48,21 @@ def from_least_squares(job: Job, cost: Cost) -> Estimate:
     if isinstance(system, LinearSystem):
         start = _linear_start(system, cost)
         job = replace(job, system=system.centred(start))
-        return job.finish(job.descend(job.system.point(start), cost), cost)
+        return job.finish(_descend(job, job.system.point(start), cost), cost)
     if system.linear:
-        return job.finish(job.descend(job.hints[0], cost), cost)
-    first, *others = (job.descend(start, cost) for start in _nonlinear_starts(job, cost))
+        return job.finish(_descend(job, job.hints[0], cost), cost)
+    first, *others = (_descend(job, start, cost) for start in _nonlinear_starts(job, cost))
     return job.finish(others[0] if others and _beats(system, others[0], first, cost) else first, cost)
+
+
+def _descend(job: Job, start: Floats, cost: Cost) -> Descent:
+    """At a given scale a bounded loss may reject nearly every row of the start, so a gentler way is tried too."""
+    direct = job.descend(start, cost)
+    if cost.scale is None or cost.loss is None or cost.loss.convex or job.options.fraction is not None:
+        return direct
+    eased = job.descend(job.descend(start, replace(cost, scale=None)).point, cost)
+    values = cost.objective(job.system.residuals(np.array([direct.point, eased.point])))
+    return eased if values[1] < values[0] * (1 - 1e-9) else direct
 
 
 def _linear_start(system: LinearSystem, cost: Cost) -> Floats:
@@ -80,10 +90,13 @@ def _nonlinear_starts(job: Job, cost: Cost) -> list[Floats]:
     system, resistant = job.system, []
     if cost.method is not Method.MINIMAX:
         h = default_h(system.n, system.p)
-        resistant = [concentrate(system, TrimmedSquares(h), job.seeds(h), steps=2).best(1).points[0]]
-        residuals = system.residuals_at(resistant[0])
-        if np.abs(residuals).max() > _wild_size(system, residuals):
-            return resistant
+        point = concentrate(system, TrimmedSquares(h), job.seeds(h), steps=2).best(1).points[0]
+        sizes = np.abs(system.residuals_at(point))
+        # Where the model is undefined in some row, a cost that rejects no row is infinite.
+        if np.isfinite(sizes).all() or (cost.loss is not None and not cost.loss.convex):
+            resistant = [point]
+            if sizes.max() > _wild_size(system, sizes):
+                return resistant
     return [best_least_squares(job.problem, Settings(), job.rng).params[0], *resistant]
 
 

@@ -50,6 +50,10 @@ def conclude(
     status = Status.EXACT_FIT if exact else Status.CONVERGED
     estimate = Estimate(params, residuals, scale, weights, cost, status, reweighted=refit)
     warnings = [*_exact_fit_warnings(estimate, system.p), *_disagreements(problem, system, estimate, options.cutoff)]
+    if scale > 0 and np.count_nonzero(weights) <= system.p < system.n:
+        warnings.append(
+            "The loss rejects nearly every row, so the parameters mean little. Give a larger scale or kappa, or none."
+        )
     if failure is not None:
         warnings.append(f"The least-squares refit on the kept rows did not converge: {failure}.")
     return replace(estimate, warnings=tuple(warnings))

@@ -18,7 +18,10 @@ from robustfit.estimators.scales import m_scale, median_scale
 S_KAPPA = 1.54764
 MM_KAPPA = 4.685061
 
+#: Where κ is looked for.
 _KAPPA_RANGE = (1e-4, 1e3)
+#: Beyond this κ, or its reciprocal, the factor κ² of the cost leaves the range of a double.
+_WIDEST = 1e100
 
 
 def efficiency(loss: Loss, kappa: float) -> float:
@@ -35,8 +38,8 @@ def kappa_for_efficiency(loss: Loss, wanted: float) -> float:
     least, most = efficiency(loss, low), efficiency(loss, high)
     if not least < wanted < most:
         raise InputError(
-            f"No kappa gives the {type(loss).__name__} loss an efficiency of {wanted:g}. "
-            f"Choose an efficiency above {least:.3f} and below 1."
+            f"No kappa gives the {type(loss).__name__} loss an efficiency of {wanted}. "
+            f"Choose an efficiency above {least:.3f} and below {min(most, 0.999999):.6f}."
         )
     for _ in range(50):
         middle = math.sqrt(low * high)
@@ -47,6 +50,8 @@ def kappa_for_efficiency(loss: Loss, wanted: float) -> float:
 def chosen_kappa(loss: Loss, options: Options, default: float) -> float:
     if options.efficiency is not None:
         return kappa_for_efficiency(loss, options.efficiency)
+    if options.kappa is not None and not 1 / _WIDEST <= options.kappa <= _WIDEST:
+        raise InputError(f"kappa = {options.kappa:g} is out of range. It is a number of scales, by default {default}.")
     return default if options.kappa is None else options.kappa
 
 
@@ -73,7 +78,7 @@ def m_rule(cost: Cost, fraction: float | None = None) -> Rule:
             return replace(cost, scale=scale)
         v = cost.leverage_weights
         corner = _exceeded_by(np.abs(residuals if v is None else standardise(residuals, v)), fraction)
-        return replace(cost, scale=scale, kappa=min(max(corner / scale, _KAPPA_RANGE[0]), 1e100))
+        return replace(cost, scale=scale, kappa=min(max(corner / scale, _KAPPA_RANGE[0]), _WIDEST))
 
     return rule
 

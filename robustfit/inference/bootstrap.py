@@ -37,6 +37,8 @@ def bootstrap_covariance(basis: Floats, fit: Estimate, options: Options, noise: 
     rng, n = np.random.default_rng(options.seed), len(basis)
     residuals = np.clip((fit.reweighted or fit).residuals / noise, -_FAR, _FAR)
     ordinary = (np.abs(residuals) <= _OUTLYING) | (options.method in (Method.LS, Method.MINIMAX))
+    # A given scale can be so small that no rows are left to resample.
+    ordinary |= np.count_nonzero(ordinary) <= basis.shape[1]
     scale = None if options.scale is None else options.scale / noise
     options = replace(options, scale=scale, settings=Settings())
     size, p = min(n, max(_MOST_ROWS, 5 * basis.shape[1])), basis.shape[1]

@@ -104,3 +104,10 @@ def test_order_statistics_of_long_vectors(n):
         assert [order_statistic(values[None], rank)[0] for rank in ranks] == np.sort(values)[
             np.subtract(ranks, 1)
         ].tolist()
+
+
+def test_a_given_scale_that_rejects_every_row_of_least_squares():
+    x = np.arange(20.0)
+    y = 1 + 2 * x + 0.01 * np.sin(x**2) + 500 * np.isin(x, [9, 10])
+    assert fit(line(x, y), "tukey", scale=0.01).params == pytest.approx([1, 2], abs=0.01)
+    assert "rejects nearly every row" in fit(line(x, y), "tukey", scale=1e-9).warnings[0]
