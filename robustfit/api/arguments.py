@@ -109,7 +109,7 @@ def row_values(given: Any, table: Table, what: str) -> Floats:
     if isinstance(given, str):
         return table.numbers(given)
     try:
-        values = np.ma.filled(np.ma.array(given, dtype=float, copy=True), np.nan)
+        values: Floats = np.ma.filled(np.ma.array(given, dtype=float, copy=True), np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{what} must be the name of a column, a number, or an array of numbers.") from None
     n = len(table)
@@ -185,7 +185,7 @@ def _root(matrix: Floats, what: str) -> Floats:
     if not np.isfinite(matrix).all() or (np.abs(matrix - matrix.T) > 1e-8 * np.outer(sizes, sizes)).any():
         raise InputError(f"As a matrix, {what} must be finite and symmetric, as a covariance is.")
     try:
-        return np.linalg.cholesky(matrix)
+        return np.asarray(np.linalg.cholesky(matrix), dtype=float)
     except np.linalg.LinAlgError:
         raise InputError(
             f"As a matrix, {what} must be positive definite. Check that no correlation between rows reaches ±1."

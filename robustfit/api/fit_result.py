@@ -23,6 +23,7 @@ from robustfit.inference.coefficients import Coefficient
 from robustfit.inference.covariance import Uncertainty, reweighted_uncertainty, uncertainty
 from robustfit.inference.diagnostics import Diagnostics, diagnose, fdr_cutoff
 from robustfit.inference.statistics import statistics
+from robustfit.models.binding import listing
 from robustfit.presentation import Presentable
 from robustfit.tables import Table
 
@@ -270,6 +271,8 @@ class Fit(Presentable):
         """All that a user should know before trusting this fit."""
         job = self._job
         found = advice(job.working, self._estimate, self._uncertainty, job.names)
+        if self.proof is None and (idle := job.options.only_for_proofs):
+            found.append(f"Without verify=True there is no search, so {listing(idle)} had no effect.")
         return tuple(
             dict.fromkeys([*job.warnings, *self._estimate.warnings, *found, *getattr(self.proof, "warnings", ())])
         )
@@ -281,7 +284,7 @@ class Fit(Presentable):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON, in which rows are numbered from 1."""
-        flagged = np.flatnonzero(self.flagged)
+        flagged = np.flatnonzero(self.flagged).tolist()
         document = {
             "format": FORMAT,
             "model": self.model,

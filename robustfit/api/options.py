@@ -33,6 +33,11 @@ class FitOptions:
     search: Mapping[str, Any]
     """The options of a proof, as they were given."""
 
+    @property
+    def only_for_proofs(self) -> list[str]:
+        """Those search options that were given and that fits by groups do not use either."""
+        return [name for name in self.search if name not in ("workers", "scheduler", "progress")]
+
 
 def choice(value: Any, kind: type[Choice], what: str) -> Choice:
     """Return the member of an enum that a text names."""

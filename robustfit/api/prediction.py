@@ -98,7 +98,7 @@ def _values(table: Table, name: str, levels: tuple[str, ...] | None) -> Floats:
 
 def _sigma(job: Job, table: Table, sigma: Any) -> Floats:
     """Return the noise of each row of the table, relative to the fit's scale."""
-    given = (job.arguments.sigma, job.arguments.weights) if sigma is None else (sigma, None)
+    given: tuple[Any, Any] = (job.arguments.sigma, job.arguments.weights) if sigma is None else (sigma, None)
     if sigma is None and table is not job.inputs.table:
         known = (one is None or (table.find(one) if isinstance(one, str) else np.ndim(one) == 0) for one in given)
         if not all(known):

@@ -41,7 +41,7 @@ def _unusable_start(problem: Problem) -> list[str]:
 
 
 def _inseparable(problem: Problem, uncertainty: Uncertainty, names: Sequence[str]) -> list[str]:
-    no_effect = ~uncertainty.factors.design.any(axis=0)
+    no_effect = ~np.any(uncertainty.factors.design, axis=0)
     idle = [name for name, is_idle in zip(problem.model.names, no_effect, strict=True) if is_idle]
     tangled = [name for name, lost in zip(names, uncertainty.inseparable, strict=True) if lost and name not in idle]
     warnings = []

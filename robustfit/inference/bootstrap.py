@@ -65,7 +65,7 @@ def _responses(design: Floats, residuals: Floats, ordinary: Bools, rng: np.rando
     # The method's own residuals are crowded at zero, or at the extremes; those of least squares are not.
     shift, _, rank, _ = np.linalg.lstsq(design[ordinary], residuals[ordinary])
     size = int(ordinary.sum())
-    pool, blur = (residuals - design @ shift)[ordinary] * np.sqrt(size / max(size - rank, 1)), size**-0.2
+    pool, blur = (residuals - design @ shift)[ordinary] * np.sqrt(size / max(size - int(rank), 1)), size**-0.2
     jitter = blur * np.sqrt(np.mean(pool**2)) * rng.normal(size=(count, size))
     responses = np.tile(residuals, (count, 1))
     responses[:, ordinary] = (rng.choice(pool, jitter.shape) + jitter) / np.sqrt(1 + blur**2)
@@ -90,7 +90,8 @@ def _searched(design: Floats, responses: Floats, criterion: Criterion, rng: np.r
     starts = int(np.clip(6000 // n, 20, 80))
     targets = np.repeat(responses, starts, axis=0)
     shares = np.tile(np.geomspace(1.0, min(2 * p / n, 0.7), starts), count)[:, None]
-    points = system.refit(np.zeros((len(targets), system.p)), (rng.random(targets.shape) < shares) + 1e-6, targets)
+    chosen = np.where(rng.random(targets.shape) < shares, 1.0, 1e-6)
+    points = system.refit(np.zeros((len(targets), system.p)), chosen, targets)
     best, lowest = points.copy(), np.full(len(points), np.inf)
     for survivors, steps in _ROUNDS:
         for _ in range(steps):

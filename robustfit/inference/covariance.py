@@ -80,7 +80,7 @@ class Uncertainty:
 
     def of_predictions(self, jacobian: Floats) -> Floats:
         """Return the standard errors of predictions with these derivatives: infinite where the data decide nothing."""
-        defined = np.isfinite(jacobian).all(axis=1)
+        defined = np.all(np.isfinite(jacobian), axis=1)
         rows, null = np.where(defined[:, None], jacobian, 0.0), self.factors.null
         undecided = (np.abs(rows @ null) > 1e-4 * (np.abs(rows) @ np.abs(null))).any(axis=1)
         errors = self.noise * lengths(self.factors.whiten(rows) @ self.root)
@@ -109,9 +109,10 @@ def uncertainty(
     with np.errstate(all="ignore"):
         if options.method is Method.LS and options.scale is None and dof:
             noise = float(lengths(estimate.residuals[None])[0] / np.sqrt(dof))
-        if noise == 0 or factors.rank == 0 or dof == 0:
-            covariance = np.eye(factors.rank)
-        elif resamples is not None or (covariance := _by_formula(factors, estimate)) is None:
+        covariance: Floats | None = np.eye(factors.rank)
+        if noise > 0 and factors.rank and dof:
+            covariance = _by_formula(factors, estimate) if resamples is None else None
+        if covariance is None:
             covariance = bootstrap_covariance(factors.basis, estimate, options, noise, resamples)
     values, vectors = np.linalg.eigh(covariance)
     root = vectors * np.sqrt(np.maximum(values, 0))

@@ -26,6 +26,8 @@ class RowKind(StrEnum):
 class Diagnostics:
     """Arrays with one entry for each row used."""
 
+    distance_cutoff: float
+    """A row whose `distance` exceeds this is a leverage point."""
     rows: Ints
     """0-based positions in the data as given."""
     scaled_residual: Floats
@@ -33,11 +35,9 @@ class Diagnostics:
     leverage: Floats
     """The diagonal of the hat matrix."""
     distance: Floats
-    """The robust distance of the row of the design or Jacobian from the bulk of those rows."""
+    """The robust distance of the row of the design, or for a curve of the predictors, from the bulk of the rows."""
     kind: np.ndarray
     """Members of `RowKind`."""
-    distance_cutoff: float
-    """A row further out than this is a leverage point."""
 
     def record(self, place: int) -> dict[str, Any]:
         """Return the diagnostics of one of the rows used, with its row numbered from 1."""
@@ -53,11 +53,13 @@ class Diagnostics:
 
 def diagnose(problem: Problem, estimate: Estimate, flagged: Bools) -> Diagnostics:
     jacobian = jacobian_at(problem, (estimate.reweighted or estimate).params)
-    distances = robust_distances(jacobian)
+    # The rows that define a curve are remote in its Jacobian by nature, wherever they were measured.
+    places = list(problem.model.predictors.values()) if problem.design is None else []
+    distances = robust_distances(np.column_stack(places) if places else jacobian)
     kinds = np.array(list(RowKind), dtype=object)[flagged + 2 * (distances.values > distances.cutoff)]
     leverage = factorise_jacobian(problem, jacobian).leverage
     columns = problem.model.rows, estimate.standardised, estimate.weights, leverage, distances.values, kinds
-    return Diagnostics(*map(read_only, columns), distance_cutoff=distances.cutoff)
+    return Diagnostics(distances.cutoff, *map(read_only, columns))
 
 
 def fdr_cutoff(standardised: Floats, rate: float, dof: int) -> float:

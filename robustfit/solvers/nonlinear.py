@@ -154,10 +154,10 @@ def _solve(batch: Batch, starts: Floats, settings: Settings) -> Solution:
         return descend(batch, starts, _RULES[settings.solver], settings)
     solve = _ONE_AT_A_TIME[settings.solver]
     solutions = [solve(batch[np.array([i])], starts[i : i + 1], settings) for i in range(len(starts))]
-    parts = (
+    params, rss, stops, iterations = (
         np.concatenate([getattr(one, name) for one in solutions]) for name in ("params", "rss", "stops", "iterations")
     )
-    return Solution(*parts, history=solutions[0].history if len(solutions) == 1 else ())
+    return Solution(params, rss, stops, iterations, solutions[0].history if len(solutions) == 1 else ())
 
 
 def _in_data_units(solution: Solution, batch: Batch) -> Solution:

@@ -89,7 +89,7 @@ class Quadratic:
     @property
     def inert(self) -> Bools:
         """True for parameters that have no effect here."""
-        return ~(np.abs(self.triangle) > 1e-200).any(axis=1)
+        return np.abs(self.triangle).max(axis=1) <= 1e-200
 
     def effect(self, step: Floats) -> Floats:
         return np.einsum("kij,kj->ki", self.triangle, step)
@@ -133,7 +133,7 @@ def _triangles(columns: Floats) -> Floats:
     p, members = len(columns) - 1, columns.shape[1]
     reduced = np.zeros((members, p, p + 1))
     if members <= _MANY:
-        upper = np.linalg.qr(columns.transpose(1, 2, 0), mode="r")[:, :p]
+        upper = np.asarray(np.linalg.qr(columns.transpose(1, 2, 0), mode="r"))[:, :p]
         reduced[:, : upper.shape[1]] = upper
         return reduced
     for j in range(p):  # modified Gram-Schmidt, which is as stable as Householder's method for least squares
