@@ -21,9 +21,11 @@ from robustfit.identifiability.observation import Observation, RankTest, seeded
 from robustfit.identifiability.series import Series, elementary
 from robustfit.identifiability.span import Span
 
-# A family of m terms costs m points and m³ operations, so both its size and the sum of the cubes are limited.
-_MAX_TERMS = {True: 130, False: 50}
-_MAX_WORK = {True: 10_000_000, False: 600_000}
+# A family of m terms costs about m² (m + 150) operations: m points, m terms at each, and the elimination. The budget is
+# counted in these rather than in seconds, so that the answer is the same on every machine.
+_MAX_TERMS = 130
+_BUDGET_PER_UNKNOWN, _LEAST_BUDGET = 350_000, 4_500_000
+_COST_OF_PRECISION = 5
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ def _monomials(varying: Sequence[Node], known: Sequence[Node], degree: int, squa
     found: list[Node] = []
     for size in range(1, degree + 1):
         for factors in choose([*varying, *known], size):
-            if factors[0] not in varying or len(found) > _MAX_TERMS[True]:
+            if factors[0] not in varying or len(found) > _MAX_TERMS:
                 break
             found.append(reduce(mul, factors))
     return found
@@ -58,6 +60,7 @@ def _families(varying: list[Node], known: list[Node], parts: list[Node]) -> Iter
     yield _Family((*varying, *parts))
     yield _Family((*varying, *(a + b for a, b in pairs), *(a - b for a, b in pairs)), product=True)
     yield _Family((*_monomials(varying, known, 2),))
+    yield _Family((*_monomials(varying, [], 3, squares=False),))
     yield _Family((*varying, *exponentials(varying), *(1 + a for a in varying), *(1 - a for a in varying)), True)
     yield _Family((*varying, *exponentials(_monomials(varying, known, 2))), product=True)
     powers = [a**b for a in everything for b in everything if {a, b} - {*known}]
@@ -66,8 +69,8 @@ def _families(varying: list[Node], known: list[Node], parts: list[Node]) -> Iter
     yield _Family((*varying, *phasors))
     quotients = [a / b for a in (ONE, *everything) for b in everything if a is not b and {a, b} - {ONE, *known}]
     yield _Family((*varying, *quotients))
+    yield _Family((*_monomials(varying, [], 4, squares=False),))
     for degree in (3, 4):
-        yield _Family((*_monomials(varying, [], degree, squares=False),))
         yield _Family((*_monomials(varying, known, degree, squares=False),))
     triples = [a * b / c for a, b in combinations(everything, 2) for c in everything if {a, b, c} - {*known}]
     yield _Family((*_monomials(varying, known, 2), *quotients, *triples))
@@ -77,7 +80,8 @@ def _families(varying: list[Node], known: list[Node], parts: list[Node]) -> Iter
 class _Search:
     def __init__(self, test: RankTest) -> None:
         self.test, self.field = test, test.field
-        self.work = 0
+        self._budget = max(_LEAST_BUDGET, _BUDGET_PER_UNKNOWN * len(test.unknowns))
+        self._solved: set[_Family] = set()
         self._points: list[Series] = []
         self._fresh = test.observe()
         self._gradients = Series(self.field, seeded(self._fresh.point, np.eye(len(test.unknowns), dtype=object)))
@@ -100,9 +104,14 @@ class _Search:
         return values[:, 1:].T
 
     def solve(self, family: _Family) -> list[Node]:
-        """Return the identifiable members of a family, shortest first."""
-        terms, span = elementary(family.terms), Span(self.field, len(family.terms))
-        self.work += len(terms) ** 3
+        """Return the identifiable members of a family, shortest first; none if it is too costly or was solved before."""
+        size = len(family.terms)
+        cost = size**2 * (size + 150) * (1 if self.field.exact else _COST_OF_PRECISION)
+        if size > _MAX_TERMS or cost > self._budget or family in self._solved:
+            return []
+        self._budget -= cost
+        self._solved.add(family)
+        terms, span = elementary(family.terms), Span(self.field, size)
         try:
             for number in count():
                 if not sum(span.add(row) for row in self._equations(family, terms, number)) or not span.free:
@@ -152,6 +161,11 @@ def _written(weights: dict[Node, Fraction], product: bool) -> Node:
     return reduce(lambda total, term: total - term, sides[1], reduce(add, sides[0], ZERO))
 
 
+def _is_plain(node: Node) -> bool:
+    """Whether an expression holds only unknowns and the four operations."""
+    return all(part.op in (Op.NAME, Op.ADD, Op.SUB, Op.MUL, Op.DIV) for part in topological([node]))
+
+
 def find_combinations(test: RankTest, formulas: Sequence[Node], groups: Sequence[Sequence[int]]) -> list[Node]:
     """Return independent identifiable functions, looking within each group of unknowns, small groups first."""
     search = _Search(test)
@@ -168,12 +182,14 @@ def find_combinations(test: RankTest, formulas: Sequence[Node], groups: Sequence
         own = [test.unknowns[j] for j in group]
         parts = [node for node, names in steady if names & {*own} and names <= {*own, *search.known}]
         ladders[tuple(group)] = _families([named(name) for name in own], known, parts)
-    found: list[Node] = []
+    # The model's own spelling, such as k/m, is the one that its author recognises.
+    own_parts = sorted((node for node, _ in steady if _is_plain(node)), key=lambda node: len(topological([node])))
+    found = list(filter(search.accept, own_parts))
     while ladders and search.covered.rank < test.first.span.rank:
         for members, ladder in list(ladders.items()):
             family = next(ladder, None) if search.missing(members) else None
             if family is None:
                 del ladders[members]
-            elif len(family.terms) <= _MAX_TERMS[test.field.exact] and search.work < _MAX_WORK[test.field.exact]:
+            else:
                 found += filter(search.accept, search.solve(family))
     return found

@@ -36,7 +36,10 @@ _MOST_DATA_ROWS = 48
 _SINGULAR = 1e-14
 _SCALES = 10 ** np.arange(-9, 9.1, 0.5)
 
-UNDEFINED = "The model is undefined at the point whose twins are sought. Give another with `at`."
+UNDEFINED = (
+    "The outputs are undefined, or cannot be enclosed, at the point whose twins are sought. "
+    "Give another with `at`, or leave out the bounds."
+)
 
 Columns = dict[str, Floats]
 

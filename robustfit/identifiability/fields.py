@@ -40,6 +40,9 @@ class Field(ABC):
     def call(self, node: Node, argument: Any) -> Any:
         """Return the value of the node's function at an argument."""
 
+    def plus_product(self, total: Any, a: Any, b: Any) -> Any:
+        return self.plus(total, self.times(a, b))
+
     def dot(self, weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Return the weighted sum of the rows."""
         total = np.zeros(rows.shape[1], dtype=object)
@@ -87,6 +90,9 @@ class Modular(Numbers):
 
     def times(self, a: Any, b: Any) -> Any:
         return a * b % PRIME
+
+    def plus_product(self, total: Any, a: Any, b: Any) -> Any:
+        return (total + a * b) % PRIME
 
     def dot(self, weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return weights @ rows % PRIME

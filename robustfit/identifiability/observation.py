@@ -82,6 +82,7 @@ class RankTest:
         self.field: Numbers = Modular(seed) if prefer_exact and self._exact_is_faithful(seed) else Precise(seed)
         self._last_gains: list[int] = []
         self.first = self.observe()
+        self.order = max(order for _, order in self.first.expansions)
 
     def observe(self) -> Observation:
         """Draw a new point. The first call finds out how many orders matter, and later ones stop there."""
@@ -154,11 +155,10 @@ class RankTest:
         The verdicts rest on p + 1 minors, each a sum of products of p entries. Every further order raises an entry's
         degree by at most twice the summed degrees of the equations.
         """
-        p, order = len(self.unknowns), max(order for _, order in self.first.expansions)
-        degree = 0
+        p, degree = len(self.unknowns), 0
         for system in (regime.system for regime in self.regimes):
             equations = _degree([*system.outputs, *system.rates, *self.places])
-            degree = max(degree, 2 * (order + 2) * equations * _degree(system.initial))
+            degree = max(degree, 2 * (self.order + 2) * equations * _degree(system.initial))
         return float(min(1, Fraction((p + 1) * p * degree, PRIME)))
 
 
@@ -178,14 +178,7 @@ def _with_regular_start(regimes: Regimes) -> list[Regime]:
     """Return the regimes, after an unobserved one if the outputs are singular at first, as x^n is when x(0) = 0."""
     first = regimes.regimes[0]
     system, point = first.system, {**regimes.point, **first.where}
-    if not system.states:
-        return list(regimes.regimes)
-    if (node := singular_at_start(system, system.rates, point)) is not None:
-        raise InputError(
-            f"The structural test cannot handle `{to_text(node, 60)}`, which has no Taylor series at the initial "
-            "state. Start from a state where it is smooth, or make the exponent a fixed whole number."
-        )
-    if singular_at_start(system, system.outputs, point) is None:
+    if not system.states or singular_at_start(system, system.outputs, point) is None:
         return list(regimes.regimes)
     unobserved = replace(system, outputs=())
     later = Regime(system, {**first.where, system.time: float(system.start.value) + 1e-3})

@@ -86,8 +86,8 @@ def _customary_inputs(names: list[str], others_declared: bool) -> list[str]:
     for pattern in _CUSTOMARY_INPUTS:
         if found := [name for name in names if re.fullmatch(pattern, name)]:
             return found
-    if len(names) <= 1 and others_declared:
-        return names
+    if len(names) <= 1:
+        return names if others_declared else []
     raise InputError(
         f"Without data, nothing says which of {listing(names)} are predictors. "
         f"Name them, as in inputs=['{max(names, key=len, default='x')}'] (--inputs), or give the data."

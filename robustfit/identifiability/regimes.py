@@ -45,6 +45,8 @@ class Regimes:
     """Switches that the states trigger, which were followed only on the side where they begin."""
     local: tuple[Node, ...] = ()
     """Switches that the unknowns alone decide, so that the answer holds only on this side of them."""
+    resting: bool = False
+    """Whether some state starts at 0 and stays there."""
 
 
 def _trigger(switch: Node) -> Node:
@@ -144,6 +146,10 @@ class _Explorer:
             states = {name: value + 1e-9 * rate for (name, value), rate in zip(states.items(), rates, strict=True)}
         return states
 
+    def rests(self, point: Mapping[str, float]) -> bool:
+        values = self._sample(point)
+        return any(values[state] == 0 for state in self.system.states)
+
     def places(self, found: list[tuple[Regime, dict[Node, bool]]]) -> list[Node]:
         """Return where the outputs switch, for each switch whose place depends on the unknowns."""
         system, influential = self.system, self.system.influential()
@@ -231,6 +237,7 @@ def find_regimes(system: Experiment, near: Mapping[str, float], seed: int) -> Re
         point,
         tuple(regimes),
         tuple(explorer.places(found)),
+        resting=explorer.rests(point),
         unexplored=tuple(switch for switch, names in used.items() if not names.isdisjoint(system.states)),
         local=tuple(
             switch

@@ -138,7 +138,7 @@ class Series:
             case Op.ADD:
                 return field.plus(self._term(a, k), self._term(b, k))
             case Op.SUB:
-                return field.plus(self._term(a, k), field.times(-1, self._term(b, k)))
+                return field.plus_product(self._term(a, k), -1, self._term(b, k))
             case Op.NEG:
                 return field.times(-1, self._term(a, k))
             case Op.MUL | Op.SQR:
@@ -184,7 +184,7 @@ class Series:
         rest = self._term(a, k)
         if k and b in self._moving:
             earlier = self._products((self._term(node, j), self._term(b, k - j)) for j in range(k))
-            rest = field.plus(rest, field.times(-1, earlier))
+            rest = field.plus_product(rest, -1, earlier)
         return self._products([(rest, self._reciprocals[b])])
 
     def _composition(self, node: Node, k: int) -> np.ndarray:

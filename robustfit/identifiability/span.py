@@ -38,7 +38,7 @@ class Span:
         if place is None:
             return False
         remainder = field.times(field.inverse(remainder[place]), remainder)
-        cleared = field.plus(self._rows, field.times(self._rows[:, place, None], field.times(-1, remainder)))
+        cleared = field.plus_product(self._rows, self._rows[:, place, None], field.times(-1, remainder))
         self._rows = np.delete(np.vstack([cleared, remainder]), place, axis=1)
         self.pivots = [*self.pivots, self.free[place]]
         self.free = self.free[:place] + self.free[place + 1 :]

@@ -1,14 +1,16 @@
 """Identifiability in principle: the verdicts, the combinations that can be known, and the remedies."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
 
 from intervals.errors import InputError
-from intervals.expression.graph import Node, names_in
+from intervals.expression.graph import Node, named, names_in
 from intervals.expression.printing import to_text
 from robustfit.frozen import FrozenDict
 from robustfit.identifiability.combinations import find_combinations
 from robustfit.identifiability.experiment import Experiment
-from robustfit.identifiability.observation import Observation, RankTest
+from robustfit.identifiability.observation import Observation, RankTest, singular_at_start
 from robustfit.identifiability.regimes import Regimes, find_regimes
 from robustfit.identifiability.results import Fix, Measurement, Structure, Verdict
 from robustfit.identifiability.span import Span
@@ -17,6 +19,9 @@ from robustfit.identifiability.span import Span
 def analyse_structure(system: Experiment, near: Mapping[str, float] | None = None, seed: int = 0) -> Structure:
     """Test which unknowns are locally identifiable. `near` chooses among a model's branches, and its domain."""
     regimes = find_regimes(system, near or {}, seed)
+    first = regimes.regimes[0]
+    if (singular := singular_at_start(first.system, first.system.rates, {**regimes.point, **first.where})) is not None:
+        return _from_a_later_state(system, regimes, singular, seed)
     test = RankTest(regimes, seed)
     span, names = test.first.span, system.unknowns
     if span.free and regimes.unexplored:
@@ -37,7 +42,7 @@ def analyse_structure(system: Experiment, near: Mapping[str, float] | None = Non
     return Structure(
         verdicts=FrozenDict(verdicts),
         rank=span.rank,
-        order=max(order for _, order in test.first.expansions),
+        order=test.order,
         exact=test.field.exact,
         chance_of_error=test.chance_of_error(),
         combinations=_texts(leading, system),
@@ -48,6 +53,27 @@ def analyse_structure(system: Experiment, near: Mapping[str, float] | None = Non
         measurements=_measurements(system, test.first) if span.free else (),
         warnings=tuple(_local_warning(switch, regimes.point) for switch in regimes.local),
     )
+
+
+def _from_a_later_state(system: Experiment, regimes: Regimes, singular: Node, seed: int) -> Structure:
+    """Answer for rates that have no Taylor series at the start, as x^n has none at x = 0.
+
+    A moment later they have one, but the states are then unknown. What is identifiable even so is identifiable; for
+    anything else the initial values might have helped, and there is no answer.
+    """
+    later = tuple(f"`{state}" for state in system.states)
+    start = system.start + Fraction(1, 1000)
+    relaxed = replace(system, unknowns=(*system.unknowns, *later), initial=tuple(map(named, later)), start=start)
+    test = RankTest(find_regimes(relaxed, regimes.point, seed), seed)
+    p, text = len(system.unknowns), to_text(singular, 60)
+    if regimes.resting or not test.first.span.determined() >= set(range(p)):
+        raise InputError(
+            f"The structural test cannot handle `{text}`, which has no Taylor series at the initial state. "
+            "Start from a state where it is smooth, or make the exponent a fixed whole number."
+        )
+    verdicts = FrozenDict(dict.fromkeys(system.unknowns, Verdict.IDENTIFIABLE))
+    warning = f"`{text}` is not smooth at the initial state, so the structural test started from a general later one."
+    return Structure(verdicts, p, test.order, test.field.exact, test.chance_of_error(), warnings=(warning,))
 
 
 def _named(columns: Iterable[int], names: Sequence[str]) -> tuple[str, ...]:

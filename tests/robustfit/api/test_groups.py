@@ -101,6 +101,13 @@ def test_failing_groups_stop_no_other(groups):
         fits[99]
 
 
+def test_each_group_can_be_proved():
+    fits = rf.fit("y ~ a*exp(-k*t) + 1", decays(2), method="ls", by="g", bounds=(0.01, 10), verify=True)
+    assert list(fits.to_frame()["proof"]) == ["proved", "proved"]
+    for fit in fits.values():
+        assert fit.proof.minimum[0] <= fit.objective * (1 + 1e-12) <= fit.proof.minimum[1] * (1 + 1e-6)
+
+
 def test_a_function_sees_only_its_own_group():
     data = {"g": ["a"] * 4 + ["b"] * 4, "x": [1, 2, 3, 4, 10, 20, 30, 40], "y": [1, 2, 3, 4, 2, 4, 6, 8]}
     fits = rf.fit(lambda x, top: top * x / float(x.max()), data, method="ls", by="g", y="y")

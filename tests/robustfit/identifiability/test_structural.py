@@ -124,6 +124,9 @@ def test_identifiable_closed_forms(right):
         ("x' = -k*x + a*step(t - lag); x(0) = 0; y ~ x/V", ("a/V",)),
         ("x' = R*step(2 - t) - k*step(t - 2)*x; x(0) = 0; y ~ x", ()),
         ("x' = a - k*max(x, 0); x(0) = 0; y ~ x", ()),
+        ("x' = a - k*sqrt(x); x(0) = 0; y ~ x", ()),
+        ("u' = 1 - u; x' = V*u^n/(K^n + u^n) - k*x; u(0) = 0; x(0) = 0; y ~ x; z ~ u", ()),
+        ("x' = v; v' = -(k/m)*sin(x) - c/m*v; x(0) = 1; v(0) = 0; y ~ x", ("k/m", "c/m")),
         ("x' = -k*x^n; x(0) = 1; y ~ x", ()),
         ("g' = -ka*g; x' = ka*g - k*x; g(0) = F; x(0) = 0; y ~ E*x^n/(C^n + x^n)", ("F/C",)),
         ("u' = 1; v' = u^3; w' = v^3; u(0) = 0; v(0) = 0; w(0) = 0; y ~ a*w + b*w^2", ()),
@@ -162,7 +165,8 @@ def test_a_switch_between_parameters_follows_at():
 @pytest.mark.parametrize(
     ("model", "named"),
     [
-        ("x' = a - k*sqrt(x); x(0) = 0; y ~ x", r"sqrt\(x\)"),
+        ("x' = -k*sqrt(x); x(0) = 0; y ~ x", r"sqrt\(x\)"),
+        ("x' = a - k*sqrt(x); x(0) = 0; y ~ c*x", r"sqrt\(x\)"),
         ("x' = 1 - k*max(x - 5, 0); x(0) = 0; y ~ x", r"max\(x - 5, 0\)"),
         ("y ~ a*step(x^2 - c)", r"step\(x\^2 - c\)"),
     ],

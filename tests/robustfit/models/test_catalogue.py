@@ -42,6 +42,12 @@ def test_harmonics_equal_the_discrete_fourier_transform(terms):
         assert fit.params[f"cos{k}"] - 1j * fit.params[f"sin{k}"] == pytest.approx(expected, abs=1e-12)
 
 
+def test_a_catalogue_fit_can_be_proved(data_dir):
+    fit = rf.fit("y ~ michaelis_menten(t)", data_dir / "enzyme.csv", method="ls", bounds=(0.01, 10), verify=True)
+    assert fit.proof.status == "proved"
+    assert dict(fit.params) == pytest.approx({"Vm": 0.3618369, "K": 0.5562665})
+
+
 def test_the_cylinder_starts_at_one():
     t = np.linspace(60, 6000, 20)
     fit = rf.fit("y ~ cylinder_heat(t)", {"t": t, "y": cylinder(t, 1.4e-7)}, fix={"l": 0.04, "d": 0.07}, method="ls")
