@@ -112,7 +112,7 @@ class GroupedFits(Mapping[Label, GroupFit], Presentable):
         group, status, n, objective, scale, outliers, *proof, error = (
             f"{column}_" if column in names else column for column in columns
         )
-        blank = {group: None, status: "failed", n: 0}
+        blank: dict[str, Any] = {group: None, status: "failed", n: 0}
         blank |= {key: np.nan for name in names for key in (name, f"{name}_stderr")}
         blank |= {objective: np.nan, scale: np.nan, outliers: 0, **dict.fromkeys([*proof, error])}
         records = []

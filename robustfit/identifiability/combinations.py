@@ -104,7 +104,7 @@ class _Search:
         return values[:, 1:].T
 
     def solve(self, family: _Family) -> list[Node]:
-        """Return the identifiable members of a family, shortest first; none if it is too costly or was solved before."""
+        """Return the identifiable members of a family, shortest first; none if it is too costly or not new."""
         size = len(family.terms)
         cost = size**2 * (size + 150) * (1 if self.field.exact else _COST_OF_PRECISION)
         if size > _MAX_TERMS or cost > self._budget or family in self._solved:

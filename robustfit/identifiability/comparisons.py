@@ -270,7 +270,7 @@ def _informative(effects: Floats, points: int) -> Ints:
     from scipy.linalg import qr
 
     p = effects.shape[1]
-    defined = np.isfinite(effects).all(axis=1).reshape(-1, points).all(axis=0)
+    defined = np.isfinite(effects.reshape(-1, points, p).sum(axis=(0, 2)))
     telling = qr(_scaled(effects).T, mode="r", pivoting=True)[1][:p] % points
     rest, wanted = np.flatnonzero(defined), 2 * p + 4
     return np.union1d(telling[defined[telling]], rest[:: max(1, len(rest) // wanted)][:wanted])

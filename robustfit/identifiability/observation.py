@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from intervals.arithmetic.operations import Op
 from intervals.errors import InputError
 from intervals.expression.floats import Program
 from intervals.expression.graph import ONE, Node, named, names_in, topological
-from intervals.expression.printing import to_text
 from robustfit.identifiability.experiment import Experiment
 from robustfit.identifiability.fields import DIGITS, PRIME, Modular, Numbers, Precise
 from robustfit.identifiability.regimes import Regime, Regimes
@@ -159,7 +157,7 @@ class RankTest:
         for system in (regime.system for regime in self.regimes):
             equations = _degree([*system.outputs, *system.rates, *self.places])
             degree = max(degree, 2 * (self.order + 2) * equations * _degree(system.initial))
-        return float(min(1, Fraction((p + 1) * p * degree, PRIME)))
+        return min((p + 1) * p * degree, PRIME) / PRIME
 
 
 def _exhausted(system: Experiment, series: Series, order: int, last_gain: int) -> bool:

@@ -103,7 +103,7 @@ class _Explorer:
         triggers = _stacked(self._triggers(values), count)
         usable = np.flatnonzero((np.isfinite(triggers) & ((triggers != 0) | (count == 1))).all(axis=0))
         patterns: dict[bytes, list[int]] = {}
-        for sample in usable if self.switches else ():
+        for sample in usable.tolist() if self.switches else ():
             patterns.setdefault((triggers[:, sample] >= 0).tobytes(), []).append(sample)
         if len(patterns) > _MAX_REGIMES:
             raise InputError(

@@ -240,7 +240,7 @@ class Identification(Presentable):
     @property
     def complete(self) -> bool:
         """False when a search ran out of its budget."""
-        twins, region = self.twins, self.practical and self.practical.region
+        twins, region = self.twins, self.practical.region if self.practical else None
         stopped_on_twins = twins is not None and twins.status is Status.INCOMPLETE and not twins.continuum
         return not stopped_on_twins and not (region is not None and region.status is Status.INCOMPLETE)
 

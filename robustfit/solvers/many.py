@@ -74,7 +74,7 @@ def _batches(groups: Sequence[Ints]) -> Iterator[tuple[Ints, Ints, Ints]]:
 
 def _descend(problem: Problem, groups: Ints, places: Ints, counts: Ints, starts: Floats) -> Minima:
     own = np.arange(places.shape[1]) < counts[:, None]
-    weights = None if own.all() else 1.0 * own
+    weights = None if own.all() else own.astype(np.float64)
     batch = Batch.of(problem, weights, places)
     tried = np.array([batch.with_linear_solved(np.tile(start, (len(groups), 1))) for start in starts])
     best = np.argmin([batch.rss(points) for points in tried], axis=0) if len(starts) > 1 else 0

@@ -93,7 +93,7 @@ def _dual_test(problem: BoundedErrors, batch: Batch) -> None:
 
 
 class _Sublevel(SetSearch):
-    """The aim is a tight hull around each piece of the set, not its shape. A box's `upper` is the cost at its centre."""
+    """The aim is a tight hull of each piece, not its shape. A box's `upper` is the cost at its centre."""
 
     def __init__(self, rows: CurvedRows, level: float, box: Ends, options: SearchOptions) -> None:
         super().__init__(box, {"level": _level_test}, options, work_for(rows, len(box.lo)))

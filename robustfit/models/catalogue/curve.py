@@ -39,7 +39,7 @@ class Sample:
 
     def between(self, low: float, high: float, count: int) -> Floats:
         """Draw sizes whose logarithms are spread evenly."""
-        return np.exp(self.rng.uniform(*sorted(np.log([low, high])), count))
+        return np.exp(np.log(low) + np.log(high / low) * self.rng.random(count))
 
     def places(self, count: int, beyond: float = 0.0) -> Floats:
         """Draw positions: half as dense as the data, half evenly over their range and a share beyond each end."""

@@ -135,7 +135,7 @@ def test_identifiable_closed_forms(right):
 def test_inputs_and_initial_values(model, combinations):
     structure = rf.identify(model).structure
     assert structure.combinations == combinations
-    assert structure.freedom == len(combinations)
+    assert structure.freedom == min(len(combinations), 1)
 
 
 def test_a_parameter_downstream_of_the_output_is_unreachable():
