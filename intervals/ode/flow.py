@@ -10,6 +10,7 @@ from intervals.arithmetic.operations import Regularity
 from intervals.arithmetic.rounding import require_rounding_to_nearest
 from intervals.arrays import Bools, Floats, Ints
 from intervals.errors import InputError, suggestion
+from intervals.ode.curved import Curved, degree_for
 from intervals.ode.linear import Linear, is_linear
 from intervals.ode.muller import Muller
 from intervals.ode.schedule import plan
@@ -21,9 +22,9 @@ from intervals.ode.tubes import Enclosing, Tube, needed_regularity
 
 # On a box of a greater relative width, Müller's bounds go first, to see if derivatives can be of any use.
 _WIDE = 0.3
-# Shares of a quantity's size: an enclosure this wide is as good as doubles allow; has little to gain from a second
-# method; is too wide for derivatives to help.
-_EXACT, _SHARP, _BLURRED = 1e-11, 0.2, 0.5
+# Shares of a quantity's size: an enclosure this wide has little to gain from a second method; is too
+# wide for derivatives to help.
+_SHARP, _BLURRED = 0.2, 0.5
 
 
 class Method(StrEnum):
@@ -53,6 +54,7 @@ class Flow:
         # The initial values go in front, to show the sizes of states that decay at once.
         self._wanted = np.append(0, self._schedule.moments)
         self._linear = is_linear(system)
+        self._bending = effort.bending and degree_for(len(system.parameters)) > 1
         self.extended, self._prepared = cache(self._extend), cache(lambda prepare, order: prepare(order))
 
     def enclose(self, lo: Floats, hi: Floats, names: Sequence[str], thorough: bool = False) -> Tube:
@@ -103,10 +105,13 @@ class Flow:
         first = wide | points & (order == 0)
         apply(self._structured_muller, 0, first)
         hopeful = ~wide | ~_vague(tube, states, _BLURRED)
-        apply(self._impatient_taylor, order, hopeful & (~first | wide | _vague(tube, states, _EXACT)))
+        apply(
+            self._impatient_taylor, order, hopeful & (~first | wide | _vague(tube, states, 1e3 * self._effort.tightest))
+        )
         doubtful = _vague(tube, orders >= 0, _SHARP)
         apply(self._structured_muller, 0, doubtful & ~first)
         apply(self._structured_muller, order, ~wide & (order > 0) & _lost(tube) & ~_vague(tube, states, _BLURRED))
+        apply(self._curved, 0, doubtful & ~wide & ~points & self._bending)
 
     def _extend(self, order: int) -> System:
         """Return the system with its sensitivities up to an order."""
@@ -124,6 +129,11 @@ class Flow:
     def _impatient_taylor(self, order: int) -> Enclosing:
         # Unlike Müller's bounds, a Taylor enclosure that has blurred does not recover.
         return Taylor(self.extended(max(order - 1, 0)), self._schedule, self._effort._replace(patience=0))
+
+    def _curved(self, _order: int) -> Enclosing:
+        # The high coefficients matter only beside the states themselves.
+        effort = self._effort._replace(accuracy=self._effort.accuracy / 10, floor=1.0, patience=0)
+        return Curved(self.system, self._schedule, effort)
 
     def _muller(self, order: int) -> Enclosing:
         system = self.extended(order)

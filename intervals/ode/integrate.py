@@ -29,9 +29,9 @@ def integrate(
     *,
     start: float = 0.0,
     sensitivities: bool = False,
-    excess: float = 0.1,
+    excess: float = 0.2,
     max_boxes: int | None = None,
-    max_seconds: float | None = 60.0,
+    max_seconds: float | None = 300.0,
 ) -> Trajectories:
     """Enclose every solution of x' = rhs that starts in `x0`, for all parameters in `params`.
 

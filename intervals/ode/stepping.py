@@ -43,7 +43,7 @@ from intervals.ode.bundles import (
 from intervals.ode.schedule import Schedule
 from intervals.ode.series import MAX_ORDER, Program, expand, regularity_in_parameters, smooth_in_time
 
-_TIGHTEST, _LOOSEST = 1e-14, 1e-5
+_LOOSEST = 1e-5
 _TINY = 1e-200
 # Few steps are rough, so each may err by more than a smooth one.
 _ROUGH_SHARE = 30.0
@@ -66,6 +66,10 @@ class Effort(NamedTuple):
     """How many steps the widest box may try, which splitting would help, and how many the narrowest may."""
     patience: int
     """How many of them a wide box may try while its enclosure is blurred, and so may be blowing up."""
+    bending: bool = False
+    """Whether polynomials in the parameters are worth their cost where a linear form is too loose."""
+    tightest: float = 1e-14
+    """The relative error allowed in a step from a single point."""
 
 
 class Settings(NamedTuple):
@@ -85,7 +89,7 @@ def relative_width(lo: Floats, hi: Floats) -> Floats:
 def settings_for(lo: Floats, hi: Floats, effort: Effort, legs: int) -> Settings:
     """Choose tolerances in proportion to the boxes' widths, and the orders that reach them most cheaply."""
     widths = relative_width(lo, hi)
-    tolerance = np.clip(effort.accuracy * widths, _TIGHTEST, _LOOSEST)
+    tolerance = np.clip(effort.accuracy * widths, effort.tightest, _LOOSEST)
     order = np.minimum(1.5 - 0.45 * np.log(least(tolerance)), MAX_ORDER)
     attempts = np.minimum(effort.attempts[0] / np.clip(widths, 1e-9, 1.0), effort.attempts[1]) + 4 * legs
     # A narrow box that stays blurred has been lost to wrapping.
@@ -292,7 +296,8 @@ def advance(leg: Leg, pace: Pace, trial: Trial, verdict: Verdict) -> Pace:
     clock, waiting = choose(accepted, trial.clock, pace.clock), pace.waiting & ~arrived
     attempts = pace.attempts - choose(pace.waiting, 1.0, 0.0)
     patience = pace.patience - choose(accepted & verdict.blurred, 1.0, 0.0)
-    crawling = accepted & ~pace.rough & (factor <= 1.0) & (30.0 * attempts * step < leg.length - clock)
+    crawling = accepted & ~pace.rough & (factor <= 1.0) & (100.0 * step < clock)
+    crawling &= 30.0 * attempts * step < leg.length - clock
     stuck = waiting & (crawling | ~(step >= 1e-2 * leg.tolerance * leg.length)) | pace.waiting & (
         smaller(attempts, patience) < 0.0
     )

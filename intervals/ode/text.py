@@ -23,7 +23,12 @@ def parse_system(text: str, initial: Mapping[str, Node] | None = None, start: fl
 
     `initial` supplies the initial values that the text leaves out, and `start` their time if it gives none.
     """
-    statements, clock = _without_clock(parse_statements(text))
+    return read_system(parse_statements(text), initial, start)
+
+
+def read_system(lines: list[Statement], initial: Mapping[str, Node] | None = None, start: float = 0.0) -> System:
+    """As `parse_system`, for text that has been parsed."""
+    statements, clock = _without_clock(lines)
     rates = _by_state(statements, Form.RATE, "has two equations")
     written = _by_state(statements, Form.INITIAL, "has two initial values")
     _check_roles(statements, rates, written, initial or {})
@@ -55,7 +60,7 @@ def parse_system(text: str, initial: Mapping[str, Node] | None = None, start: fl
         outputs=_outputs(graphs, rates),
         start=start,
         clock=clock,
-        text=text,
+        text=lines[0].left.source,
         start_place=next((line.left for line in written.values()), None),
     )
 

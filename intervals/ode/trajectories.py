@@ -24,7 +24,14 @@ from intervals.ode.system import TIME, System
 
 # A state that has decayed is still followed relative to its own size, for as long as doubles make that sensible.
 _IN_PARTS = Effort(
-    accuracy=1e-6, own_floor=1e-12, floor=1e-24, waste=0.003, attempts=(20_000, 500_000), patience=20_000
+    accuracy=1e-6,
+    own_floor=1e-12,
+    floor=1e-24,
+    waste=0.003,
+    attempts=(20_000, 500_000),
+    patience=3_000,
+    bending=True,
+    tightest=1e-10,
 )
 _ONCE = Effort(accuracy=1e-9, own_floor=1e-12, floor=1e-24, waste=0.001, attempts=(500_000, 500_000), patience=50_000)
 _BRIEFLY = _ONCE._replace(attempts=(10_000, 10_000))
@@ -44,9 +51,9 @@ class Request(NamedTuple):
 
     method: Any = "auto"
     sensitivities: bool = False
-    excess: Any = 0.1
+    excess: Any = 0.2
     max_boxes: Any = None
-    max_seconds: Any = 60.0
+    max_seconds: Any = 300.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -167,7 +174,7 @@ def _budget(request: Request, cells: int) -> Budget:
             raise InputError(f"{name} must be a positive number, not {value!r}.")
     affordable = min(_MAX_BOXES, _MAX_CELLS // (3 * cells))
     return Budget(
-        request.excess or 0.1, int(min(request.max_boxes or affordable, 2**62)), request.max_seconds or np.inf
+        request.excess or 0.2, int(min(request.max_boxes or affordable, 2**62)), request.max_seconds or np.inf
     )
 
 

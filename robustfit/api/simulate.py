@@ -26,9 +26,9 @@ def simulate(
     method: str = "auto",
     *,
     sensitivities: bool = False,
-    excess: float = 0.1,
+    excess: float = 0.2,
     max_boxes: int | None = None,
-    max_seconds: float | None = 60.0,
+    max_seconds: float | None = 300.0,
 ) -> Simulation:
     """Enclose the states and outputs of an ODE model, for all parameters within their bounds.
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from intervals.expression.syntax import Form, parse_statements
 from intervals.ode.system import System
-from intervals.ode.text import parse_system
+from intervals.ode.text import read_system
 from robustfit.models.base import Model
 from robustfit.models.binding import Context
 from robustfit.models.formula import formula_model
@@ -19,10 +19,9 @@ def build_model(model: Any, context: Context) -> Model:
         return function_model(model, context)
     if isinstance(model, ODE):
         return _ode_model(model, context)
-    text = model_text(model)
-    statements = parse_statements(text)
+    statements = parse_statements(model_text(model))
     if any(statement.form is Form.RATE for statement in statements):
-        return _ode_model(parse_system(text), context)
+        return _ode_model(read_system(statements), context)
     return formula_model(statements, context)
 
 

@@ -35,7 +35,7 @@ class GraphIntegrator:
         self._varied, self._start, self._principal = tuple(varied), system.start, len(system.states)
         system = system.with_sensitivities(varied)
         rates, switches = separate_switches(system, constant_only=False)
-        self._size, self._switches = len(rates), len(switches)
+        self.states, self._size, self._switches = system.states, len(rates), len(switches)
         self._moving = [TIME, *system.states, *(switch.name for switch in switches)]
         order = topological(rates)
         moving = depending_on(order, self._moving)
@@ -115,6 +115,7 @@ class FunctionIntegrator:
 
     def __init__(self, outline: System, rhs: RightHandSide) -> None:
         self._initial, self._start, self._rhs = Program(outline.initial), outline.start, rhs
+        self.states = outline.states
 
     def __call__(self, values: Values, count: int, times: Floats) -> Floats:
         """Return the states at ascending times, as `GraphIntegrator` does."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,7 +66,7 @@ class Equations:
     function: RightHandSide | None = None
     """Takes the place of the system's rates where it could not be traced, for the reason in `refusal`."""
     refusal: str = ""
-    _solvers: dict[tuple[str, ...], tuple[Any, list[Program], list[str]]] = field(default_factory=dict, init=False)
+    _solvers: dict[tuple[str, ...], _Solver] = field(default_factory=dict, init=False)
 
     @cached_property
     def free(self) -> tuple[str, ...]:
@@ -84,18 +84,32 @@ class Equations:
         movable = depending_on(order, [*self.system.states, *self.free])
         return self.function is None and not any(node.op is Op.STEP and node in movable for node in order)
 
-    def solver(self, varied: tuple[str, ...]) -> tuple[Any, list[Program], list[str]]:
-        """Return the integrator, each output's program for its value and derivatives, and the integrator's states."""
+    def solver(self, varied: tuple[str, ...]) -> _Solver:
+        """Return what computes the outputs, and their derivatives by some parameters."""
         if varied not in self._solvers:
-            system, moving = self.system, [name for name in varied if name in self.driving]
-            integrator = FunctionIntegrator(system, self.function) if self.function else GraphIntegrator(system, moving)
-            still = replace(system, states=())
-            programs = [
-                Program([o.value, *((system if p in moving else still).derivatives([o.value], p)[0] for p in varied)])
-                for o in system.outputs
-            ]
-            self._solvers[varied] = integrator, programs, list(system.with_sensitivities(moving).states)
+            self._solvers[varied] = _solver(self.system, self.function, varied)
         return self._solvers[varied]
+
+
+class _Solver(NamedTuple):
+    integrator: FunctionIntegrator | GraphIntegrator
+    programs: list[Program]
+    """For each output, its value and its derivatives."""
+    states: tuple[str, ...]
+    """What the integrator returns."""
+
+
+# Groups, and fits repeated with other options, share one model, whose derivatives cost as much as a small fit.
+@lru_cache(maxsize=16)
+def _solver(system: System, function: RightHandSide | None, varied: tuple[str, ...]) -> _Solver:
+    moving = [name for name in varied if name in system.dynamics().parameters]
+    integrator = FunctionIntegrator(system, function) if function else GraphIntegrator(system, moving)
+    still = replace(system, states=())
+    programs = [
+        Program([o.value, *((system if p in moving else still).derivatives([o.value], p)[0] for p in varied)])
+        for o in system.outputs
+    ]
+    return _Solver(integrator, programs, integrator.states)
 
 
 class _Experiment(NamedTuple):

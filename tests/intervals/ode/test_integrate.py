@@ -30,8 +30,8 @@ def test_auto_is_close_to_the_true_range_on_wide_boxes(box):
     result = iv.integrate(TWO_COMPARTMENTS, None, times, box)
     values = second_compartment(times, *corners_and_random_points(box, 20_000).T[:, :, None])
     assert holds(result["y"], values, 1e-14)
-    assert (result["y"].width <= 1.15 * np.ptp(values, axis=0)).all()
-    assert (result["y"].width <= 1.11 * result.spread["y"]).all()
+    assert (result["y"].width <= 1.25 * np.ptp(values, axis=0)).all()
+    assert (result["y"].width <= 1.21 * result.spread["y"]).all()
     assert not result.warnings
 
 
@@ -41,18 +41,18 @@ def test_auto_follows_a_wide_nonlinear_box_and_a_deep_decay():
     r, capacity, k = corners_and_random_points(box, 0).T[:, :, None]
     for name, values in (("x", capacity / (1 + (capacity - 1) * np.exp(-r * times))), ("z", np.exp(-k * times))):
         assert holds(result[name], values, 1e-15)
-        assert (result[name].width <= 1.11 * np.ptp(values, axis=0)).all()
+        assert (result[name].width <= 1.21 * np.ptp(values, axis=0)).all()
 
 
 def test_auto_stays_tight_over_several_periods():
     def rhs(t, x, a, c):
         return [a * x[0] * (1 - x[1]), c * x[1] * (x[0] - 1)]
 
-    box, times = around(0.01, a=2, c=1), [4, 9, 15]
-    result = iv.integrate(rhs, [2, 1], times, box, excess=0.3)
+    box, times = around(0.01, a=2, c=1), [4, 9, 15, 20]
+    result = iv.integrate(rhs, [2, 1], times, box)
     values = np.array([solved(rhs, [2, 1], point, times)[0] for point in corners_and_random_points(box, 4)])
     assert holds(iv.Interval(result.lo, result.hi), values)
-    assert (result.hi - result.lo <= 1.4 * np.ptp(values, axis=0)).all()
+    assert (result.hi - result.lo <= 1.3 * np.ptp(values, axis=0)).all()
 
 
 def test_a_turning_box_does_not_wrap():

@@ -1,0 +1,265 @@
+"""Solutions as polynomials in the parameters, for boxes that an oscillation bends too far for a linear form.
+
+Write the parameters as centre + radius·δ. Each solution is kept as P(δ) + e, where the polynomial P has point
+coefficients, and the error e lies in one of Lohner's frames. During a step, the coefficients follow the equations that
+come from cutting the rates off at P's degree. So P misses the true equations by a defect d of the next degree, and the
+solution that starts on P drifts from it by r, with r' = A r + d, where A is a slope of the rates between the two. Then
+
+    e → J e + r + (what making the new coefficients points has left out)
+
+with J as in `taylor.py`. Only e is ever put in a box, and it is of high order in the box's width.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from intervals.arithmetic.interval import Interval
+from intervals.arithmetic.operations import Regularity
+from intervals.arrays import Floats
+from intervals.compiled import bare_jit, helper
+from intervals.expression.derivatives import jacobian
+from intervals.expression.graph import ZERO, Node, named
+from intervals.expression.tape import Enclosure, Tape
+from intervals.ode.bundles import (
+    ALL,
+    Bundle,
+    Bundles,
+    Mask,
+    around,
+    blank,
+    choose,
+    divided,
+    hull,
+    inside,
+    larger,
+    lower,
+    magnitude,
+    meet,
+    middle,
+    pack,
+    upper,
+)
+from intervals.ode.frames import Frame, carry, has_blurred, place, turn
+from intervals.ode.polynomials import UNIT, Algebra, Monomial, Polynomial, monomials
+from intervals.ode.schedule import Schedule, separate_switches
+from intervals.ode.series import Program, Series, evaluate, regularity_in_parameters
+from intervals.ode.stepping import (
+    Effort,
+    Leg,
+    Pace,
+    Settings,
+    Stepper,
+    Trial,
+    Verdict,
+    advance,
+    attempt,
+    enter,
+    set_out,
+    set_switches,
+    settings_for,
+)
+from intervals.ode.system import System, private
+from intervals.ode.taylor import variational
+from intervals.ode.tubes import Record
+
+_HIGHEST_DEGREE = 6
+# The degree is the highest at which a product of two polynomials has at most so many terms.
+_MOST_PRODUCTS = 300
+_DRIFT_TERMS = 16
+
+
+class Curves(NamedTuple):
+    """The set of solutions for one bundle, and room to move it.
+
+    The stepper's states are the system's, the columns of J, then P's coefficients. `defect` takes the system's states
+    and the coefficients, and returns the graphs to be checked, the bounds of d, and A by rows.
+    """
+
+    stepper: Stepper
+    defect: Program
+    frame: Frame
+    powers: Bundles
+    """The range of each monomial."""
+    coefficients: Bundles
+    states: Bundles
+    errors: Bundles
+    drift: Bundles
+    """Three rows: the bound of r, and two terms of its series."""
+
+
+def degree_for(parameters: int) -> int:
+    """Return the degree that so many parameters can afford."""
+    return max(d for d in range(_HIGHEST_DEGREE + 1) if math.comb(2 * parameters + d, d) <= _MOST_PRODUCTS)
+
+
+class Curved:
+    """Encloses the states of a system."""
+
+    def __init__(self, system: System, schedule: Schedule, effort: Effort) -> None:
+        self.names, self._schedule, self._effort = system.states, schedule, effort
+        names, degree = system.parameters, degree_for(len(system.parameters))
+        basis, (rates, switches) = monomials(len(names), degree), separate_switches(system)
+        centres, radii = ([private(kind, name) for name in names] for kind in ("centre", "radius"))
+        lines = {name: Polynomial({(): named(centres[k]), (k,): named(radii[k])}) for k, name in enumerate(names)}
+        curves = {x: Polynomial({m: named(private("coefficient", x, m)) for m in basis}) for x in system.states}
+        coefficients = [node.value for curve in curves.values() for node in curve.terms.values()]
+        variables = [*names, *centres, *radii, UNIT]
+
+        algebra = Algebra(degree)
+        first = algebra.expand(system.initial, lines)
+        outputs = [*algebra.checks, *system.initial, *(node for c in first for node in (*_listed(c, basis), c.rest))]
+        self._initial, self._checks = (
+            Tape(outputs, variables, graded=len(algebra.checks) + len(first)),
+            len(algebra.checks),
+        )
+
+        algebra, inputs = Algebra(degree), [*(switch.name for switch in switches), *variables]
+        moved = algebra.expand(rates, lines | curves)
+        states, field = variational(system.states, rates, system.states)
+        self._field = Series(
+            [*field, *(c for rate in moved for c in _listed(rate, basis))], [*states, *coefficients], inputs
+        )
+        slopes = [slope for row in jacobian(rates, system.states) for slope in row]
+        outputs = [*algebra.checks, *rates, *(rate.rest for rate in moved), *slopes]
+        self._defect = Series(outputs, [*system.states, *coefficients], inputs, graded=len(algebra.checks) + len(rates))
+        self._lowest = np.array([[1.0 if not m else 0.0 if m[::2] == m[1::2] else -1.0 for m in basis]])
+
+    def __call__(self, lo: Floats, hi: Floats) -> Record:
+        n, legs, box = len(self.names), len(self._schedule.begin), Interval.from_ends(lo, hi)
+        centre, ones = box.mid, np.ones((len(lo), 1))
+        radius = (box - centre).mag
+        inputs = np.hstack([lo, centre, radius, -ones]), np.hstack([hi, centre, radius, ones])
+        low, high, regularity = self._initial.enclose(*inputs)
+        low, high = low[:, self._checks :], high[:, self._checks :]
+        regularity[(regularity < Regularity.SMOOTH) | ~np.isfinite(low + high).all(axis=1)] = Regularity.UNKNOWN
+        record = Record.starting(Enclosure(low[:, :n], high[:, :n], regularity), legs + 1)
+        first = pack(*(end[:, n:].reshape(len(lo), n, -1) for end in (low, high)))
+        stepper, powers = (
+            Stepper.of(self._field.program(), self._effort),
+            pack(self._lowest, np.ones_like(self._lowest))[0],
+        )
+        room = Curves(
+            stepper, self._defect.program(), Frame.of(n, 0), powers, blank(n, len(powers)), *blank(2, n), blank(3, n)
+        )
+        _integrate(room, self._schedule, settings_for(lo, hi, self._effort, legs), pack(*inputs), first, record)
+        return record
+
+
+def _listed(polynomial: Polynomial, basis: list[Monomial]) -> list[Node]:
+    return [polynomial.terms.get(monomial, ZERO) for monomial in basis]
+
+
+@helper
+def _range(coefficients: Bundles, first: int, powers: Bundles) -> Bundle:
+    total = lower(0.0)
+    for m in range(len(powers)):
+        total += coefficients[first + m] * powers[m]
+    return total
+
+
+@helper
+def _bound_drift(room: Curves, trial: Trial) -> Mask:
+    """Bound |r| by Σ h^(k+1) |A|^k |d| / (k+1)!, and return the lanes where that is proved."""
+    (n, count), reach, file, results = (
+        room.coefficients.shape,
+        room.stepper.reach,
+        room.defect.file,
+        room.defect.results,
+    )
+    for i in range(n):
+        file[i, 0] = hull(reach[i], _range(reach, n + n * n + i * count, room.powers))
+    for index in range(n * count):
+        file[n + index, 0] = reach[n + n * n + index]
+    file[n + n * count, 0] = trial.during
+    evaluate(room.defect)
+    proved, h = regularity_in_parameters(room.defect.grades) >= Regularity.SMOOTH.value, upper(trial.span)
+    first_slope, drift = len(results) - n * n, room.drift
+    for index in range(first_slope - n, len(results)):
+        proved &= inside(file[results[index], 0], around(math.inf))
+    for i in range(n):
+        drift[0, i] = drift[1, i] = h * magnitude(file[results[first_slope - n + i], 0])
+    largest = lower(0.0)
+    for k in range(_DRIFT_TERMS):
+        largest = lower(0.0)
+        for i in range(n):
+            term, row = lower(0.0), lower(0.0)
+            for j in range(n):
+                slope = h * magnitude(file[results[first_slope + i * n + j], 0])
+                term, row = term + slope * drift[1 + k % 2, j], row + slope
+            drift[2 - k % 2, i] = term = divided(term, k + 2)
+            drift[0, i], largest = drift[0, i] + term, larger(largest, term)
+            proved &= row <= _DRIFT_TERMS / 2
+    # Each further term is at most half of the one before, so together they are no larger than the last.
+    for i in range(n):
+        drift[0, i] += largest
+    return proved
+
+
+@helper
+def _round_off(room: Curves, i: int, new: Bundles, first: int, lanes: Mask) -> Bundle:
+    """Take the middles of enclosures as a state's coefficients, and return what that leaves out."""
+    left_out = lower(0.0)
+    for m in range(len(room.powers)):
+        room.coefficients[i, m] = choose(lanes, middle(new[first + m]), room.coefficients[i, m])
+        left_out += (new[first + m] - middle(new[first + m])) * room.powers[m]
+    return left_out
+
+
+@helper
+def _move(room: Curves, accepted: Mask) -> None:
+    (n, count), end, frame = room.coefficients.shape, room.stepper.end, room.frame
+    turn(frame, end)
+    for i in range(n):
+        frame.image[i, 0] += around(room.drift[0, i]) + _round_off(room, i, end, n + n * n + i * count, accepted)
+    carry(frame, accepted)
+    for i in range(n):
+        state = _range(room.coefficients[i], 0, room.powers) + frame.hull[i, 0]
+        room.states[i], room.errors[i] = choose(accepted, meet(state, end[i]), room.states[i]), frame.hull[i, 0]
+
+
+@helper
+def _cross(room: Curves, leg: Leg, pace: Pace) -> Pace:
+    """Step to the end of a leg."""
+    (n, count), stepper = room.coefficients.shape, room.stepper
+    while pace.waiting:
+        for i in range(n):
+            # J is taken between P(δ) and P(δ) + e.
+            stepper.start[i] = hull(room.states[i], _range(room.coefficients[i], 0, room.powers))
+            for m in range(count):
+                stepper.start[n + n * n + i * count + m] = room.coefficients[i, m]
+        trial = attempt(stepper, leg, pace)
+        accepted = (
+            trial.valid & pace.waiting & (trial.regularity >= Regularity.SMOOTH.value) & _bound_drift(room, trial)
+        )
+        _move(room, accepted)
+        factor = choose(trial.valid & ~accepted, 0.25, trial.factor)
+        lost = has_blurred(room.frame, room.states, room.errors)
+        pace = advance(leg, pace, trial, Verdict(accepted, trial.kinked, factor, trial.regularity, lost))
+    return pace
+
+
+@bare_jit
+def _integrate(
+    room: Curves, schedule: Schedule, settings: Settings, inputs: Bundles, first: Bundles, record: Record
+) -> None:
+    """`first` holds, for each state, the coefficients of its initial value and the bound of the rest."""
+    (n, count), stepper, switches = room.coefficients.shape, room.stepper, schedule.switches.shape[1]
+    for bundle in range(len(inputs)):
+        for k in range(inputs.shape[1]):
+            stepper.program.file[len(stepper.start) + 1 + switches + k, 0] = inputs[bundle, k]
+            room.defect.file[n + n * count + 1 + switches + k, 0] = inputs[bundle, k]
+        for i in range(n):
+            room.states[i] = record.values[bundle, 0, i]
+            room.frame.image[i, 0] = around(first[bundle, i, count]) + _round_off(room, i, first[bundle, i], 0, ALL)
+        place(room.frame, stepper.start)
+        pace = set_out(stepper, record.regularity[bundle, 0], settings, bundle)
+        for index in range(len(schedule.begin)):
+            set_switches(stepper.program, len(stepper.start), schedule, index)
+            set_switches(room.defect, n + n * count, schedule, index)
+            leg, pace = enter(schedule, index, settings, bundle, pace)
+            pace = _cross(room, leg, pace)
+            record.regularity[bundle, index + 1] = pace.regularity
+            for i in range(n):
+                record.values[bundle, index + 1, i] = room.states[i]
