@@ -57,7 +57,17 @@ def bootstrap_covariance(basis: Floats, fit: Estimate, options: Options, noise: 
     counted = basis[rows][ordinary[rows]]
     multiple = np.sum((errors @ counted.T) ** 2) / (count - 1) / np.linalg.matrix_rank(counted)
     information = basis[ordinary].T @ basis[ordinary] + 1e-12 * np.eye(p)
+    if options.method is Method.LTS and fit.cost.h is not None:
+        # This multiple nears its limit only as the cube root of n, so a sample alone would understate it.
+        multiple += max(_trimmed_limit(fit.cost.h / ordinary.sum()) - multiple, 0) * (1 - (size / n) ** (1 / 3))
     return np.linalg.inv(information) * multiple * (n / size) ** (1 - _RATES.get(options.method, 1.0))
+
+
+def _trimmed_limit(share: float) -> float:
+    """Return the variance of least trimmed squares over that of least squares, on endless rows with normal noise."""
+    from scipy.special import chdtr, chdtri
+
+    return float(1 / chdtr(3, chdtri(1, 1 - min(share, 1.0))))
 
 
 def _responses(design: Floats, residuals: Floats, ordinary: Bools, rng: np.random.Generator, count: int) -> Floats:

@@ -99,9 +99,10 @@ def complete_rows(columns: Mapping[str, Floats], context: Context) -> Ints:
     keep = np.ones(len(context.table), dtype=bool) if context.usable is None else context.usable.copy()
     if context.scope is not None:
         keep &= context.scope
-    for values in columns.values():
+    faulty = {name: values for name, values in columns.items() if not np.isfinite(values).all()}
+    for values in faulty.values():
         keep &= ~np.isnan(values)
-    for name, values in columns.items():
+    for name, values in faulty.items():
         if (infinite := np.isinf(values) & keep).any():
             raise InputError(
                 f"Row {np.argmax(infinite) + 1}, column '{name}': the value is infinite. "
