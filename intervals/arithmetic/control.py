@@ -90,7 +90,7 @@ def _slot(builder: Any, room: Any, index: int, pack: Pack) -> Any:
     return builder.gep(builder.bitcast(room, pack.value.type.as_pointer()), [INTEGER(index)])
 
 
-def for_numba(results: int = 1) -> Callable[[Function], Function]:
+def for_numba(results: int = 1) -> Callable[[Function], Callable[..., Any]]:
     """Let numba code call a function of packs on plain doubles. Its instructions are written in place."""
 
     def register(function: Function) -> Function:

@@ -63,7 +63,7 @@ class Derived:
         regular = np.repeat((regularity >= Regularity.LIPSCHITZ)[:, None], len(self.names), axis=1)
         rough = np.flatnonzero(regularity < Regularity.LIPSCHITZ)
         for tape, group in self._partial_tapes if len(rough) else ():
-            regular[np.ix_(rough, group)] = tape.enclose(lo[rough], hi[rough]).regularity >= Regularity.LIPSCHITZ
+            regular[rough[:, None], group] = tape.enclose(lo[rough], hi[rough]).regularity >= Regularity.LIPSCHITZ
         return regular
 
     @cached_property

@@ -114,7 +114,7 @@ class Function:
             results = self._compiled[name, rigorous]({key: np.asarray(value, float) for key, value in given.items()})
             return np.stack([np.broadcast_to(result, shape) for result in results], axis=-1), None
         require_rounding_to_nearest()
-        boxes = np.stack([Interval(np.zeros(shape)) + value for value in given.values()], axis=-1).reshape(
+        boxes: Any = np.stack([Interval(np.zeros(shape)) + value for value in given.values()], axis=-1).reshape(
             -1, len(given)
         )
         lo, hi, regularity = self._compiled[name, rigorous].enclose(boxes.lo, boxes.hi)
@@ -152,7 +152,7 @@ class Function:
         if order and box:
             centre = {name: Interval(np.nan_to_num(side.mid)) for name, side in box.items()}
             zero = np.zeros(enclosure.shape[:-1])
-            step = np.stack([box[name] - centre[name] + zero for name in box], axis=-1)[..., None, :]
+            step: Any = np.stack([box[name] - centre[name] + zero for name in box], axis=-1)[..., None, :]
             middle = self._values(centre)[0]
             forms = [middle + (self._first(box, "forward") * step).sum(axis=-1)]
             if order == 2:

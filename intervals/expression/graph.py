@@ -123,8 +123,9 @@ _nodes: dict[tuple[Any, ...], weakref.KeyedRef[Any, Node]] = {}
 
 
 def _forget(reference: Any, nodes: dict[tuple[Any, ...], Any] = _nodes) -> None:
-    if nodes.get(reference.key) is reference:
-        nodes.pop(reference.key, None)
+    key = reference.key
+    if nodes.get(key) is reference:
+        nodes.pop(key, None)
 
 
 def _intern(key: tuple[Any, ...], op: Op, args: tuple[Node, ...], value: Any) -> Node:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from intervals.arrays import Bools, Bytes, Floats
+from intervals.expression.derived import Ends
 
 
 class Mark(IntEnum):
@@ -37,7 +38,7 @@ class Boxes(NamedTuple):
     def select(self, which: Any) -> "Boxes":
         """Copy the boxes that a mask or an array of positions picks."""
         positions = np.flatnonzero(which) if which.dtype == bool else which
-        return Boxes(*(column.take(positions, axis=0) for column in self))
+        return Boxes._make(column.take(positions, axis=0) for column in self)
 
 
 def unexamined(lo: Floats, hi: Floats) -> Boxes:
@@ -81,12 +82,18 @@ class Batch:
     """
 
     def __init__(self, boxes: Boxes, best: Incumbent) -> None:
-        self.lo, self.hi, self.lower, self.upper, self.mark = (column.copy() for column in boxes)
+        # Tests write in place, and a task's boxes must stay as they are in case it is run again.
+        self.lo, self.hi, self.lower, self.upper, self.mark = boxes.select(np.arange(boxes.size))
         self.best = best
         self.facts: dict[str, Any] = {}
 
     def __len__(self) -> int:
         return len(self.lo)
+
+    @property
+    def box(self) -> Ends:
+        """The boxes' ends."""
+        return Ends(self.lo, self.hi)
 
     @property
     def boxes(self) -> Boxes:
@@ -103,7 +110,7 @@ class Batch:
     def narrow(self, lo: Floats, hi: Floats) -> None:
         """Intersect each box with another, and discard those that become empty. A NaN end means an empty box."""
         self.lo, self.hi = np.maximum(self.lo, lo), np.minimum(self.hi, hi)
-        self.keep((self.lo <= self.hi).all(axis=1))
+        self.keep(np.all(self.lo <= self.hi, axis=1))
 
     def bound(self, lower: Floats, upper: Floats) -> None:
         """Take in further bounds of the cost. A NaN bound says nothing."""

@@ -97,7 +97,7 @@ def _enclose(problem: Hansen, batch: Batch) -> None:
     """Bound the cost in each box, once, by the natural and the mean-value form, and try each centre as a best point."""
     if "slope" in batch.facts:
         return
-    function, box = problem.function, Ends(batch.lo, batch.hi)
+    function, box = problem.function, batch.box
     jet = function.enclose(*box, order=1)
     regular = function.lipschitz_along(*box, jet.regularity)
     g_lo, g_hi = jet.first.lo[:, 0], jet.first.hi[:, 0]
@@ -157,7 +157,7 @@ def _convexity_test(problem: Hansen, batch: Batch) -> None:
 def _newton_test(problem: Hansen, batch: Batch) -> None:
     """Narrow each box toward the points with zero slope in the variables that are strictly inside their bounds."""
     _enclose_hessian(problem, batch)
-    box, centre = Ends(batch.lo, batch.hi), midpoints(batch.lo, batch.hi)
+    box, centre = batch.box, midpoints(batch.lo, batch.hi)
     slopes = problem.function.enclose(centre, centre, order=1).first
     hessian = Ends(batch.facts["hessian_lo"], batch.facts["hessian_hi"])
     free = (box.lo > problem.lo) & (box.hi < problem.hi)

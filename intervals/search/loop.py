@@ -79,7 +79,7 @@ class _Run:
         while state.waiting:
             self.pool.add(state.waiting.pop())
         self.in_flight: deque[tuple[Task, Pending]] = deque()
-        self.give_up_at = math.inf
+        self.give_up_at = self.finished_lower = self.stuck_lower = math.inf
         self._restock(joined(state.finished))
 
     def step(self) -> bool:

@@ -18,9 +18,10 @@ def mean_value(function: Derived, box: Ends, jet: Jet, regular: Bools, centre: F
     rough = ~regular.all(axis=1)
     lo[rough], hi[rough] = jet.value.lo[rough], jet.value.hi[rough]
     if len(mixed := np.flatnonzero(rough & regular.any(axis=1))):
-        lo[mixed], hi[mixed] = function.enclose(*(np.where(regular, centre, end)[mixed] for end in box)).value
-    slopes = (np.ascontiguousarray(end) for end in jet.first)
-    _add_slopes(lo, hi, box.lo, box.hi, centre, *slopes, regular)
+        held_lo, held_hi = (np.where(regular, centre, end)[mixed] for end in box)
+        lo[mixed], hi[mixed] = function.enclose(held_lo, held_hi).value
+    g_lo, g_hi = (np.ascontiguousarray(end) for end in jet.first)
+    _add_slopes(lo, hi, box.lo, box.hi, centre, g_lo, g_hi, regular)
     return Ends(np.maximum(lo, jet.value.lo), np.minimum(hi, jet.value.hi))
 
 

@@ -22,8 +22,8 @@ def newton_step(box: Ends, centre: Floats, at_centre: Ends, slopes: Ends, free: 
     """
     lo, hi, exists = box.lo.copy(), box.hi.copy(), np.empty(len(free), dtype=bool)
     # The system as one augmented matrix [A | g(c)].
-    ends = (np.concatenate([a, g[:, :, None]], axis=2) for a, g in zip(slopes, at_centre, strict=True))
-    _step(lo, hi, np.ascontiguousarray(centre), *ends, np.ascontiguousarray(free), exists)
+    a_lo, a_hi = (np.concatenate([a, g[:, :, None]], axis=2) for a, g in zip(slopes, at_centre, strict=True))
+    _step(lo, hi, np.ascontiguousarray(centre), a_lo, a_hi, np.ascontiguousarray(free), exists)
     return Ends(lo, hi), exists
 
 

@@ -77,7 +77,7 @@ class _Inversion(SetSearch):
 
 
 def _inclusion_test(problem: _Inversion, batch: Batch) -> None:
-    box, target = Ends(batch.lo, batch.hi), problem.target
+    box, target = batch.box, problem.target
     jet, _, _, values = centred(problem.function, box)
     within = (values.lo >= target.lo) & (values.hi <= target.hi) & (jet.regularity >= Regularity.DEFINED)[:, None]
     meets = np.maximum(values.lo, target.lo) <= np.minimum(values.hi, target.hi)

@@ -150,7 +150,7 @@ def _combination(system: Ends, free: Bools) -> Floats:
 
 def _enclose(problem: _Zeros, batch: Batch) -> None:
     if "slope" not in batch.facts:
-        box = Ends(batch.lo, batch.hi)
+        box = batch.box
         jet, _, _, values = centred(problem.function, box)
         batch.facts.update(
             slope=relative_slopes(jet.first, box),
@@ -170,4 +170,4 @@ def _range_test(problem: _Zeros, batch: Batch) -> None:
 
 def _newton_test(problem: _Zeros, batch: Batch) -> None:
     if len(problem.function.outputs) >= problem.free.sum():
-        batch.narrow(*problem.newton(Ends(batch.lo, batch.hi))[0])
+        batch.narrow(*problem.newton(batch.box)[0])

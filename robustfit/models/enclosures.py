@@ -72,8 +72,8 @@ class GraphRows:
             found.regularity[rough] = np.where(
                 valid, found.regularity[rough], np.minimum(plain.regularity, Regularity.DEFINED)
             )
-            for whole, part in zip(at_centre, self.enclose(centre[rough], centre[rough], 0), strict=True):
-                whole[rough] = part
+            points = self.enclose(centre[rough], centre[rough], 0)
+            at_centre.lo[rough], at_centre.hi[rough], at_centre.regularity[rough] = points
         return found, at_centre
 
     @cached_property

@@ -6,7 +6,7 @@ This is a slope or mean-value form with the width of its slopes moved into the s
 point counts there as an infinite residual, as it does for the estimators.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -79,7 +79,7 @@ class StraightRows:
 
     def __init__(self, offset: Interval, slopes: Interval) -> None:
         self.offset, self.slopes, self.count = offset, slopes, len(offset)
-        table = np.concatenate([slopes, offset[None]])
+        table: Any = np.concatenate([slopes, offset[None]])
         self._mid, self._rad = np.array(table.mid, order="C"), np.array(table.rad, order="C")
         self.shared_slopes = self._mid[None, :-1]
         self._steepness = np.abs(self._mid[:-1]).mean(axis=1)

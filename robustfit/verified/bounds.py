@@ -56,13 +56,14 @@ class CostBounds(ABC):
         By the mean-value theorem the cost differs from that at the centre by Σ φ′(ξ_i) (r_i - r_i(centre)). Near a
         minimiser those terms all but cancel, which the plain bound cannot see.
         """
-        plain, linear = self.upper(form.most), np.isfinite(form.slack).all(axis=1)
+        if not self.smooth:
+            return self.upper(form.most)
+        plain, linear = self.upper(form.most), form.slack.max(axis=1) < np.inf
         slack = np.where(linear[:, None], form.slack, 0.0)
-        extent = above(
-            np.vecdot(np.abs(form.slopes), form.radius[:, :, None], axis=1) + slack, form.radius.shape[1] + 1
-        )
-        if (by_row := self.row_derivatives(Interval.from_ends(-extent, extent) + form.value)) is None:
-            return plain
+        swing = (form.radius[:, None] @ np.abs(form.slopes))[:, 0]
+        extent = above(swing + slack, form.radius.shape[1] + 1)
+        by_row = self.row_derivatives(Interval.from_ends(-extent, extent) + form.value)
+        assert by_row is not None
         gradient = (Interval.from_ends(form.slopes, form.slopes) @ by_row.first[:, :, None]).mag[:, :, 0]
         rise = np.vecdot(gradient, form.radius) + 2 * np.vecdot(by_row.first.mag, slack)
         centred = above(self.upper(form.at_centre) + rise, self.n + form.radius.shape[1] + 1)

@@ -18,7 +18,7 @@ def bounds_of(cost: Cost, n: int) -> CostBounds:
     if cost.h is not None:
         return (MedianSquare if cost.method is Method.LMS else TrimmedSquares)(n, cost.h)
     if cost.loss is None:
-        return {Method.LS: Squares, Method.L1: Absolute, Method.MINIMAX: Largest}[cost.method](n)
+        return Squares(n) if cost.method is Method.LS else Absolute(n) if cost.method is Method.L1 else Largest(n)
     if cost.total is not None and cost.kappa is not None:
         return ScaleOfLoss(n, Rho(cost.loss), cost.kappa, cost.total)
     return LossSum(n, Rho(cost.loss), cost.row_factors, cost.divisors)

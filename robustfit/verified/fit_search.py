@@ -172,7 +172,7 @@ def _midpoint_test(problem: FitSearch, batch: Batch) -> None:
 
 def _dual_test(problem: FitSearch, batch: Batch) -> None:
     lower, narrowed = problem.cost.dual(
-        form_of(problem.rows, batch), Ends(batch.lo, batch.hi), batch.best.value, problem.goal(batch.best)
+        form_of(problem.rows, batch), batch.box, batch.best.value, problem.goal(batch.best)
     )
     batch.lower = np.fmax(batch.lower, lower)
     batch.narrow(*narrowed)

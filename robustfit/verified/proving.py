@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from intervals.arithmetic.interval import Interval
+from intervals.arithmetic.interval import Interval, enclose
+from intervals.arithmetic.operations import Op
 from intervals.arrays import Floats
 from intervals.errors import InputError
 from intervals.expression.derived import Ends
@@ -182,7 +183,7 @@ def row_factors(problem: Problem) -> Interval | None:
     """Enclose sqrt(weights) / sigma, by which each residual is multiplied."""
     if problem.sigma is None and problem.weights is None:
         return None
-    roots = Interval(1.0) if problem.weights is None else np.sqrt(Interval(problem.weights))
+    roots = Interval(1.0) if problem.weights is None else enclose(Op.SQRT, problem.weights)
     return roots if problem.sigma is None else roots / problem.sigma
 
 

@@ -80,7 +80,7 @@ def _dual_test(problem: BoundedErrors, batch: Batch) -> None:
 
     A box in which that is impossible has one more outlier. Where none can be spared, the inequality also narrows it.
     """
-    form, box = form_of(problem.rows, batch), Ends(batch.lo, batch.hi)
+    form, box = form_of(problem.rows, batch), batch.box
     possible = form.least <= problem.errors
     widened = form._replace(slack=above(form.slack + problem.errors, 2))
     zeros = np.zeros(len(batch))
@@ -127,9 +127,7 @@ class _Sublevel(SetSearch):
 def _level_test(problem: _Sublevel, batch: Batch) -> None:
     batch.keep(plain_lower_bounds(problem.cost, form_of(problem.rows, batch).least) <= problem.level)
     if len(batch):
-        batch.narrow(
-            *problem.cost.dual(form_of(problem.rows, batch), Ends(batch.lo, batch.hi), problem.level, problem.level)[1]
-        )
+        batch.narrow(*problem.cost.dual(form_of(problem.rows, batch), batch.box, problem.level, problem.level)[1])
 
 
 def sublevel_set(rows: CurvedRows, names: Sequence[str], box: Ends, level: float, options: SearchOptions) -> SetResult:

@@ -42,7 +42,7 @@ class Frame(NamedTuple):
             for k in range(j + 1, len(z)):
                 z[j] = z[j] - self.basis[j, k] * z[k]
             z[j] = z[j] / self.basis[j, j]
-        return Ends(*np.stack(z).ends)
+        return Ends(np.array([side.lo for side in z]), np.array([side.hi for side in z]))
 
 
 def linear_coefficients(rows: CurvedRows) -> Interval | None:
@@ -106,7 +106,7 @@ class WhitenedSearch(FitSearch):
         return Ends(*(np.clip(end, *self.user_box) for end in images))
 
     def from_user(self, point: Floats) -> Floats:
-        return np.linalg.solve(self.frame.basis, point - self.frame.origin)
+        return np.linalg.solve(self.frame.basis, point - self.frame.origin).astype(float)
 
     def allowed(self, points: Floats) -> Bools:
         images = self.frame.to_user(Ends(points, points))
@@ -122,5 +122,5 @@ class WhitenedSearch(FitSearch):
 
 
 def _bounds_test(problem: WhitenedSearch, batch: Batch) -> None:
-    images = problem.frame.to_user(Ends(batch.lo, batch.hi))
+    images = problem.frame.to_user(batch.box)
     batch.keep(np.all((images.hi >= problem.user_box.lo) & (images.lo <= problem.user_box.hi), axis=1))
