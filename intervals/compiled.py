@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -17,6 +18,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Division by zero gives IEEE results instead of raising, which also lets loops vectorise.
 _OPTIONS = {"error_model": "numpy"}
+
+# When each compilation in this process began and ended. One may lie within another.
+_compilations: list[tuple[float, float]] = []
+
+
+def clock() -> float:
+    """Return seconds on a clock that stands still while kernels compile, so that a first run keeps its budget."""
+    now, paused, earliest = time.perf_counter(), 0.0, float("inf")
+    for began, ended in reversed(_compilations):
+        paused += max(0.0, min(ended, earliest) - began)
+        earliest = min(earliest, began)
+    return now - paused
 
 
 def jit(function: Function) -> Function:
@@ -81,11 +94,13 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         loaded = super().load_overload(sig, target_context)
         if loaded is None:
             _announce()
+            self._began = time.perf_counter()
         return loaded
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(OSError):
             super().save_overload(sig, data)
+        _compilations.append((self._began, time.perf_counter()))
 
 
 @functools.cache

@@ -5,13 +5,13 @@ which worker finishes first. A bundle stays on the books until its outcome is me
 """
 
 import math
-import time
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
 from intervals.arithmetic.rounding import require_rounding_to_nearest
+from intervals.compiled import clock
 from intervals.search.boxes import Boxes, Mark, joined, no_boxes
 from intervals.search.checkpoint import Checkpoint
 from intervals.search.exploring import Outcome, Task
@@ -72,7 +72,7 @@ class _Run:
 
     def __init__(self, problem: Problem, options: SearchOptions, state: State, workers: Workers) -> None:
         self.problem, self.options, self.state, self.workers = problem, options, state, workers
-        self.started, self.earlier_seconds = time.perf_counter(), state.seconds
+        self.started, self.earlier_seconds = clock(), state.seconds
         self.last_box = state.examined + (options.max_boxes or math.inf)
         self.capacity = options.max_memory * 2**20 / (16 * len(problem.lo) + 17)
         self.pool = Pool(max(problem.small_batch, problem.large_batch // 4))
@@ -99,7 +99,7 @@ class _Run:
         hopeless = self.state.examined >= self.give_up_at and self.stuck_lower < self.problem.goal(self.state.best)
         spent = {
             Stop.BOXES: self.state.examined + 1 > self.last_box,
-            Stop.SECONDS: time.perf_counter() - self.started >= self.options.max_seconds,
+            Stop.SECONDS: clock() - self.started >= self.options.max_seconds,
             Stop.MEMORY: self.waiting() + self.finished_count > _STOP_SHARE * self.capacity,
             Stop.STUCK: hopeless,
         }
@@ -170,7 +170,7 @@ class _Run:
 
     def _report(self, always: bool = False) -> None:
         state = self.state
-        state.seconds = self.earlier_seconds + time.perf_counter() - self.started
+        state.seconds = self.earlier_seconds + clock() - self.started
         recorded = always or not state.history or state.examined > 1.03 * state.history[-1].boxes
         if not recorded and self.options.progress is None:
             return

@@ -147,9 +147,10 @@ def _read_allowed(outliers: Any, n: int) -> int | None:
 
 def _verdict(problem: BoundedErrors, ending: Ending, boxes: Boxes, best: Incumbent) -> tuple[Status, list[str]]:
     limit, relax = int(problem.limit(best)), "Raise the error, widen the bounds, or check the model."
+    rows = f"all but {limit} of the rows" if limit else "every row"
     if not boxes.size:
         return Status.EMPTY, [
-            f"No parameters within the bounds keep all but {limit} rows within the error. Allow more outliers "
+            f"No parameters within the bounds keep {rows} within the error. Allow more outliers "
             f"(outliers='auto' finds how many). Or: {relax[0].lower()}{relax[1:]}"
         ]
     if (least := int(max(boxes.lower.min(), 0))) < problem.goal(best):
