@@ -17,7 +17,7 @@ from robustfit.api.job import Arguments, Job, prepare
 from robustfit.api.options import FitOptions
 from robustfit.estimators.cost import Cost, Method
 from robustfit.estimators.results import Estimate, Status
-from robustfit.frozen import FrozenDict
+from robustfit.frozen import FrozenDict, read_only
 from robustfit.models.binding import row_list
 from robustfit.solvers.many import Minima
 from robustfit.solvers.quadratic import lengths
@@ -54,6 +54,9 @@ class Source(ABC):
     values: Floats
     errors: Floats
     """Like `values`, a row for each member and a column for each name."""
+    rows: Ints
+    """For each member, the positions of the rows that it used, and then padding."""
+    cutoff: float
     proof: Any = None
     centred: bool = False
 
@@ -77,7 +80,7 @@ class Single(Source):
         self.names, self.proof, self.centred = tuple(fit.params), fit.proof, fit._job.centring is not None
         self.values, self.errors = np.array([[*fit.params.values()]]), np.array([[*fit.stderr.values()]])
         self._line = Line(fit.status, fit.n, fit.objective, fit.scale, len(fit.outliers))
-        self._estimate, self._warnings = fit._estimate, fit.warnings
+        self._estimate, self._warnings, self.rows, self.cutoff = fit._estimate, fit.warnings, fit.rows[None], fit.cutoff
 
     def line(self, member: int) -> Line:
         return self._line
@@ -94,7 +97,8 @@ class Block(Source):
 
     def __init__(self, job: Job, minima: Minima) -> None:
         model = job.problem.model
-        self.names, self._notes, self._minima, self._rows = job.names, model.notes, minima, model.rows[minima.places]
+        self.names, self._notes, self._minima = job.names, model.notes, minima
+        self.rows, self.cutoff = model.rows[minima.places], job.options.estimation.cutoff
         free = [job.names.index(name) for name in model.names]
         with np.errstate(all="ignore"):
             length = lengths(minima.residuals)
@@ -103,7 +107,7 @@ class Block(Source):
             self.errors = np.zeros_like(self.values)
             self.values[:, free] = minima.params
             self.errors[:, free] = minima.unit_errors * (1.0 if job.options.absolute_sigma else scale[:, None])
-            outliers = np.sum(np.abs(minima.residuals) > job.options.estimation.cutoff * scale[:, None], axis=1)
+            outliers = np.sum(np.abs(minima.residuals) > self.cutoff * scale[:, None], axis=1)
             self._summary = (length**2).tolist(), scale.tolist(), outliers.tolist(), minima.counts.tolist()
 
     def line(self, member: int) -> Line:
@@ -120,7 +124,7 @@ class Block(Source):
     def warnings(self, member: int, scope: Ints) -> tuple[str, ...]:
         if self._minima.counts[member] == len(scope):
             return self._notes
-        dropped = np.setdiff1d(scope, self._rows[member]).tolist()
+        dropped = np.setdiff1d(scope, self.rows[member]).tolist()
         return (*self._notes, f"Dropped for missing values or a weight of zero: {row_list(dropped)}.")
 
 
@@ -173,5 +177,9 @@ class GroupFit(Fit):
         return self.line.n
 
     @property
-    def outliers(self) -> list[int]:
-        return super().outliers if self.line.outliers else []
+    def rows(self) -> Ints:
+        return read_only(self._source.rows[self._member, : self.n])
+
+    @property
+    def cutoff(self) -> float:  # type: ignore[override]
+        return self._source.cutoff

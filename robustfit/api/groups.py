@@ -32,7 +32,8 @@ def fit_groups(plan: Plan, by: Any, batched: bool) -> GroupedFits:
     search = dict(plan.options.search)
     if "checkpoint" in search:
         raise InputError("A checkpoint holds one search, and by= makes one for each group. Leave out one of the two.")
-    scheduler = search.pop("scheduler", None)
+    if (scheduler := search.pop("scheduler", None)) is not None:
+        search.pop("progress", None)  # a callback of this process cannot be sent to a worker
     plan = replace(plan, options=replace(plan.options, search=search))
     table = plan.inputs.table
     labels, groups, notes = _split(table, by)
