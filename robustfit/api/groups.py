@@ -34,17 +34,16 @@ def fit_groups(plan: Plan, by: Any, batched: bool) -> GroupedFits:
         raise InputError("A checkpoint holds one search, and by= makes one for each group. Leave out one of the two.")
     if (scheduler := search.pop("scheduler", None)) is not None:
         search.pop("progress", None)  # a callback of this process cannot be sent to a worker
-    plan = replace(plan, options=replace(plan.options, search=search))
     table = plan.inputs.table
+    by = table.resolve(by)
+    plan = replace(plan, inputs=replace(plan.inputs, by=by), options=replace(plan.options, search=search))
     labels, groups, notes = _split(table, by)
     _check_shared_input(plan, groups)
     batched = batched and _is_plain_least_squares(plan)
     outcomes = _fit_all(plan, groups, batched) if scheduler is None else _on_cluster(plan, groups, batched, scheduler)
     if all(isinstance(outcome, str) for outcome in outcomes):
         raise InputError(f"No group of '{by}' could be fitted. For {labels[0]!r}: {outcomes[0]}")
-    return GroupedFits(
-        plan, table.resolve(by), dict(zip(labels, zip(groups, outcomes, strict=True), strict=True)), notes
-    )
+    return GroupedFits(plan, by, dict(zip(labels, zip(groups, outcomes, strict=True), strict=True)), notes)
 
 
 def _split(table: Table, by: str) -> tuple[list[Label], list[Ints], tuple[str, ...]]:

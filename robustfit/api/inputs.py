@@ -21,6 +21,7 @@ class Inputs:
 
     model: Any
     table: Table
+    by: str | None = None
 
     @property
     def text(self) -> str:

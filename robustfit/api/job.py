@@ -77,7 +77,7 @@ def prepare(inputs: Inputs, arguments: Arguments, options: FitOptions, rows: Int
         scope[rows] = True
     weighting = Weighting.of(arguments.sigma, arguments.weights, table, scope)
     declared = declared_names(arguments.start, arguments.bounds, arguments.fix)
-    whole = build_model(inputs.model, Context(table, declared, weighting.usable, scope))
+    whole = build_model(inputs.model, Context(table, declared, weighting.usable, scope, inputs.by))
     if weighting.correlated and (options.estimation.method is not Method.LS or whole.outputs is not None):
         raise InputError(
             "A covariance matrix needs method='ls' and one output, since it mixes each outlier into the other rows. "

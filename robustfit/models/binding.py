@@ -26,6 +26,8 @@ class Context:
     """False for rows that are left out whatever the model reads, such as those without a weight."""
     scope: Bools | None = None
     """False for the rows of other groups, which not even a function of whole columns may see."""
+    by: str | None = None
+    """The column that forms the groups, which `.` in a formula leaves out."""
 
 
 @dataclass(frozen=True)

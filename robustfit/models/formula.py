@@ -47,7 +47,7 @@ def formula_model(statements: Sequence[Statement], context: Context) -> GraphMod
         return CatalogueModel(equation, observed, [*names.notes, *expansion.notes], expansion.calls).checked()
 
     if not names.parameters:
-        linear = LinearFormula(observation.right, context.table, meanings, response)
+        linear = LinearFormula(observation.right, context, meanings, response)
         observed = observe(response, label, read | linear.columns, context)
         equation = linear.equation(observed.columns)
         return GraphModel(equation, observed, [*names.notes, *linear.notes]).checked()

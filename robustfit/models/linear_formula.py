@@ -13,8 +13,9 @@ from intervals.errors import InputError
 from intervals.expression.graph import ONE, ZERO, Node, apply, names_in
 from intervals.expression.lowering import lower
 from intervals.expression.syntax import Kind, Syntax
+from robustfit.models.binding import Context
 from robustfit.models.graph_model import Equation, column_key, column_node
-from robustfit.tables import Column, Table
+from robustfit.tables import Column
 from robustfit.tables.limits import check_levels
 
 INTERCEPT = "Intercept"
@@ -38,10 +39,10 @@ _Term = frozenset[_Variable]
 class LinearFormula:
     """The right side of a formula in which every name is a column."""
 
-    def __init__(self, right: Syntax, table: Table, shorthands: Mapping[str, Node], response: Node) -> None:
+    def __init__(self, right: Syntax, context: Context, shorthands: Mapping[str, Node], response: Node) -> None:
         """`shorthands` gives every name its graph, in which columns go by `column_key`."""
-        self._table, self._shorthands = table, shorthands
-        self._by_key = {column_key(name): name for name in table.names}
+        self._table, self._shorthands, self._by = context.table, shorthands, context.by
+        self._by_key = {column_key(name): name for name in context.table.names}
         self._in_response = {self._by_key[key] for key in names_in([response])}
         self._labels: dict[_Variable, str] = {}
         self._intercept = True
@@ -65,7 +66,7 @@ class LinearFormula:
             case Kind.GROUP:
                 return self._expand(piece.children[0])
             case Kind.DOT:
-                others = (name for name in self._table.variables if name not in self._in_response)
+                others = (name for name in self._table.variables if name not in {*self._in_response, self._by})
                 return [self._column_term(name) for name in others]
             case Kind.INTERACTION:
                 return reduce(self._interact, map(self._expand, piece.children))

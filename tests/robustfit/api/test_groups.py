@@ -114,6 +114,10 @@ def test_a_function_sees_only_its_own_group():
     assert [fit.params["top"] for fit in fits.values()] == pytest.approx([4, 8])
 
 
+def test_a_dot_leaves_out_the_grouping_column():
+    assert list(rf.fit("y ~ .", decays(2), method="ls", by="g")[1].params) == ["Intercept", "t", "s"]
+
+
 def test_labels_keep_their_spelling():
     data = {"id": ["007"] * 3 + ["7"] * 3, "x": [1, 2, 3] * 2, "y": [1, 2, 3.1, 2, 4, 6.1]}
     fits = rf.fit("y ~ n*x", data, method="ls", by="id")
