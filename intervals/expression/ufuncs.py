@@ -57,6 +57,12 @@ class NodeArray(np.ndarray):
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         return trace_ufunc(ufunc, method, inputs, options)
 
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        # Each element must get the graph that it would get alone.
+        if function in (np.polyval, np.clip) and any(isinstance(arg, NodeArray) for arg in args):
+            return trace_function(function, args, options)
+        return super().__array_function__(function, types, args, options)
+
 
 def trace_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
     """Apply a ufunc to nodes, numbers and arrays of either."""

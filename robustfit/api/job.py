@@ -13,7 +13,7 @@ from robustfit.api.inputs import Inputs
 from robustfit.api.options import FitOptions, check_rows
 from robustfit.estimators.cost import Method
 from robustfit.models.base import Model
-from robustfit.models.binding import Context, row_list
+from robustfit.models.binding import Context, require_defined, row_list
 from robustfit.models.build import build_model
 from robustfit.models.centring import Centring, centre
 from robustfit.models.problem import Problem
@@ -95,6 +95,9 @@ def prepare(inputs: Inputs, arguments: Arguments, options: FitOptions, rows: Int
     lower, upper = np.array([bounds.get(name, (-np.inf, np.inf)) for name in model.names]).T
     starts = np.array([start.get(name, np.nan) for name in model.names])
     problem = Problem(model, lower.copy(), upper.copy(), starts, *weighting.on(model.rows))
+    if problem.row_factors is not None:
+        with np.errstate(all="ignore"):
+            require_defined(problem.weighted_response, "The response over its sigma", model.rows)
     return Job(
         inputs,
         arguments,

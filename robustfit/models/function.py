@@ -10,16 +10,18 @@ import numpy as np
 
 from intervals.arrays import Floats
 from intervals.errors import InputError, TraceError
-from intervals.expression.graph import named
+from intervals.expression.graph import Node, named, substitute
 from intervals.expression.tracing import trace
 from intervals.expression.ufuncs import NodeArray
 from robustfit.models.base import Model
 from robustfit.models.binding import Context, classify, listing
 from robustfit.models.black_box import BlackBoxModel, Call, evaluate, row_by_row
 from robustfit.models.formula import observe
-from robustfit.models.graph_model import Equation, GraphModel, Observations, column_node
+from robustfit.models.graph_model import Equation, GraphModel, Observations, column_key, column_node
 from robustfit.models.magnitudes import typical_size
 
+_DRAWN_PROBES = 8
+_MOST_ROWS_FOR_DRAWS = 20_000
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 
 
@@ -178,16 +180,33 @@ def _working_call(call: Call, columns: Mapping[str, Floats], probes: Floats) -> 
 
 
 def _traced(call: Call, actual: BlackBoxModel, observed: Observations, probes: Floats) -> GraphModel:
-    outputs = trace(call, {name: column_node(name) for name in actual.predictors}, list(map(named, actual.names)))
+    """Return the function's graph, but only if nothing shows that to be another function."""
+    params = list(map(named, actual.names))
+    outputs = trace(call, {name: column_node(name) for name in actual.predictors}, params)
     if len(outputs) != 1:
         raise TraceError("The function cannot be traced: it uses an array of its own. Pass that array as a column.")
+    _require_rows_apart(call, list(actual.predictors), params, outputs[0])
     model = GraphModel(Equation.of(outputs[0], actual.names), observed)
     with np.errstate(all="ignore"):
+        if actual.rows.size <= _MOST_ROWS_FOR_DRAWS:
+            drawn = model.draw(np.random.default_rng(0), _DRAWN_PROBES)
+            probes = np.vstack([probes, np.where(np.isnan(drawn), probes[1], drawn)])
         expected, found = actual.predict(probes), model.predict(probes)
         both = np.isfinite(expected) & np.isfinite(found)
-        size = np.max(np.abs(expected), axis=1, keepdims=True, where=both, initial=0.0)
-        differs = (np.abs(expected - found) > 1e-9 * size) & both
-    # A sum or a mean over the rows passes for one node, and only the numbers reveal it.
-    if differs.any(axis=1).sum() > both.any(axis=1).sum() / 2:
-        raise TraceError("The function cannot be traced: its graph gives other values. Compute each row by itself.")
+        # Where the last digits of a parameter matter, so does the order of the operations.
+        rounding = np.abs(model.predict(probes * (1 + 1e-11)) - found) + 1e-9 * np.abs(expected)
+        differs = np.abs(expected - found) > np.max(rounding, axis=1, keepdims=True, where=both, initial=0.0)
+    if (differs & both).any():
+        raise TraceError("The function cannot be traced: its graph gives other values. Treat all arguments alike.")
     return model.checked()
+
+
+def _require_rows_apart(call: Call, inputs: Sequence[str], params: list[Node], graph: Node) -> None:
+    """Trace three rows at once. One node can pass for its own sum, mean or maximum, and several cannot."""
+    rows = [{column_key(name): named(f"{column_key(name)}{row}") for name in inputs} for row in range(3)]
+    columns = {name: np.array([row[column_key(name)] for row in rows]).view(NodeArray) for name in inputs}
+    outputs, expected = trace(call, columns, params), [substitute([graph], row)[0] for row in rows]
+    if outputs != expected and outputs * len(rows) != expected:
+        raise TraceError(
+            "The function cannot be traced: a prediction depends on other rows. Pass that part as a column."
+        )

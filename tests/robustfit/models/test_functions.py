@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize, special
 
 import robustfit as rf
+from intervals.expression.floats import Program
 from tests.robustfit.samples import DECAY, NOISE, X, changed, values, xy
 
 Y = DECAY + NOISE / 10
@@ -105,9 +106,45 @@ def test_differences_suit_a_narrow_peak_far_from_zero():
     assert fit.stderr == pytest.approx(exact.stderr, rel=1e-5)
 
 
-def test_a_function_of_the_whole_column_is_not_mistaken_for_one_of_each_row():
-    fit = rf.fit(lambda x, a, b: a + b * (x - sum([np.asarray(x).mean()])), x=X, y=1 + 2 * X, method="ls")
-    assert values(fit.params) == pytest.approx([12, 2])
+@pytest.mark.parametrize("summary", [np.ndarray.max, np.ndarray.mean, np.ndarray.sum, np.size, np.ndim])
+def test_a_function_of_the_whole_column_is_not_mistaken_for_one_of_each_row(summary):
+    def peak(x, c, a, m):
+        return c + a * np.exp(-((x - m) ** 2) / 9) * x / (1 + summary(np.asarray(x)))
+
+    fit = rf.fit(peak, x=X + 500, y=peak(X + 500, 1, 4, 506), method="ls", start=[1, 1, 505])
+    assert values(fit.params) == pytest.approx([1, 4, 506])
+    with pytest.raises(rf.InputError, match="cannot be traced"):
+        fit._job.problem.model.residual_graph()
+
+
+def test_a_function_that_treats_symbols_differently_is_fitted_as_it_computes():
+    fit = rf.fit(lambda x, a: a * x * (2 if isinstance(a, float) else 1), x=X, y=6 * X, method="ls")
+    assert fit.params["a"] == pytest.approx(3)
+
+
+def accumulated(x, a, b):
+    total = np.zeros_like(x)
+    total += a * x**-1.0
+    return total + b * x**0.5
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        accumulated,
+        lambda x, a, b: np.polyval([a, b, 1], x),
+        lambda x, a, b: np.clip(a * x, 0, b) + np.clip(x, 2, None),
+        lambda x, a, b: a * special.erf(x / b) + np.full_like(x, 2.0) + np.ones_like(x),
+        lambda x, a, b: a * np.exp(-b * np.asarray(x)) + abs(x) ** 3,
+        lambda x, a, b: a * np.sin(b * x**5) + np.heaviside(x - 3, 0.5),
+        lambda x, a, b: a + b,
+    ],
+)
+def test_elementwise_functions_have_a_graph(function):
+    fit = rf.fit(function, x=X + 1, y=Y, method="ls", start=[1, 1], max_iterations=1)
+    graph = fit._job.problem.model.residual_graph()
+    residuals = Program([graph.residual])({**graph.columns, **fit.params})[0]
+    assert residuals == pytest.approx(Y - function(X + 1, *values(fit.params)))
 
 
 def test_an_array_inside_the_function_stays_aligned_when_a_response_is_missing():
@@ -139,3 +176,12 @@ def test_compiled_code_is_fitted_robustly_but_gives_no_graph():
 def test_a_bad_function_is_refused_with_its_cause(function, message):
     with pytest.raises(rf.InputError, match=message):
         rf.fit(function, x=X, y=Y)
+
+
+@pytest.mark.parametrize(
+    ("function", "x"),
+    [(lambda x, a: a * x[0] * x[1], (X, NOISE)), (lambda x, a: a * x[:, 0] * x[:, 1], np.c_[X, NOISE])],
+)
+def test_functions_of_several_predictors_have_a_graph(function, x):
+    graph = rf.fit(function, x=x, y=Y, method="ls")._job.problem.model.residual_graph()
+    assert Program([graph.residual])({**graph.columns, "a": 2})[0] == pytest.approx(Y - 2 * X * NOISE)
