@@ -1,4 +1,4 @@
-"""The one place that configures numba: caching, threads, and the notice that a first run is compiling."""
+"""The one place that configures numba: its options, and its cache."""
 
 import contextlib
 import functools
@@ -14,22 +14,12 @@ from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
 from numba.core.sigutils import normalize_signature
 
+from intervals.first_run import Compilation, announce, compilations
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Division by zero gives IEEE results instead of raising, which also lets loops vectorise.
 _OPTIONS = {"error_model": "numpy"}
-
-# When each compilation in this process began and ended. One may lie within another.
-_compilations: list[tuple[float, float]] = []
-
-
-def clock() -> float:
-    """Return seconds on a clock that stands still while kernels compile, so that a first run keeps its budget."""
-    now, paused, earliest = time.perf_counter(), 0.0, float("inf")
-    for began, ended in reversed(_compilations):
-        paused += max(0.0, min(ended, earliest) - began)
-        earliest = min(earliest, began)
-    return now - paused
 
 
 def jit(function: Function) -> Function:
@@ -93,19 +83,14 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         loaded = super().load_overload(sig, target_context)
         if loaded is None:
-            _announce()
+            announce()
             self._began = time.perf_counter()
         return loaded
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(OSError):
             super().save_overload(sig, data)
-        _compilations.append((self._began, time.perf_counter()))
-
-
-@functools.cache
-def _announce() -> None:
-    print("Compiling numerical kernels. This takes up to a minute; later runs reuse them.", file=sys.stderr)
+        compilations.append(Compilation(self._py_func.__module__, self._began, time.perf_counter()))
 
 
 @functools.cache

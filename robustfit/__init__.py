@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 try:
     from intervals.errors import InputError
+    from intervals.first_run import warm_ups
     from intervals.lazy import lazy_exports
 except ImportError as error:
     raise ImportError(
@@ -68,4 +69,5 @@ __getattr__ = lazy_exports(
     },
 )
 
+warm_ups["robustfit.warm_up", "proofs"] = ("intervals.search", "robustfit.verified")
 presentation.install(lambda: import_module("robustfit.report.present"))

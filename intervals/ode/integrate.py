@@ -12,6 +12,7 @@ from intervals.errors import InputError, suggestion
 from intervals.expression.arguments import read_pair
 from intervals.expression.graph import constant, named
 from intervals.expression.syntax import Form, parse_statements
+from intervals.first_run import finishes_compiling
 from intervals.ode.functions import RightHandSide, numbered
 from intervals.ode.system import System, initial_name
 from intervals.ode.text import parse_system
@@ -20,6 +21,7 @@ from intervals.ode.trajectories import Request, Trajectories
 Range = tuple[float, float]
 
 
+@finishes_compiling
 def integrate(
     rhs: Any,
     x0: Any,

@@ -5,7 +5,6 @@ row sticks out of that by more than a share of its width. Parts get the mean-val
 square of their size, and are not counted for a row's extreme where its slope proves that to lie elsewhere.
 """
 
-import time
 from itertools import product
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ from intervals.arithmetic.interval import Interval
 from intervals.arithmetic.operations import Regularity
 from intervals.arrays import Bools, Floats
 from intervals.expression.tape import Enclosure
+from intervals.first_run import clock
 from intervals.ode.observer import Observer
 
 _ALL_CORNERS_UP_TO = 6
@@ -79,13 +79,12 @@ class _Refinement:
     def run(self, budget: Budget) -> Ranges:
         parts = self._examine(self.lo[None], self.hi[None])
         self._sample_corners()
-        # The clock starts only now, because a first run has been compiling.
-        deadline, examined = time.monotonic() + budget.seconds, 1
+        deadline, examined = clock() + budget.seconds, 1
         for _ in range(_MOST_ROUNDS):
             excess = self._excess(parts, budget)
             worst = excess.max(axis=1)
             count = min((worst > 1).sum(), max(_SPLITS_PER_ROUND, examined // 8), (budget.boxes - examined) // 2)
-            if count < 1 or time.monotonic() > deadline:
+            if count < 1 or clock() > deadline:
                 break
             chosen, kept = np.split(np.argsort(-worst, kind="stable"), [count])
             halves = self._examine(*_halved(_Parts(*(field[chosen] for field in parts)), excess[chosen]))

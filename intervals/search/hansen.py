@@ -18,6 +18,7 @@ from intervals.expression.arguments import Formula, Posed, pose
 from intervals.expression.contraction import Contractor
 from intervals.expression.derived import Derived, Ends, Jet
 from intervals.expression.graph import flatten
+from intervals.first_run import finishes_compiling
 from intervals.search.boxes import Batch, Incumbent, midpoints
 from intervals.search.descent import descend
 from intervals.search.loop import search
@@ -29,6 +30,7 @@ from intervals.search.proof import Proof
 from intervals.search.uniqueness import Curvature, certify
 
 
+@finishes_compiling
 def minimize(f: Formula, bounds: Any = None, **options: Any) -> Proof:
     """Enclose the global minimum of `f` over a box, and every point that attains it.
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from intervals.arithmetic.rounding import require_rounding_to_nearest
-from intervals.compiled import clock
+from intervals.first_run import clock
 from intervals.search.boxes import Boxes, Mark, joined, no_boxes
 from intervals.search.checkpoint import Checkpoint
 from intervals.search.exploring import Outcome, Task

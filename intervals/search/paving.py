@@ -12,6 +12,7 @@ from intervals.errors import InputError
 from intervals.expression.arguments import Formula, Posed, is_pair_list, pose, read_pair
 from intervals.expression.derived import Derived, Ends
 from intervals.expression.graph import flatten
+from intervals.first_run import finishes_compiling
 from intervals.search.boxes import Batch, Mark
 from intervals.search.loop import search
 from intervals.search.mean_value import centred, relative_slopes
@@ -40,6 +41,7 @@ class Paving(SetResult):
         )
 
 
+@finishes_compiling
 def pave(f: Formula, target: Any, bounds: Any = None, **options: Any) -> Paving:
     """Enclose, from inside and from outside, the points of a box at which `f` is defined and lies in `target`.
 

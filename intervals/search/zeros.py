@@ -15,6 +15,7 @@ from intervals.expression.contraction import Contractor
 from intervals.expression.derived import Derived, Ends
 from intervals.expression.graph import flatten
 from intervals.figures import Panel
+from intervals.first_run import finishes_compiling
 from intervals.search.boxes import Batch, Boxes, Incumbent, midpoints
 from intervals.search.clusters import hulls, tidy_clusters
 from intervals.search.loop import search
@@ -42,6 +43,7 @@ class Roots(SearchResult):
         return self._document(roots=[root.to_dict() for root in self.roots])
 
 
+@finishes_compiling
 def roots(f: Formula, bounds: Any = None, **options: Any) -> Roots:
     """Enclose every point of a box at which all outputs of `f` are zero.
 

@@ -8,6 +8,7 @@ import numpy as np
 from intervals.arrays import Floats
 from intervals.errors import InputError
 from intervals.expression.derived import Ends
+from intervals.first_run import finishes_compiling
 from intervals.search.boxes import Boxes, Incumbent
 from intervals.search.loop import Ending, search
 from intervals.search.options import SearchOptions
@@ -62,6 +63,7 @@ class FeasibleSet(SetResult, Presentable):
         )
 
 
+@finishes_compiling
 def feasible(
     model: Any,
     data: Any = None,

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from intervals.first_run import finishes_compiling
 from robustfit.api.arguments import as_mapping
 from robustfit.api.fit_result import Fit
 from robustfit.api.group_fit import Plan
@@ -17,6 +18,7 @@ from robustfit.models.problem import Problem
 from robustfit.solvers.judgement import tidy_signs
 
 
+@finishes_compiling
 def fit(
     model: Any,
     data: Any = None,

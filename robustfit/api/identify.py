@@ -10,6 +10,7 @@ import numpy as np
 from intervals.arrays import Floats
 from intervals.errors import InputError
 from intervals.expression.derived import Ends
+from intervals.first_run import finishes_compiling
 from intervals.search.options import SearchOptions
 from robustfit.api.arguments import as_mapping, declared_names, is_list, parameter_values, whole_number
 from robustfit.api.fit_result import Fit
@@ -40,6 +41,7 @@ class _Request:
     job: Job | None
 
 
+@finishes_compiling
 def identify(
     model: Any,
     data: Any = None,

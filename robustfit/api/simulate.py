@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from intervals.errors import InputError
+from intervals.first_run import finishes_compiling
 from intervals.ode.trajectories import Request, Trajectories
 from robustfit.api.arguments import as_mapping, parameter_bounds, parameter_values
 from robustfit.api.job import check_inside
@@ -18,6 +19,7 @@ class Simulation(Trajectories, Presentable):
     """Guaranteed trajectories of an ODE model."""
 
 
+@finishes_compiling
 def simulate(
     model: Any,
     times: Any,

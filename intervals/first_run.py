@@ -1,0 +1,74 @@
+"""A first run says that it is compiling, stops its clocks, and leaves nothing for the next model to compile.
+
+Numba compiles a kernel when it is first called, and no one problem calls them all. So after a public function has
+compiled part of a family of kernels, a few tiny problems are solved to compile the rest.
+"""
+
+import contextlib
+import functools
+import sys
+import time
+from collections.abc import Callable
+from contextvars import ContextVar
+from importlib import import_module
+from typing import NamedTuple, ParamSpec, TypeVar
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+class Compilation(NamedTuple):
+    """One kernel's compilation in this process. It may lie within that of another."""
+
+    module: str
+    began: float
+    ended: float
+
+
+compilations: list[Compilation] = []
+
+# For each function, as (module, name), that runs a family of kernels: the packages whose compiling calls for it.
+warm_ups = {
+    ("intervals.warm_up", "searches"): ("intervals.search",),
+    ("intervals.warm_up", "integrators"): ("intervals.ode",),
+}
+
+_nested = ContextVar("nested", default=False)
+
+
+@functools.cache
+def announce() -> None:
+    """Say, once, why this run is slow."""
+    print("Compiling numerical kernels. This takes up to a minute; later runs reuse them.", file=sys.stderr)
+
+
+def clock() -> float:
+    """Return seconds on a clock that stands still while kernels compile, so that a first run keeps its budget."""
+    now, paused, earliest = time.perf_counter(), 0.0, float("inf")
+    for _, began, ended in reversed(compilations):
+        paused += max(0.0, min(ended, earliest) - began)
+        earliest = min(earliest, began)
+    return now - paused
+
+
+def finishes_compiling(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Make a public function compile the rest of any family of kernels that it began."""
+
+    @functools.wraps(function)
+    def call(*args: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        if _nested.get():
+            return function(*args, **keywords)
+        token, before = _nested.set(True), len(compilations)
+        try:
+            result = function(*args, **keywords)
+            for (module, name), packages in list(warm_ups.items()):
+                if any(each.module.startswith(packages) for each in compilations[before:]):
+                    del warm_ups[module, name]
+                    # Someone who will not wait for this still gets the result.
+                    with contextlib.suppress(KeyboardInterrupt):
+                        getattr(import_module(module), name)()
+            return result
+        finally:
+            _nested.reset(token)
+
+    return call
