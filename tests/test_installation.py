@@ -12,7 +12,7 @@ FIRST = (
 )
 LATER = """
 import intervals as iv, robustfit as rf
-data = {'x': [1, 2, 3, 4, 5, 6], 'y': [2, 4, 9, 8, 10.5, 12]}
+data = {'x': [1, 2, 3, 4, 5, 6], 'y': [2.1, 4, 9, 7.7, 10.5, 12.2]}
 for method in ('mm', 's', 'l1', 'lms', 'lts'):
     rf.fit('y ~ x', data, method, verify=True, weights='x')
 rf.feasible('y ~ a*tanh(x/b)', data, bounds=(1, 99), error=1, outliers='auto', max_boxes=500)

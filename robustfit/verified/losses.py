@@ -93,7 +93,14 @@ class ScaleOfLoss(CostBounds):
         return np.where(proved, below(divisors / self.kappa, 1), 0.0)
 
     def upper(self, most: Floats) -> Floats:
-        divisors = np.clip(self._root(most) * (1 + 1e-10), 1e-300, 1e300)
+        found = self._checked_upper(most, self._root(most) * (1 + 1e-10))
+        # With just as many outliers as the total allows, the sum is flat at its root, and rounding hides which side.
+        if (failed := found == np.inf).any():
+            found[failed] = self._checked_upper(most[failed], 4 * most[failed].max(axis=1))
+        return found
+
+    def _checked_upper(self, most: Floats, divisors: Floats) -> Floats:
+        divisors = np.clip(divisors, 1e-300, 1e300)
         proved = above(self.rho.above(most, divisors[:, None]).sum(axis=1), self.n) <= self.total
         return np.where(proved, above(divisors / self.kappa, 1), np.inf)
 
