@@ -12,9 +12,9 @@ from robustfit.cli.output import Delivery, OutputFlags
 class IntegrationFlags:
     method: Annotated[str | None, flag("auto (the default), muller or taylor.", "NAME")] = None
     sensitivities: Annotated[bool, flag("Also enclose derivatives by the parameters.", None, "--sensitivities")] = False
-    excess: Annotated[float | None, flag("auto: the share by which a width may exceed the true one (0.1).", "X")] = None
+    excess: Annotated[float | None, flag("auto: the share by which a width may exceed the true one (0.2).", "X")] = None
     max_boxes: Annotated[float | None, flag("auto: stop splitting after this many boxes.", "N")] = None
-    max_seconds: Annotated[float | None, flag("auto: stop splitting after this long (60).", "SECONDS")] = None
+    max_seconds: Annotated[float | None, flag("auto: stop splitting after this long (300).", "SECONDS")] = None
 
 
 def simulate(
