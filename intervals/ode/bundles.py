@@ -26,7 +26,9 @@ from intervals.arrays import Floats
 
 Bundle = Any
 Mask = int
-ALL = (1 << WIDTH) - 1
+# As numpy integers, so that numba compiles no extra version of a helper for each literal value.
+ALL: Any = np.int64((1 << WIDTH) - 1)
+NO_LANES: Any = np.int64(0)
 BYTES = 2 * 8 * WIDTH
 
 _DTYPE = np.dtype([("lo", np.float64, WIDTH), ("hi", np.float64, WIDTH)])
@@ -58,6 +60,11 @@ def pack(lo: Floats, hi: Floats) -> Bundles:
     for end, values in zip(target, (lo, hi), strict=True):
         end[...] = values[boxes].reshape(end.shape)
     return bundles
+
+
+def points(values: np.ndarray) -> Bundles:
+    """As `pack`, for intervals of no width."""
+    return pack(values, values)
 
 
 def least(values: np.ndarray) -> np.ndarray:

@@ -141,7 +141,14 @@ class Curved:
             pack(self._lowest, np.ones_like(self._lowest))[0],
         )
         room = Curves(
-            stepper, self._defect.program(), Frame.of(n, 0), powers, blank(n, len(powers)), *blank(2, n), blank(3, n)
+            stepper,
+            self._defect.program(),
+            Frame.of(n, 0),
+            powers,
+            blank(n, len(powers)),
+            blank(n),
+            blank(n),
+            blank(3, n),
         )
         _integrate(room, self._schedule, settings_for(lo, hi, self._effort, legs), pack(*inputs), first, record)
         return record

@@ -23,6 +23,7 @@ from intervals.arrays import Floats, Ints
 from intervals.compiled import bare_jit, helper
 from intervals.ode.bundles import (
     ALL,
+    NO_LANES,
     Bundle,
     Bundles,
     around,
@@ -78,7 +79,7 @@ class Matrices(NamedTuple):
 
 
 @helper
-def _multiply(a: Bundles, b: Bundles, out: Bundles) -> None:
+def _multiply(a: Bundles, b: np.ndarray, out: np.ndarray) -> None:
     """The product of two jets."""
     jets, rows, columns = out.shape
     for d in range(jets):
@@ -141,7 +142,7 @@ def _bound_tail(ladder: Ladder, matrix: Bundles, step: float) -> None:
     In the weighted norm, let x = |2τA| ≤ 1/2. Then |T - I| ≤ x and |dT| ≤ |2τ dA|, by geometric series, and an entry
     (i, j) is at most d_i/d_j times the norm. Where x is larger, T is left unbounded.
     """
-    ratios, n, small = ladder.ratios, matrix.shape[1], np.int64(0)
+    ratios, n, small = ladder.ratios, matrix.shape[1], NO_LANES
     for d in range(len(matrix)):
         norm = lower(0.0)
         for i in range(n):
@@ -174,7 +175,7 @@ def _apply_series(
 
 @helper
 def _build_ladder(ladder: Ladder, matrix: Bundles, step: float, terms: int, last: float) -> None:
-    n, rungs, metzler = matrix.shape[1], ladder.rungs, np.int64(ALL)
+    n, rungs, metzler = matrix.shape[1], ladder.rungs, ALL
     for i in range(n):
         for j in range(n):
             metzler &= ALL if i == j else matrix[0, i, j] >= 0.0

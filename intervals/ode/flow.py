@@ -67,7 +67,7 @@ class Flow:
             max(map(order_of, names), default=0),
             Tube.unknown(len(lo), len(self._wanted), len(names)),
         )
-        bounded = np.isfinite(lo).all(axis=1) & np.isfinite(hi).all(axis=1)
+        bounded = np.asarray((np.isfinite(lo) & np.isfinite(hi)).all(axis=1))
 
         def apply(prepare: Callable[[int], Enclosing], level: int, wanted: Bools | bool = True) -> None:
             if len(boxes := np.flatnonzero(wanted & bounded)):
@@ -96,7 +96,7 @@ class Flow:
                 relative_width(*np.where(bounded[:, None], [lo, hi], 0.0)),
                 np.array([order_of(name) for name in names]),
             )
-        return Tube(*(part[:, 1:] for part in tube))
+        return Tube(tube.lo[:, 1:], tube.hi[:, 1:], tube.regularity[:, 1:])
 
     def _combine(self, apply: Callable[..., None], tube: Tube, widths: Floats, orders: Ints) -> None:
         """Run on each box of a nonlinear system the methods that promise something there."""
@@ -147,11 +147,11 @@ class Flow:
 
 
 def _failed(tube: Tube) -> Bools:
-    return (tube.regularity == Regularity.UNKNOWN).any(axis=1)
+    return np.asarray((tube.regularity == Regularity.UNKNOWN).any(axis=1))
 
 
 def _lost(tube: Tube) -> Bools:
-    return np.isinf(tube.hi - tube.lo).any(axis=(1, 2))
+    return np.asarray(np.isinf(tube.hi - tube.lo).any(axis=(1, 2)))
 
 
 def _vague(tube: Tube, quantities: Bools, share: float) -> Bools:

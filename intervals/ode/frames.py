@@ -6,8 +6,6 @@ that E is only sheared a little, where a box of fixed axes would be turned and i
 
 from typing import NamedTuple
 
-import numpy as np
-
 from intervals.compiled import helper
 from intervals.ode.bundles import (
     ALL,
@@ -105,7 +103,7 @@ def _invert(q: Bundles, inverse: Bundles) -> None:
     With D = I - QᵀQ of norm d ≤ 1/4, the inverse is (I - D)⁻¹ Qᵀ. No entry of Q exceeds √(1 + d), so none of the
     inverse differs from that of Qᵀ by more than √(1 + d) d / (1 - d) < 2d.
     """
-    n, defect, sound = len(q), lower(0.0), np.int64(ALL)
+    n, defect, sound = len(q), lower(0.0), ALL
     for i in range(n):
         row = lower(0.0)
         for j in range(n):

@@ -53,7 +53,7 @@ class RightHandSide:
                 f"'{min(clash)}' names two things among the time, the states and the parameters. Rename one."
             )
 
-    def __call__(self, time: Any, states: Sequence[Any], parameters: Sequence[Any]) -> Any:
+    def __call__(self, time: Any, states: Any, parameters: Any) -> Any:
         arguments = {} if self._time is None else {self._time: time}
         for vector, names, values in (
             (self._state_vector, self.states, states),

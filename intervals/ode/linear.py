@@ -19,6 +19,7 @@ from intervals.ode.bundles import (
     ends,
     least,
     pack,
+    points,
 )
 from intervals.ode.exponential import MAX_RUNGS, Ladder, Matrices, Route, follow
 from intervals.ode.schedule import Schedule, enclose_fractions, separate_switches
@@ -90,8 +91,8 @@ class Linear:
         largest, terms = np.where((widths * self._effort.accuracy < 1e-7)[:, None], _NARROW, _WIDE).T
         steps = np.exp2(least(np.floor(np.log2(largest / np.where(usable, norms, 1 / longest)))))
         regularity = found.regularity * usable[:, None]
-        matrices = Matrices(pack(low, high), pack(regularity, regularity), steps, -least(-terms).astype(np.int64))
-        follow(self._ladder(weights, pooling=widths.any()), self._route, matrices, record)
+        matrices = Matrices(pack(low, high), points(regularity), steps, -least(-terms).astype(np.int64))
+        follow(self._ladder(weights, pooling=bool(widths.any())), self._route, matrices, record)
         return record
 
     def _ladder(self, weights: Floats, pooling: bool) -> Ladder:
@@ -106,7 +107,8 @@ class Linear:
 def _at_origin(rate: Node, states: Sequence[str]) -> Node:
     """An affine rate's constant term."""
     order = topological([rate])
-    moving, rest = depending_on(order, states), {}
+    moving = depending_on(order, states)
+    rest: dict[Node, Node] = {}
     for node in order:
         if node in moving:
             operands = [rest.get(operand, operand) for operand in node.args]

@@ -27,6 +27,7 @@ from intervals.expression.derivatives import gradient
 from intervals.expression.graph import Node, named, names_in, substitute
 from intervals.expression.tape import Tape
 from intervals.ode.bundles import (
+    NO_LANES,
     Bundle,
     Bundles,
     Mask,
@@ -112,7 +113,7 @@ class Muller:
             held = {name: private("link", face, name) for name in names_in([rate]) if name in ends and name != own}
             for name, link in held.items():
                 links.append((face, *ends[name]))
-                picks[link] = Pick(*(bounds[end] for end in ends[name]), private("selector", link))
+                picks[link] = Pick(bounds[ends[name][0]], bounds[ends[name][1]], private("selector", link))
             copies: dict[str, Node] = {name: named(link) for name, link in held.items()}
             faces += substitute([rate], {**copies, own: named(bounds[face])})
             slopes += gradient(faces[-1], list(held.values()))
@@ -245,7 +246,7 @@ def _cross(faces: Faces, leg: Leg, pace: Pace, limits: Limits, bundle: int) -> P
         valid = trial.valid & pace.waiting
         for face in range(2 * n):
             faces.region[face] = stepper.reach[face]
-        regularity, settled = _survey(faces, trial.during, np.int64(0), valid)
+        regularity, settled = _survey(faces, trial.during, NO_LANES, valid)
         defined = valid & (regularity >= Regularity.DEFINED.value)
         lipschitz = valid & (regularity >= Regularity.LIPSCHITZ.value) & ~pace.rough
         proved, cheap = _check_faces(faces, leg, trial, lipschitz)

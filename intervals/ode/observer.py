@@ -17,7 +17,9 @@ from intervals.ode.stepping import Effort
 from intervals.ode.system import TIME, System, private
 from intervals.ode.tubes import Tube
 
-FOR_SEARCH = Effort(accuracy=1e-4, own_floor=1e-2, floor=1e-8, waste=0.05, attempts=(300, 100_000), patience=250)
+FOR_SEARCH = Effort(
+    accuracy=1e-4, own_floor=1e-2, floor=1e-8, waste=0.05, attempts=(300, 100_000), patience=250, tightest=1e-13
+)
 
 
 class Reading(NamedTuple):
@@ -113,7 +115,7 @@ class _Gauge:
         columns = np.array([names.index(name) for name in taken], dtype=np.int64)
         (boxes, p), rows, used = lo.shape, len(self._times), len(columns)
         ends = np.empty((2, boxes, rows, len(tape.variables)))
-        for end, states, box, given in zip(ends, tube, (lo, hi), self._given, strict=False):
+        for end, states, box, given in zip(ends, tube[:2], (lo, hi), self._given[:2], strict=True):
             end[..., :used] = states.reshape(boxes, states.shape[1] * len(names)).take(
                 self._times[:, None] * len(names) + columns, axis=1
             )

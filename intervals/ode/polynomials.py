@@ -29,7 +29,7 @@ class Polynomial(NamedTuple):
 
     def sizes(self, degree: int) -> list[Node]:
         """Bound the terms of each degree up to the given one."""
-        return [sum((abs(c) for m, c in self.terms.items() if len(m) == d), ZERO) for d in range(degree + 1)]
+        return [sum((_size(c) for m, c in self.terms.items() if len(m) == d), ZERO) for d in range(degree + 1)]
 
 
 def monomials(variables: int, degree: int) -> list[Monomial]:
@@ -98,7 +98,7 @@ class Algebra:
         reach = sum(step.sizes(self.degree), a.rest)
         check, remainder = substitute([function, last], {x: centre + named(UNIT) * reach})
         self.checks.append(check)
-        total, power = Polynomial({}, _times(abs(remainder), reach ** len(scaled))), Polynomial({(): ONE})
+        total, power = Polynomial({}, _times(_size(remainder), reach ** len(scaled))), Polynomial({(): ONE})
         for coefficient in substitute(scaled, {x: centre}):
             total, power = _sum(total, self._product(Polynomial({(): coefficient}), power)), self._product(power, step)
         return total
@@ -106,6 +106,11 @@ class Algebra:
 
 def _is_constant(a: Polynomial) -> bool:
     return a.rest is ZERO and list(a.terms) == [()]
+
+
+def _size(a: Node) -> Node:
+    """A graph whose enclosure ends at a's magnitude, as do their sums and products. `abs` would count as a kink."""
+    return _times(a, named(UNIT))
 
 
 def _times(a: Node, b: Node) -> Node:

@@ -75,16 +75,22 @@ class _Refinement:
         # Each row takes a value at or below `low`, and one at or above `high`.
         self.low, self.high = np.full(observer.count, np.inf), np.full(observer.count, -np.inf)
         self.noise = np.zeros(observer.count)
+        self.centre = 0.5 * lo + 0.5 * hi
+        self.slopes = np.nan_to_num(self._sample(self.centre[None], 1)[0][0, 1:], neginf=0.0)
+        """At the centre, to steer by where a part's own are unbounded."""
 
     def run(self, budget: Budget) -> Ranges:
         parts = self._examine(self.lo[None], self.hi[None])
         self._sample_corners()
-        deadline, examined = clock() + budget.seconds, 1
+        began, examined = clock(), 1
         for _ in range(_MOST_ROUNDS):
             excess = self._excess(parts, budget)
             worst = excess.max(axis=1)
             count = min((worst > 1).sum(), max(_SPLITS_PER_ROUND, examined // 8), (budget.boxes - examined) // 2)
-            if count < 1 or clock() > deadline:
+            spent = max(clock() - began, 1e-9)
+            # No round is begun that, at the pace so far, would end long after the time is up.
+            count = int(min(count, (budget.seconds / spent - 1) * examined))
+            if count < 1:
                 break
             chosen, kept = np.split(np.argsort(-worst, kind="stable"), [count])
             halves = self._examine(*_halved(_Parts(*(field[chosen] for field in parts)), excess[chosen]))
@@ -99,7 +105,7 @@ class _Refinement:
         mid = np.clip(0.5 * box_lo + 0.5 * box_hi, box_lo, box_hi)
         found = self.observer.enclose(box_lo, box_hi, 1)
         lo, hi = _whole_where_unproved(found)
-        centre_lo, centre_hi = self._sample(mid, 1)
+        centre_lo, centre_hi = self._sample(mid, 0)
         centred = Interval.from_ends(centre_lo[:, 0], centre_hi[:, 0])
         for j in range(len(self.lo)):
             offset = Interval.from_ends(box_lo[:, j, None], box_hi[:, j, None]) - mid[:, j, None]
@@ -114,8 +120,10 @@ class _Refinement:
         least = np.where(smooth & (rising & below | falling & above).any(axis=1), np.inf, lo[:, 0])
         most = np.where(smooth & (rising & above | falling & below).any(axis=1), -np.inf, hi[:, 0])
 
-        sizes, central = np.maximum(-lo[:, 1:], hi[:, 1:]), np.maximum(-centre_lo[:, 1:], centre_hi[:, 1:])
-        # Far too wide an enclosure says less about the slopes than their values at the centre do.
+        # A parameter that keeps its sign tends to act by its ratio, and so more strongly where it is small.
+        ratios = np.where(self.lo * self.hi > 0, self.centre / mid, 1.0)
+        sizes, central = np.maximum(-lo[:, 1:], hi[:, 1:]), np.abs(self.slopes) * ratios[..., None]
+        # Far too wide an enclosure says less about the slopes than those at the centre do.
         slopes = central + np.where(np.isfinite(sizes), np.minimum(sizes, 3 * central.max(axis=2, keepdims=True)), 0.0)
         return _Parts(box_lo, box_hi, lo, hi, least, most, slopes)
 
@@ -132,8 +140,7 @@ class _Refinement:
         if wide.sum() <= _ALL_CORNERS_UP_TO:
             upper = np.array(list(product(*([False, True][: 1 + side] for side in wide.tolist()))), dtype=bool)
         else:
-            slopes, _ = self._sample(0.5 * self.lo[None] + 0.5 * self.hi, 1)
-            upper = np.unique(slopes[0, 1:].T > 0, axis=0)[: _MOST_CORNERS // 2]
+            upper = np.unique(self.slopes.T > 0, axis=0)[: _MOST_CORNERS // 2]
             upper = np.vstack([upper, ~upper])
         self._sample(np.where(upper, self.hi, self.lo), 0)
 

@@ -21,6 +21,7 @@ from intervals.arrays import Floats, Ints
 from intervals.compiled import helper
 from intervals.ode.bundles import (
     ALL,
+    NO_LANES,
     Bundle,
     Bundles,
     Mask,
@@ -34,7 +35,7 @@ from intervals.ode.bundles import (
     lower,
     magnitude,
     middle,
-    pack,
+    points,
     root,
     smaller,
     upper,
@@ -48,7 +49,7 @@ _TINY = 1e-200
 # Few steps are rough, so each may err by more than a smooth one.
 _ROUGH_SHARE = 30.0
 # A state that an input has just lifted from 0 is blurred for a few steps.
-_LEAST_PATIENCE = 12
+_LEAST_PATIENCE = 16
 
 
 class Effort(NamedTuple):
@@ -94,7 +95,7 @@ def settings_for(lo: Floats, hi: Floats, effort: Effort, legs: int) -> Settings:
     attempts = np.minimum(effort.attempts[0] / np.clip(widths, 1e-9, 1.0), effort.attempts[1]) + 4 * legs
     # A narrow box that stays blurred has been lost to wrapping.
     patience = np.minimum(100 * widths, 1.0) * (effort.patience + legs * min(effort.patience, 4)) + _LEAST_PATIENCE
-    return Settings(*(pack(each, each) for each in (tolerance, attempts, patience)), order.astype(np.int64))
+    return Settings(points(tolerance), points(attempts), points(patience), order.astype(np.int64))
 
 
 class Stepper(NamedTuple):
@@ -177,7 +178,7 @@ def set_out(stepper: Stepper, regularity: Bundle, settings: Settings, bundle: in
     for i in range(len(stepper.margin)):
         stepper.margin[i] = stepper.peaks[i] = 0.0
     attempts, patience = settings.attempts[bundle], settings.patience[bundle]
-    return Pace(lower(0.0), lower(math.inf), lower(0.0), regularity, np.int64(0), np.int64(0), attempts, patience)
+    return Pace(lower(0.0), lower(math.inf), lower(0.0), regularity, NO_LANES, NO_LANES, attempts, patience)
 
 
 @helper
@@ -195,9 +196,7 @@ def enter(schedule: Schedule, index: int, settings: Settings, bundle: int, pace:
     )
     alive = pace.regularity >= Regularity.DEFINED.value
     leg = Leg(begin, length, settings.tolerance[bundle], settings.order[bundle])
-    return leg, Pace(
-        lower(0.0), pace.step, pace.peak, pace.regularity, alive, np.int64(0), pace.attempts, pace.patience
-    )
+    return leg, Pace(lower(0.0), pace.step, pace.peak, pace.regularity, alive, NO_LANES, pace.attempts, pace.patience)
 
 
 @helper
@@ -225,55 +224,57 @@ def _guess_box(stepper: Stepper, order: int, window: Bundle, rough: Mask) -> Bun
 
 
 @helper
+def _sum_up(stepper: Stepper, leg: Leg, pace: Pace, span: Bundle, floor: Bundle, usable: Mask) -> tuple[Mask, Bundle]:
+    """With the series on B in the registers, return where the step stays in B, and its error over what is allowed."""
+    file, series, order, rough = stepper.program.file, stepper.series, leg.order, pace.rough
+    window, power, horizon = hull(0.0, span), upper(span), magnitude(leg.begin) + leg.length
+    for _ in range(order - 1):
+        power = power * span
+    enclosed, worst = usable, lower(0.0)
+    for i in range(len(series)):
+        box, rate, top = file[i, 0], file[i, 1], file[i, order]
+        reach, end = taylor_sum(series, i, order, top, window), taylor_sum(series, i, order, top, span)
+        error, allowed = magnitude(top) * power, stepper.allowed[i] + floor
+        if rough:
+            reach = choose(rough, series[i, 0] + window * rate, reach)
+            end = choose(rough, series[i, 0] + span * rate, end)
+            error = choose(rough, magnitude(span * (width(rate) - width(series[i, 1]))), error)
+            allowed = choose(rough, _ROUGH_SHARE * allowed + horizon * magnitude(rate), allowed)
+        allowed = upper(leg.tolerance * allowed + _TINY)
+        stepper.reach[i], stepper.end[i], stepper.allowed[i] = reach, end, allowed
+        enclosed &= inside(reach, box) & inside(box, around(math.inf))
+        finite, margin = error < math.inf, upper(4.0 * smaller(error, allowed))
+        worst = larger(worst, choose(finite, upper(error / allowed), math.inf))
+        stepper.margin[i] = choose(pace.waiting & usable & finite, margin, stepper.margin[i])
+    return enclosed, worst
+
+
+@helper
 def attempt(stepper: Stepper, leg: Leg, pace: Pace) -> Trial:
     """Try a step from `stepper.start`. Where it is valid, `reach` and `end` enclose the states."""
-    program, series, order, rough = stepper.program, stepper.series, leg.order, pace.rough
-    file, n = program.file, len(series)
+    program, order, rough, n = stepper.program, leg.order, pace.rough, len(stepper.start)
     clock = upper(pace.clock + pace.step)
     arrives = ALL & ~(clock + 0.05 * pace.step < leg.length)
     span = choose(arrives, leg.length, clock) - pace.clock
     window, now = hull(0.0, span), leg.begin + pace.clock
     for i in range(n):
-        file[i, 0] = stepper.start[i]
-    file[n, 0] = now
+        program.file[i, 0] = stepper.start[i]
+    program.file[n, 0] = now
     expand(program, order - 1)
     peak = larger(pace.peak, _guess_box(stepper, order, window, rough))
-    file[n, 0] = now + window
+    program.file[n, 0] = now + window
     # B holds the start, so what is proved of the rates on B covers both expansions.
     expand(program, order)
     regularity = regularity_in_parameters(program.grades)
     defined, smooth = regularity >= Regularity.DEFINED.value, smooth_in_time(program.grades)
-    usable, power, horizon = defined & (smooth | rough), upper(span), magnitude(leg.begin) + leg.length
-    for _ in range(order - 1):
-        power = power * span
-    enclosed, worst = usable, lower(0.0)
-    for i in range(n):
-        reach, end = (
-            taylor_sum(series, i, order, file[i, order], window),
-            taylor_sum(series, i, order, file[i, order], span),
-        )
-        error, allowed = magnitude(file[i, order]) * power, stepper.allowed[i] + stepper.floor * peak
-        if rough:
-            reach, end = (
-                choose(rough, series[i, 0] + window * file[i, 1], reach),
-                choose(rough, series[i, 0] + span * file[i, 1], end),
-            )
-            error = choose(rough, magnitude(span * (width(file[i, 1]) - width(series[i, 1]))), error)
-            allowed = choose(rough, _ROUGH_SHARE * allowed + horizon * magnitude(file[i, 1]), allowed)
-        allowed = upper(leg.tolerance * allowed + _TINY)
-        stepper.reach[i], stepper.end[i], stepper.allowed[i] = reach, end, allowed
-        enclosed &= inside(reach, file[i, 0]) & inside(file[i, 0], around(math.inf)) & inside(end, file[i, 0])
-        finite = error < math.inf
-        worst = larger(worst, choose(finite, upper(error / allowed), math.inf))
-        stepper.margin[i] = choose(
-            pace.waiting & usable & finite, upper(4.0 * smaller(error, allowed)), stepper.margin[i]
-        )
-    gain = root(1.0 / larger(worst, _TINY))
+    usable = defined & (smooth | rough)
+    enclosed, worst = _sum_up(stepper, leg, pace, span, stepper.floor * peak, usable)
+    accurate, gain = usable & (worst <= 1.0), root(1.0 / larger(worst, _TINY))
     factor = choose(rough, gain, root(root(root(gain))) if order > 10 else root(root(gain)))
-    valid = enclosed & (worst <= 1.0)
-    factor = smaller(larger(middle(0.85 * factor), 0.1), choose(valid, 3.0, 0.8))
-    kinked = defined & ~smooth & ~rough
-    return Trial(clock, span, now + window, peak, regularity, arrives, valid, kinked, choose(usable, factor, 0.25))
+    factor = choose(usable, smaller(larger(middle(0.85 * factor), 0.1), choose(enclosed & accurate, 3.0, 0.8)), 0.25)
+    # A rough step that only needs a wider B is repeated: a shorter one might stop short of its kink for ever.
+    kinked = defined & ~smooth & ~rough | rough & accurate & ~enclosed
+    return Trial(clock, span, now + window, peak, regularity, arrives, enclosed & accurate, kinked, factor)
 
 
 @helper
@@ -295,12 +296,11 @@ def advance(leg: Leg, pace: Pace, trial: Trial, verdict: Verdict) -> Pace:
     step = choose(arrived & (factor >= 1.0), larger(step, smaller(pace.step, 1e300)), step)
     clock, waiting = choose(accepted, trial.clock, pace.clock), pace.waiting & ~arrived
     attempts = pace.attempts - choose(pace.waiting, 1.0, 0.0)
-    patience = pace.patience - choose(accepted & verdict.blurred, 1.0, 0.0)
+    patience = pace.patience - choose(accepted & verdict.blurred & ~pace.rough, 1.0, 0.0)
     crawling = accepted & ~pace.rough & (factor <= 1.0) & (100.0 * step < clock)
     crawling &= 30.0 * attempts * step < leg.length - clock
-    stuck = waiting & (crawling | ~(step >= 1e-2 * leg.tolerance * leg.length)) | pace.waiting & (
-        smaller(attempts, patience) < 0.0
-    )
+    stalled = crawling | ~(step >= 1e-2 * leg.tolerance * leg.length)
+    stuck = waiting & stalled | pace.waiting & (smaller(attempts, patience) < 0.0)
     regularity = choose(accepted, smaller(pace.regularity, verdict.regularity), pace.regularity)
     return Pace(
         clock,

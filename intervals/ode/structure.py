@@ -180,7 +180,7 @@ def _null_space(rows: Sequence[Sequence[Fraction]], n: int) -> list[list[int]]:
     """Return a basis, in small whole numbers, of the weights that every row annuls."""
     basis = [{i: Fraction(1)} for i in range(n)]
     for row in rows:
-        values = [sum(row[i] * weight for i, weight in vector.items() if row[i]) for vector in basis]
+        values = [Fraction(sum(row[i] * weight for i, weight in vector.items() if row[i])) for vector in basis]
         pivot = next((index for index, value in enumerate(values) if value), None)
         if pivot is not None:
             used, size = basis.pop(pivot), values.pop(pivot)

@@ -10,7 +10,7 @@ from intervals.arithmetic.operations import Regularity
 from intervals.arrays import Bytes, Floats, Ints
 from intervals.compiled import bare_jit
 from intervals.expression.tape import Enclosure
-from intervals.ode.bundles import Bundles, blank, ends, pack
+from intervals.ode.bundles import Bundles, blank, ends, pack, points
 
 
 class Record(NamedTuple):
@@ -27,15 +27,16 @@ class Record(NamedTuple):
         """Return a record that holds the initial values at moment 0."""
         first = pack(np.fmax(initial.lo[..., 0], -np.inf), np.fmin(initial.hi[..., 0], np.inf))
         record = cls(blank(len(first), moments, first.shape[1]), blank(len(first), moments))
-        record.values[:, 0], record.regularity[:, :1] = first, pack(initial.regularity, initial.regularity)
+        record.values[:, 0], record.regularity[:, :1] = first, points(initial.regularity)
         return record
 
 
 class Enclosing(Protocol):
     """A method of enclosure, prepared for one system and its times."""
 
-    names: Sequence[str]
-    """The quantities that it encloses: states and sensitivities."""
+    @property
+    def names(self) -> Sequence[str]:
+        """The quantities that it encloses: states and sensitivities."""
 
     def __call__(self, lo: Floats, hi: Floats) -> Record:
         """Enclose the quantities over bounded boxes (boxes, parameters) at each moment of the schedule."""

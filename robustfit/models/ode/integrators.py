@@ -132,7 +132,7 @@ class FunctionIntegrator:
     def _rates(self, parameters: Floats) -> Rates:
         def evaluate(x: Floats, t: float) -> Floats:
             try:
-                rates = np.asarray(self._rhs(t, x, parameters), dtype=float).ravel()
+                rates = np.asarray(self._rhs(t, x, parameters), dtype=np.float64).ravel()
             except (ArithmeticError, ValueError):
                 return np.full(len(x), np.nan)
             except Exception as error:

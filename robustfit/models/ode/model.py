@@ -224,7 +224,7 @@ class ODEModel(Model):
     def _experiments(self, rows: Ints) -> list[_Experiment]:
         """Group some observed values; `members` are positions among them."""
         names = [name for name in self.equations.covariates if name in self.equations.driving]
-        settings, group = np.empty((min(len(rows), 1), 0)), np.zeros(len(rows))
+        settings, group = np.empty((min(len(rows), 1), 0)), np.zeros(len(rows), dtype=np.intp)
         if names:
             table = np.column_stack([self._columns[name][rows] for name in names])
             settings, group = np.unique(table, axis=0, return_inverse=True)

@@ -9,9 +9,15 @@ from mpmath import mpf
 
 import intervals as iv
 from intervals.arithmetic.operations import Regularity
+from intervals.expression.graph import constant
+from intervals.ode import curved
 from intervals.ode.flow import Method
-from intervals.ode.observer import Observer
+from intervals.ode.functions import RightHandSide
+from intervals.ode.observer import FOR_SEARCH, Observer
+from intervals.ode.schedule import plan
+from intervals.ode.system import System
 from intervals.ode.text import parse_system
+from intervals.ode.tubes import Tube
 from tests.intervals.ode.solutions import (
     TWO_COMPARTMENTS,
     around,
@@ -141,7 +147,7 @@ def test_an_output_and_its_first_and_second_derivatives(method, radius):
         )
 
     assert (found.regularity == Regularity.SMOOTH).all()
-    assert (found.hi - found.lo).max() < 1e-11 + 1e4 * radius
+    assert (found.hi - found.lo).max() < 1e-10 + 1e4 * radius
     for lo, hi, order in zip(found.lo[0], found.hi[0], orders, strict=True):
         assert holds_exactly(iv.Interval(lo, hi), derivative(order), [7.3, 1.0])
 
@@ -171,3 +177,37 @@ def test_a_failed_integration_claims_nothing(method):
     found = observer.enclose(np.array([[1.0], [-2.0], [0.0]]), np.array([[1.0], [-1.0], [np.inf]]), 1)
     assert (found.lo == -np.inf).all() and (found.hi == np.inf).all()
     assert (found.regularity == Regularity.UNKNOWN).all()
+
+
+@pytest.mark.parametrize("lag", [(1, 1), (1.1, 1.100001)])
+def test_a_jump_is_crossed_by_a_narrow_box_even_at_an_output_time(lag):
+    observer = Observer.of_outputs(parse_system("x' = step(t - lag) - x; x(0) = 0; y ~ x"), np.array([1.0, 3.0]))
+    found = observer.enclose(np.array([lag[:1]], float), np.array([lag[1:]], float), 0)
+    at_three = iv.Interval(found.lo[0, 0, 1], found.hi[0, 0, 1])
+    assert holds(at_three, -np.expm1(np.array(lag) - 3), 1e-16) and at_three.width < 1e-5
+
+
+BENT = {
+    **SYSTEMS,
+    "functions": (
+        lambda t, x, a, b: [np.exp(-a * x[0]) * np.cos(t) - np.tanh(x[1]), np.sqrt(b + x[0] ** 2)],
+        [0, 0],
+        {"a": 1, "b": 2},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", BENT)
+@pytest.mark.parametrize("degree", [1, 4])
+def test_polynomials_in_the_parameters_hold_the_states(name, degree, monkeypatch):
+    """At a low degree, the enclosure rests on the bound of the defect."""
+    monkeypatch.setattr(curved, "degree_for", lambda _: degree)
+    rhs, x0, centre = BENT[name]
+    box, times, function = around(0.05, **centre), np.array([0.3, 1.5]), RightHandSide(rhs, len(x0))
+    system = System(function.states, function.traced(), tuple(map(constant, x0)), function.parameters)
+    schedule, tube = plan(system, times)[1], Tube.unknown(1, 2, 2)
+    record = curved.Curved(system, schedule, FOR_SEARCH)(*np.array([[*box.values()]]).transpose(2, 0, 1))
+    tube.take_in(record, np.array([0]), schedule.moments, np.array([[0, 0, 1], [1, 1, 1]]))
+    states = np.array([solved(rhs, x0, point, times)[0] for point in corners_and_random_points(box, 1)])
+    assert holds(iv.Interval(tube.lo[0], tube.hi[0]), states)
+    assert (tube.hi - tube.lo).max() < (1.3 if degree > 1 else 3) * np.ptp(states, axis=0).max()

@@ -29,7 +29,9 @@ def test_every_method_agrees_with_the_closed_form(method):
     data = {"t": TIMES, "y": DECAY["y"] + 2 * (TIMES == 5)}
     # With so few rows, Tukey's iteration for the scale has several fixed points.
     options = {"scale": 0.1} if method == "tukey" else {}
-    fit, closed = (rf.fit(model, data, method, **options) for model in ("x(0) = a; x' = -k*x; y ~ x", "y ~ a*exp(-k*t)"))
+    fit, closed = (
+        rf.fit(model, data, method, **options) for model in ("x(0) = a; x' = -k*x; y ~ x", "y ~ a*exp(-k*t)")
+    )
     assert fit.params == pytest.approx(closed.params, rel=1e-4)
     assert fit.stderr == pytest.approx(closed.stderr, rel=1e-2, nan_ok=True)
     assert method == "minimax" or list(fit.outliers) == list(closed.outliers)
