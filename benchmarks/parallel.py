@@ -1,4 +1,4 @@
-"""Time a long proof on one thread, on two, and on two Dask workers; measure its tasks; and watch a huge search's memory."""
+"""Time a long proof on one thread, two threads and two Dask workers, and watch the memory of a huge search."""
 
 import pickle
 import resource
@@ -11,7 +11,7 @@ import intervals as iv
 import robustfit as rf
 from intervals.search import cluster
 
-HARDER = simulated(100, 5)
+HARDER = simulated(100, 6)
 
 
 def prove(model, data, **options):
@@ -56,8 +56,9 @@ def traffic(client):
         fastest(lambda: client.gather(client.map(abs, range(200), pure=False)), seconds=1)[1] / 200,
     )
     print(
-        f"\n{count} tasks, of {sum(seconds) / count:.3f} s and {sum(sizes) / count / 1e3:.0f} kB on average. For each, the "
-        f"client spends {1e3 * (proof.seconds - sum(seconds)) / count:.1f} ms, and Dask {1e3 * trips:.1f} ms."
+        f"\n{count} tasks, of {sum(seconds) / count:.3f} s and {sum(sizes) / count / 1e3:.0f} kB on average. "
+        f"For each, the client spends {1e3 * (proof.seconds - sum(seconds)) / count:.1f} ms, "
+        f"and Dask {1e3 * trips:.1f} ms."
     )
 
 
@@ -67,7 +68,7 @@ def main():
     memory()
     print("| proof | boxes | one thread (s) | two threads | two Dask workers |\n| --- | ---: | ---: | ---: | ---: |")
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    problems = {"hbk": ("Y ~ .", DATA / "hbk.csv"), "100 rows, 5 parameters": ("y ~ .", HARDER)}
+    problems = {"hbk": ("Y ~ .", DATA / "hbk.csv"), "100 rows, 6 parameters": ("y ~ .", HARDER)}
     # An idle cluster would take a share of the cores from the threads.
     threaded = {
         name: [fastest(lambda args=args, count=count: prove(*args, workers=count)) for count in (1, 2)]
