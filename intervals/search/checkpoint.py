@@ -31,6 +31,7 @@ class Stored(NamedTuple):
     """The content of a checkpoint."""
 
     state: State
+    stage: int
     setting: dict[str, Floats]
 
 
@@ -44,11 +45,11 @@ class Checkpoint:
         self._saved_boxes = -1
 
     def resume(self) -> State | None:
-        """Return the stored state, or None if there is none yet."""
+        """Return the stored state, or None if there is none yet for this stage."""
         if self._path is None:
             return None
         stored = load(self._path, fingerprint(self._problem.identity()))
-        if stored is None:
+        if stored is None or stored.stage < self._problem.stage:
             check_writable(self._path)
             return None
         self._saved_boxes = stored.state.examined
@@ -89,6 +90,7 @@ def stored_setting(options: SearchOptions, identity: Sequence[Any]) -> dict[str,
 def _encode(problem: Problem, state: State) -> Iterator[bytes]:
     header = {
         "fingerprint": fingerprint(problem.identity()),
+        "stage": problem.stage,
         "variables": len(problem.lo),
         "waiting": sum(boxes.size for boxes in state.waiting),
         "finished": sum(boxes.size for boxes in state.finished),
@@ -177,4 +179,4 @@ def _decode(header: dict[str, Any], body: memoryview) -> Stored:
         Counter(header["discarded"]),
         [Progress(int(examined), int(remaining), *rest) for examined, remaining, *rest in history],
     )
-    return Stored(state, {name: _from_text(text) for name, text in header["setting"].items()})
+    return Stored(state, header["stage"], {name: _from_text(text) for name, text in header["setting"].items()})

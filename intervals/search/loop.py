@@ -6,6 +6,7 @@ which worker finishes first. A bundle stays on the books until its outcome is me
 
 import math
 from collections import deque
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -35,14 +36,19 @@ class Ending(NamedTuple):
     state: State
     stop: Stop | None
     warnings: list[str]
+    left: SearchOptions  # with what remains of the budget
 
     def remaining(self) -> Boxes:
         """Return all boxes that may hold a solution."""
         return joined([*self.state.finished, *self.state.waiting])
 
 
-def search(problem: Problem, options: SearchOptions) -> Ending:
-    """Run a search, from its checkpoint if it has one, until it is complete or out of budget."""
+def search(problem: Problem, options: SearchOptions, after: Ending | None = None) -> Ending:
+    """Run a search, from its checkpoint if it has one, until it is complete or out of budget.
+
+    A search that comes `after` another goes on with its counters and with the rest of its budget.
+    """
+    options = after.left if after else options
     require_rounding_to_nearest()
     checkpoint = Checkpoint(problem, options)
     with (
@@ -50,21 +56,21 @@ def search(problem: Problem, options: SearchOptions) -> Ending:
         workers_for(problem, options) as workers,
         Interrupts(on_terminate=options.checkpoint is not None) as interrupts,
     ):
-        run = _Run(problem, options, checkpoint.resume() or _first_state(problem), workers)
+        run = _Run(problem, options, checkpoint.resume() or _first_state(problem, after), workers)
         while not (stop := Stop.INTERRUPTED if interrupts.seen else run.exhausted()) and run.step():
             if checkpoint.due():
                 checkpoint.save(run.snapshot())
         state = run.snapshot(final=True)
         checkpoint.save(state)
-    if stop:
-        resume = "" if options.checkpoint is None else ", and it resumes from its checkpoint"
-        return Ending(state, stop, [*checkpoint.warnings, f"The search stopped {stop.value}{resume}."])
-    return Ending(state, None, checkpoint.warnings)
+    resume = "" if options.checkpoint is None else ", and it resumes from its checkpoint"
+    remarks = [f"The search stopped {stop.value}{resume}."] if stop else []
+    return Ending(state, stop, [*checkpoint.warnings, *remarks], run.budget_left())
 
 
-def _first_state(problem: Problem) -> State:
+def _first_state(problem: Problem, after: Ending | None) -> State:
     boxes, best = problem.start()
-    return State([boxes], [no_boxes(len(problem.lo))], best)
+    spent = (after.state.examined, after.state.seconds) if after else (0, 0.0)
+    return State([boxes], [no_boxes(len(problem.lo))], best, *spent)
 
 
 class _Run:
@@ -104,6 +110,10 @@ class _Run:
             Stop.STUCK: hopeless,
         }
         return next((stop for stop in spent if spent[stop]), None) if self.waiting() else None
+
+    def budget_left(self) -> SearchOptions:
+        seconds = max(1e-9, self.options.max_seconds - (clock() - self.started))
+        return replace(self.options, max_boxes=max(1, self.last_box - self.state.examined), max_seconds=seconds)
 
     def waiting(self) -> int:
         return self.pool.size + sum(task.boxes.size for task, _ in self.in_flight)

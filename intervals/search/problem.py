@@ -53,6 +53,8 @@ class Problem(ABC):
     minimises = False
     # Sides no wider than this are never split.
     floor = 0.0
+    # One question may take several searches in turn. They share a checkpoint, in which each replaces the one before.
+    stage = 0
 
     def __init__(self, lo: Floats, hi: Floats, tests: Mapping[str, Test], options: SearchOptions, work: int) -> None:
         """`work` is roughly the number of interval operations that examining one box takes."""

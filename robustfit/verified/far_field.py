@@ -37,6 +37,9 @@ class NoGrowthError(InputError):
 class _Directions(FitSearch):
     """Searches the faces d_j = 1, since -d gives the same rows as d. Only the lower bound matters."""
 
+    # Its bounds are not those of the fit's cost, so they are kept out of the progress that a user sees.
+    minimises = False
+
     def start(self) -> tuple[Boxes, Incumbent]:
         p = len(self.lo)
         return unexamined(2 * np.eye(p) - 1, np.ones((p, p))), Incumbent()
@@ -59,12 +62,12 @@ def radius(question: Question, rows: StraightRows, level: float, options: Search
         tame[:] = True
     far_rows = StraightRows(Interval(np.zeros(tame.sum())), rows.slopes[:, tame])
     median = replace(question, cost=MedianSquare(far_rows.count, int(h - np.sum(~tame))), improve=None)
-    loose = replace(options, rtol=1.8, atol=_NO_GROWTH, xtol=None, checkpoint=None, disable=("dual",), progress=None)
-    ending = search(_Directions(median, loose, far_rows, Ends(-np.ones(p), np.ones(p))), loose)
+    loose = replace(options, rtol=1.8, atol=_NO_GROWTH, xtol=None, disable=("dual",))
+    ending = search(_Directions(median, loose, far_rows, Ends(-np.ones(p), np.ones(p))), options)
     best = ending.state.best
     growth = ending.remaining().lower.min(initial=best.value)
     if best.value <= _NO_GROWTH:
         raise NoGrowthError(best.point)
-    if growth <= 0:
+    if ending.stop or growth <= 0:
         return math.inf, ending
     return float(((Interval(size) + offsets[tame].max()) / np.sqrt(Interval(growth))).hi), ending

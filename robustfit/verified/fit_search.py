@@ -37,6 +37,8 @@ class Question:
     improve: Callable[[Floats], Floats] | None = None
     # The setting in the checkpoint that is being resumed, if any.
     stored: Mapping[str, Floats] = field(default_factory=dict)
+    # What a checkpoint is to keep of how the question was set.
+    setting: Mapping[str, Floats] = field(default_factory=dict)
 
 
 def identity_of(rows: CurvedRows, cost_identity: Sequence[Any], box: Ends) -> Sequence[Any]:
@@ -76,6 +78,7 @@ class FitSearch(Minimisation):
         self.question, self.user_box, self.cost = question, question.box, question.cost
         self._certified: tuple[Ends, tuple[Ends, Bools]] | None = None
         super().__init__(box, self.all_tests(), options, work_for(self.rows, len(box.lo)))
+        self.setting = dict(question.setting)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "question": replace(self.question, improve=None)}

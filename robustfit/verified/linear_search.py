@@ -1,7 +1,7 @@
 """Set up the search for a model that is linear in its parameters."""
 
-import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,15 +27,16 @@ def linear_search(
     `weights` say how much each row counted in the local fit.
     """
     factors, p = question.rows.factors, len(names)
-    if setting := question.stored:
-        frame = Frame(setting["origin"], setting["basis"].reshape(p, p))
-        rows, box = rows_in(frame, coefficients, factors), Ends(setting["lo"], setting["hi"])
-        return WhitenedSearch(question, options, frame, rows, box), None
+    stored = question.stored
+    begun = Frame(stored["origin"], stored["basis"].reshape(p, p)) if stored else None
+    if begun and "lo" in stored:
+        rows, box = rows_in(begun, coefficients, factors), Ends(stored["lo"], stored["hi"])
+        return WhitenedSearch(question, options, begun, rows, box), None
 
     design = (coefficients[:-1] if factors is None else coefficients[:-1] * factors).mid.T
     bounded, before = bool(np.isfinite(question.box).all()), None
     # The search spends its time near the fit, so the rows that the fit kept should shape the coordinates.
-    whitened = whitening_frame(design * np.sqrt(weights + _SHARE_OF_REJECTED)[:, None], question.start)
+    whitened = begun or whitening_frame(design * np.sqrt(weights + _SHARE_OF_REJECTED)[:, None], question.start)
     if bounded:
         box = question.box
     elif whitened is None:
@@ -44,10 +45,12 @@ def linear_search(
         rows = rows_in(whitened, coefficients, factors)
         level = float(question.cost.upper(rows.offset.mag[None])[0])
         try:
-            reach, before = radius(question, rows, level, options)
+            reach, before = radius(
+                replace(question, setting={**question.setting, **whitened._asdict()}), rows, level, options
+            )
         except NoGrowthError as error:
             raise _no_growth(error, whitened, design, names) from None
-        if reach == math.inf and before.stop:
+        if before.stop:
             return None, before
         if not reach < 1e300:
             raise _needs_bounds("the residuals are too large for floating point", names)

@@ -64,9 +64,8 @@ class Prover:
             if stand_in and cost.scale == 0:
                 cost = replace(cost, scale=stand_in)
             bounds, start = bounds_of(cost, self.problem.n), np.clip(local.params, *self.box)
-            question = Question(
-                self.rows, bounds, self.box, start, identity, partial(polish, self.problem, cost), stored
-            )
+            improve, setting = partial(polish, self.problem, cost), {"tuning": tuning_of(local.cost)}
+            question = Question(self.rows, bounds, self.box, start, identity, improve, stored, setting)
             self._check_defined(local, start)
             searched = self._search(question, local)
             proof = searched.proof
@@ -104,13 +103,8 @@ class Prover:
         if local.scale == 0:
             # Telling exact rows from the others takes boxes that are narrow to the last digits.
             problem.resolution.precision = 1e-13
-        problem.setting["tuning"] = tuning_of(local.cost)
-        ending = search(problem, _left_after(before, self.options))
+        ending = search(problem, self.options, after=before)
         proof, boxes = conclude(problem, self.names, ending), ending.remaining()
-        if before is not None:
-            proof = replace(
-                proof, boxes=proof.boxes + before.state.examined, seconds=proof.seconds + before.state.seconds
-            )
         kept = boxes.lower <= ending.state.best.value
         proof = replace(proof, search_box=named_box(self.names, *self.box))
         return Searched(proof, problem.rows, Ends(boxes.lo[kept], boxes.hi[kept]))
@@ -185,13 +179,6 @@ def row_factors(problem: Problem) -> Interval | None:
         return None
     roots = Interval(1.0) if problem.weights is None else enclose(Op.SQRT, problem.weights)
     return roots if problem.sigma is None else roots / problem.sigma
-
-
-def _left_after(before: Ending | None, options: SearchOptions) -> SearchOptions:
-    if before is None:
-        return options
-    boxes = None if options.max_boxes is None else max(1, options.max_boxes - before.state.examined)
-    return replace(options, max_boxes=boxes, max_seconds=max(1e-3, options.max_seconds - before.state.seconds))
 
 
 def _holds(cluster: Cluster, params: Floats) -> bool:

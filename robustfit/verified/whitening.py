@@ -88,10 +88,12 @@ def rows_in(frame: Frame, coefficients: Interval, factors: Interval | None) -> S
 class WhitenedSearch(FitSearch):
     """The search in z, within the user's bounds if there are any."""
 
+    stage = 1
+
     def __init__(self, question: Question, options: SearchOptions, frame: Frame, rows: StraightRows, box: Ends) -> None:
         super().__init__(question, options, rows, box)
         self.frame = frame
-        self.setting = {"origin": frame.origin, "basis": frame.basis, "lo": box.lo, "hi": box.hi}
+        self.setting |= {**frame._asdict(), **box._asdict()}
         # One huge outlier makes the box huge, but says nothing about how finely to resolve it.
         typical = np.median(rows.offset.mag) + 1e-6 * np.abs(self.from_user(0 * frame.origin)).max()
         self.resolution = Resolution(np.minimum(self.span, 100 * typical or np.inf), options.xtol)

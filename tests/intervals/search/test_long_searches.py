@@ -118,7 +118,7 @@ def test_sets_and_roots_resume_too(tmp_path):
 def test_format_1_still_opens(tmp_path, data_dir):
     shutil.copytree(SAMPLES, tmp_path, dirs_exist_ok=True)
     proof = hard(checkpoint=tmp_path / "minimize-format-1", max_boxes=1)
-    assert proof.boxes == 41
+    assert proof.boxes == 3
     assert_proved(hard(checkpoint=tmp_path / "minimize-format-1"), -4, POINTS)
     for method, minimum in [("lts", 3.431334424), ("mm", 28.76785317)]:
         path = tmp_path / f"{method}-format-1"

@@ -167,6 +167,19 @@ def test_out_of_budget(data_dir, budget):
     )
 
 
+def test_small_budgets_get_through_both_stages_of_a_proof(data_dir, tmp_path):
+    def run():
+        options = {"method": "lts", "verify": True, "checkpoint": tmp_path / "c", "max_boxes": 400}
+        return rf.fit("stack.loss ~ .", data_dir / "stackloss.csv", **options).proof
+
+    proofs = [run()]
+    assert proofs[0].minimum[0] == 0 and math.isinf(proofs[0].minimizers[0].box["Intercept"][1])
+    while proofs[-1].status != "proved":
+        proofs.append(run())
+        assert 0 < proofs[-1].boxes - proofs[-2].boxes <= 400 and encloses(proofs[-1], 2.93239124611997)
+    assert run().boxes == proofs[-1].boxes
+
+
 def test_a_checkpoint_is_tied_to_the_data_and_the_cost(data_dir, tmp_path):
     stars = pd.read_csv(data_dir / "starsCYG.csv")
     options = {"verify": True, "checkpoint": tmp_path / "c"}
