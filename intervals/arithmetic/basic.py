@@ -23,12 +23,8 @@ def _on_ends(operation: Callable[..., Span]) -> Callable[..., Any]:
 add = _on_ends(spans.add)
 sub = _on_ends(spans.sub)
 mul = _on_ends(spans.mul)
-div = _on_ends(spans.div)
-sqr = _on_ends(spans.sqr)
-sqrt = _on_ends(spans.sqrt)
 meet = _on_ends(spans.meet)
 ratio = _on_ends(spans.ratio)
-mirror = _on_ends(spans.mirror)
 
 
 @for_numba(results=2)

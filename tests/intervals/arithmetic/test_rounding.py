@@ -33,7 +33,7 @@ def scalars(a, b):
 
 @numba.njit(error_model="numpy")
 def on_intervals(a, b):
-    return basic.add(*a, *b), basic.mul(*a, *b), basic.div(*a, *b), basic.scale(a[0], *b), basic.sqr(*a)
+    return basic.add(*a, *b), basic.mul(*a, *b), basic.ratio(*a, *b), basic.scale(a[0], *b), basic.meet(*a, 0.0, b[0])
 
 
 def test_scalars_round_as_exact_arithmetic_does():
@@ -53,7 +53,7 @@ def test_scalars_at_infinity_and_nan():
 
 
 def test_scalar_intervals():
-    assert on_intervals((-1.0, 2.0), (4.0, INF)) == ((3, INF), (-INF, INF), (-0.25, 0.5), (-INF, -4), (0, 4))
+    assert on_intervals((-1.0, 2.0), (4.0, INF)) == ((3, INF), (-INF, INF), (-0.25, 0.5), (-INF, -4), (0, 2))
     assert np.isnan(on_intervals((math.nan, math.nan), (0.0, 0.0))).all()
 
 
