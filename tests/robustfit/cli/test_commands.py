@@ -6,9 +6,7 @@ from pathlib import Path
 
 import pytest
 
-CLOSED_FORM = (
-    "d = sqrt((p1 - p2 + p3)^2 + 4*p1*p2); s = p1 + p2 + p3; y ~ p1/d*(exp((d - s)*t/2) - exp(-(d + s)*t/2))"
-)
+CLOSED_FORM = "d = sqrt((p1 - p2 + p3)^2 + 4*p1*p2); s = p1 + p2 + p3; y ~ p1/d*(exp((d - s)*t/2) - exp(-(d + s)*t/2))"
 DECAY = "x' = -k*x; x(0) = 1"
 
 

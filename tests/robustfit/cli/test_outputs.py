@@ -26,7 +26,9 @@ def marked_up(run):
 
 
 def test_out_holds_every_input_row(run):
-    Path("d.csv").write_text("id;x;y;weight\n007;1;-1,5;1\n008;2;;1\n009;3;-3,5;1\n010;4;40;1\n011;5;-5,5;1\n012;6;-6,5;1\n")
+    Path("d.csv").write_text(
+        "id;x;y;weight\n007;1;-1,5;1\n008;2;;1\n009;3;-3,5;1\n010;4;40;1\n011;5;-5,5;1\n012;6;-6,5;1\n"
+    )
     assert run("fit", "d.csv", "y ~ x", "--method", "lts", "--verify", "--out", "rows.csv").status == 0
     rows = read_rows("rows.csv")
     assert [row["id"] for row in rows] == ["007", "008", "009", "010", "011", "012"]
