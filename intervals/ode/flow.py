@@ -131,8 +131,10 @@ class Flow:
         return Taylor(self.extended(max(order - 1, 0)), self._schedule, self._effort._replace(patience=0))
 
     def _curved(self, _order: int) -> Enclosing:
-        # The high coefficients matter only beside the states themselves.
-        effort = self._effort._replace(accuracy=self._effort.accuracy / 10, floor=1.0, patience=0)
+        # The high coefficients matter only beside the states themselves, and each step is dear.
+        effort = self._effort._replace(
+            accuracy=self._effort.accuracy / 10, floor=1.0, attempts=(5_000, 5_000), patience=0
+        )
         return Curved(self.system, self._schedule, effort)
 
     def _muller(self, order: int) -> Enclosing:
