@@ -13,6 +13,8 @@ from robustfit.solvers.sampling import draw_points
 from robustfit.solvers.solution import Solution
 
 _TIE = 1e-7
+_LONGEST_TERM = 4
+_MOST_CELLS = 2_000_000
 
 
 def is_regular(batch: Batch, params: Floats) -> bool:
@@ -51,6 +53,29 @@ def preferred(batch: Batch, solutions: Sequence[Solution]) -> Solution:
     ceiling = _tie_with(batch, lowest.params)
     ties = [solution for solution in solutions if solution.rss[0] <= ceiling or solution is lowest]
     return min(ties, key=lambda solution: (not solution.converged[0], *_strangeness(batch, solution.params[0])))
+
+
+def likeliest_twin(batch: Batch, params: Floats) -> Floats:
+    """Exchange terms of the same form, such as two decays or two peaks, until they stand as a user expects them."""
+    problem = batch.problem
+    searched = [j for j in range(problem.p) if j not in problem.model.separable]
+    orders = []
+    for first, second in itertools.combinations(range(len(searched)), 2):
+        for size in range(1, min(second - first, len(searched) - second, _LONGEST_TERM) + 1):
+            one, other, order = searched[first : first + size], searched[second : second + size], np.arange(problem.p)
+            order[one + other] = other + one
+            orders.append(order)
+    if not orders or len(orders) * problem.n > _MOST_CELLS:
+        return params
+    ceiling = _tie_with(batch, params)
+    for _ in searched:
+        exchanged = batch.with_linear_solved(np.clip(params[0, np.array(orders)], *batch.bounds))
+        twins = exchanged[batch.rss(exchanged) <= ceiling]
+        best = min([params[0], *twins], key=lambda point: _strangeness(batch, point))
+        if np.array_equal(best, params[0]):
+            break
+        params = best[None]
+    return params
 
 
 def tidy_signs(problem: Problem, params: Floats) -> Floats:

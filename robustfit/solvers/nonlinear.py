@@ -11,7 +11,7 @@ from robustfit.models.problem import Problem
 from robustfit.solvers import step_rules
 from robustfit.solvers.batch import Batch, Bounds
 from robustfit.solvers.descent import descend
-from robustfit.solvers.judgement import is_flat_by_nature, is_regular, looks_like_noise, preferred
+from robustfit.solvers.judgement import is_flat_by_nature, is_regular, likeliest_twin, looks_like_noise, preferred
 from robustfit.solvers.quadratic import Quadratic
 from robustfit.solvers.simplex import hybrid, simplex
 from robustfit.solvers.solution import Iterate, Settings, Solution, Solver, Stop
@@ -96,6 +96,7 @@ def _from_start(batch: Batch, settings: Settings, rng: np.random.Generator) -> S
     direct = own.iterations[0] <= _DIRECT or batch.problem.model.effort < 1
     if direct and looks_like_noise(batch, own.params):
         return own
+    own = replace(own, params=likeliest_twin(batch, own.params))
     rival = _searched(batch, [own], settings, rng)
     if not (rival.converged[0] and rival.rss[0] < _CLEARLY_LOWER * own.rss[0] and is_regular(batch, rival.params)):
         return own
@@ -125,7 +126,8 @@ def _searched(batch: Batch, attempts: list[Solution], settings: Settings, rng: n
         best = _followed(best, project(batch, best.params, replace(settings, max_iterations=_PROJECTIONS)))
         best = _continued(batch, best, settings)
     best = _backed_up(batch, best, settings)
-    return replace(best, params=problem.canonical(best.params))
+    params = likeliest_twin(batch, best.params) if is_regular(batch, best.params) else best.params
+    return replace(best, params=problem.canonical(params))
 
 
 def _backed_up(batch: Batch, solution: Solution, settings: Settings) -> Solution:

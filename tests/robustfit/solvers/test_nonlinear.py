@@ -173,3 +173,11 @@ def test_starts_lie_within_the_bounds_and_ignore_outliers():
 def test_the_same_call_gives_the_same_digits():
     first, second = (rf.fit("y ~ a*exp(-k*x) + c", xy(DECAY + NOISE), "lts").to_dict() for _ in range(2))
     assert first == second
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_without_a_start_terms_of_one_form_come_in_ascending_order(seed):
+    x = np.linspace(0, 10, 60)
+    y = 3 * np.exp(-((x - 7) ** 2)) + np.exp(-(((x - 2) / 0.5) ** 2)) + np.resize(NOISE, 60) / 10
+    fit = rf.fit("y ~ a*exp(-((x - c)/w)^2) + b*exp(-((x - d)/v)^2)", xy(y, x), "ls", seed=seed)
+    assert values(fit.params) == pytest.approx([1, 2, 0.5, 3, 7, 1], abs=0.02)
