@@ -55,6 +55,11 @@ class Function:
         """Enclose by the Taylor form with the Hessian on the box, or where it is not smooth by `mean_value`."""
         return self._include(self._read(box, values), 2)
 
+    def is_defined(self, box: Mapping[str, Any] | None = None, /, **values: Any) -> Any:
+        """Say whether the function is proved to be defined at every point of the box."""
+        given = {name: Interval(0.0) + value for name, value in self._read(box, values).items()}
+        return (self._values(given)[1] >= Regularity.DEFINED)[..., 0][()]
+
     def gradient(self, at: Mapping[str, Any] | None = None, /, mode: str = "reverse", **values: Any) -> Any:
         """Return the first derivatives, by "reverse" (adjoint) or "forward" mode."""
         if mode not in ("forward", "reverse"):

@@ -79,6 +79,12 @@ def test_slopes_at_a_kink_cover_both_sides():
     assert iv.Function("step(x)").gradient(x=(0, 4))[0].hi == np.inf
 
 
+def test_a_root_of_a_range_across_zero_is_partly_undefined():
+    root = iv.Function("x^0.5")
+    assert root.natural(x=(-4, 9)) == iv.Interval(0, 3)
+    assert not root.is_defined(x=(-4, 9)) and root.is_defined(x=(0, 9))
+
+
 def test_published_natural_enclosures():
     for text, expected in [("x^4 - 4*x^2", (-48, 240)), ("x^2*(x^2 - 4)", (0, 192))]:
         found = iv.Function(text).natural(x=(2, 4))
