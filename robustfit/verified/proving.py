@@ -72,6 +72,7 @@ class Prover:
             remarks = on_clusters(proof, self.box) + ([] if quick else on_moving(question, local.cost.method, proof))
             if (params := self._better_point(question, local, proof)) is not None:
                 local = estimate_at(self.problem, options, local, params)
+            proof = _holding(proof, local.objective, self.options.rtol)
             scale = local.scale or stand_in or self._stand_in_scale(local) or 0.0
         if scale != local.scale:
             remarks.append(f"The fit is exact, with a scale of 0, so the proof uses a scale of {scale:.3g}.")
@@ -179,6 +180,13 @@ def row_factors(problem: Problem) -> Interval | None:
         return None
     roots = Interval(1.0) if problem.weights is None else enclose(Op.SQRT, problem.weights)
     return roots if problem.sigma is None else roots / problem.sigma
+
+
+def _holding(proof: Proof, objective: float, rtol: float) -> Proof:
+    """An objective computed in floats may fall just outside a sharp enclosure. Widening that is always safe."""
+    lo, hi = proof.minimum
+    is_near = lo * (1 - rtol / 4) <= objective <= hi * (1 + rtol / 4)
+    return replace(proof, minimum=(min(lo, objective), max(hi, objective))) if is_near else proof
 
 
 def _holds(cluster: Cluster, params: Floats) -> bool:

@@ -19,7 +19,7 @@ def assert_consistent(fit):
     proof = fit.proof
     assert proof.status == "proved"
     assert any(holds(cluster.box, [fit.params[name] for name in cluster.box]) for cluster in proof.minimizers)
-    assert proof.minimum[0] * (1 - 1e-9) <= fit.objective <= proof.minimum[1] * (1 + 1e-9)
+    assert proof.minimum[0] <= fit.objective <= proof.minimum[1]
     assert proof.minimum[1] - proof.minimum[0] <= 1e-6 * proof.minimum[1]
 
 
