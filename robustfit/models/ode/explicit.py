@@ -14,11 +14,11 @@ from intervals.arithmetic.operations import Op
 from intervals.arrays import Floats, Ints
 from intervals.compiled import bare_jit, helper
 
-OPERATIONS = frozenset(op for op in Op if op < Op.MEET and op is not Op.POLYGAMMA)
-
 _STAGES = 12
 _MAX_STEPS = 50_000
 _ERROR_AT_JUMP = 1e8
+# Beyond this, squares overflow, and fast growth would be taken for stiffness.
+_BLOWN_UP = 1e120
 # The method is stable up to |h λ| = 6.1. Steps that stay at this limit, with a long way to go, mean a stiff problem.
 _STABILITY_LIMIT = 5.0
 _STIFF_STREAK = 15
@@ -74,6 +74,16 @@ def tableau() -> Floats:
 
 
 @helper
+def _digamma(a: float) -> float:
+    """By reflection, a shift to where the asymptotic series has twelve digits, and that series."""
+    total, x = (-math.pi / math.tan(math.pi * a), 1 - a) if a < 0 else (0.0, a)
+    while x < 16:
+        total, x = total - 1 / x, x + 1
+    r = 1 / (x * x)
+    return total + math.log(x) - 0.5 / x - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r / 240)))
+
+
+@helper
 def _function(op: int, k: int, a: float, b: float) -> float:
     if op == Op.EXP:
         return math.exp(a)
@@ -119,6 +129,9 @@ def _function(op: int, k: int, a: float, b: float) -> float:
         return math.gamma(a)
     if op == Op.LGAMMA:
         return math.lgamma(a)
+    if op == Op.POLYGAMMA:
+        # Sensitivity equations hold first derivatives only.
+        return _digamma(a) if k == 0 else math.nan
     if math.isnan(a) or math.isnan(b):
         return math.nan
     if op == Op.ABS:
@@ -227,6 +240,8 @@ def _follow(course: Course, room: Room, floors: Floats, flips: Floats, times: Fl
             stop = flips[s] if t < flips[s] < stop else stop
         for i in range(course.principal):
             peak = max(peak, abs(x[i]))
+        if peak > _BLOWN_UP:
+            return Outcome.FAILED.value
         h = min(max(wanted, shortest), longest, stop - t)
         stiffness = _try_step(course, room, t, h)
         error = h * _error(course, room, floors, peak)

@@ -36,14 +36,14 @@ class GraphIntegrator:
         system = system.with_sensitivities(varied)
         rates, switches = separate_switches(system, constant_only=False)
         self.states, self._size, self._switches = system.states, len(rates), len(switches)
-        self._moving = [TIME, *system.states, *(switch.name for switch in switches)]
+        inputs = [TIME, *system.states, *(switch.name for switch in switches)]
         order = topological(rates)
-        moving = depending_on(order, self._moving)
+        moving = depending_on(order, inputs)
         steps = [node for node in order if node.args and node in moving]
         # What stays the same along a solution is computed once, outside the integrator.
         needed = [*(operand for node in steps for operand in node.args), *rates]
         constants = list(dict.fromkeys(node for node in needed if node not in moving))
-        register = {node: index for index, node in enumerate([*map(named, self._moving), *constants, *steps])}
+        register = {node: index for index, node in enumerate([*map(named, inputs), *constants, *steps])}
         code = [(n.op.value, n.value, register[n], register[n.args[0]], register[n.args[-1]]) for n in steps]
         self._course = Course(
             code=np.array(code, dtype=np.int64).reshape(-1, 5),
@@ -57,18 +57,14 @@ class GraphIntegrator:
         self._inputs = Program(
             [*system.initial, *(s.slope for s in switches), *constants, *(s.offset for s in switches)]
         )
-        self._interpreted = None if {node.op for node in steps} <= explicit.OPERATIONS else Program(rates)
 
     def __call__(self, values: Values, count: int, times: Floats) -> Floats:
         """Return states, then sensitivities, at ascending times: (count, times, states); NaN from where one fails."""
         registers, flips = self._registers_at_start(values, count)
         starts = Starts(registers, self._floors(values, count), flips)
-        out, left = np.full((count, len(times), self._size), np.nan), np.arange(count)
-        if self._interpreted is None:
-            left = np.flatnonzero(explicit.integrate(self._course, starts, times, out) == Outcome.STIFF)
-        for member in left:
-            own = {name: np.broadcast_to(value, count)[member] for name, value in values.items()}
-            out[member] = self._solve_stiff(own, Starts(*(rows[member] for rows in starts)), times)
+        out = np.full((count, len(times), self._size), np.nan)
+        for member in np.flatnonzero(explicit.integrate(self._course, starts, times, out) == Outcome.STIFF):
+            out[member] = self._solve_stiff(Starts(*(rows[member] for rows in starts)), times)
         return out
 
     def _registers_at_start(self, values: Values, count: int) -> tuple[Floats, Floats]:
@@ -86,14 +82,12 @@ class GraphIntegrator:
         floors[:, 0] = _STATE_FLOOR
         return np.repeat(floors, self._principal, axis=1)
 
-    def _solve_stiff(self, values: Values, start: Starts, times: Floats) -> Floats:
+    def _solve_stiff(self, start: Starts, times: Floats) -> Floats:
         (inputs, floors, flips), course = start, self._course
         file, rates, n = np.resize(inputs, course.registers), np.empty((1, self._size)), self._size
 
         def evaluate(x: Floats, t: float) -> Any:
             file[0], file[1 : 1 + n] = t, x
-            if self._interpreted is not None:
-                return self._interpreted({**values, **dict(zip(self._moving, file, strict=False))})
             explicit.evaluate(course.code, course.rates, file, rates, 0)
             return rates[0]
 
@@ -136,7 +130,10 @@ class FunctionIntegrator:
             except (ArithmeticError, ValueError):
                 return np.full(len(x), np.nan)
             except Exception as error:
-                raise InputError(f"The right-hand side raised {type(error).__name__}: {error}.") from error
+                raise InputError(
+                    f"The right-hand side raised {type(error).__name__}: {str(error).rstrip('.')}. "
+                    "If it takes its parameters as one vector, name them, as in params=['a', 'b']."
+                ) from error
             self._rhs.check_count(len(rates))
             return rates
 

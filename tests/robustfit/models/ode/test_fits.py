@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import robustfit as rf
+from intervals.expression.lowering import FUNCTIONS
 from tests.intervals.ode.solutions import TWO_COMPARTMENTS, second_compartment
 
 TIMES = np.arange(1.0, 13)
@@ -68,6 +69,19 @@ def test_a_column_of_doses_makes_separate_experiments():
     fit = rf.fit("x' = -k*x^2; x(0) = dose; y ~ x", {"t": t, "dose": dose, "y": dose / (1 + 0.2 * dose * t)}, "ls")
     assert fit.params == pytest.approx({"k": 0.2})
     assert any("separate experiment" in warning for warning in fit.warnings)
+
+
+@pytest.mark.parametrize("name", sorted(set(FUNCTIONS) - {"min", "max", "step"}))
+def test_every_function_and_its_slope_in_a_rate(name):
+    # The first state stays at a, so the second grows in a straight line.
+    value = f"{name}({{}}{' - 1' if name == 'lgamma' else ''})"
+    data = {
+        "t": TIMES[:3],
+        "y": rf.simulate(f"x' = {value.format(0.6)}; x(0) = 0", TIMES[:3]).lo[:, 0] + NOISE[:3] / 10,
+    }
+    fit = rf.fit(f"u' = 0; u(0) = a; x' = {value.format('u')}; x(0) = 0; y ~ x", data, "ls", {"a": 0.6}, solver="lm")
+    closed = rf.fit(f"y ~ t*{value.format('a')}", data, "ls", {"a": 0.6}, solver="lm")
+    assert (fit.params["a"], fit.stderr["a"]) == pytest.approx((closed.params["a"], closed.stderr["a"]), rel=1e-6)
 
 
 def test_a_stiff_system():
