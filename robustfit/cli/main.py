@@ -17,6 +17,7 @@ from robustfit.cli.minimize import minimize
 from robustfit.cli.models import models
 from robustfit.cli.output import ExitStatus, show
 from robustfit.cli.simulate import simulate
+from robustfit.cli.spelling import with_flags
 
 app = typer.Typer(
     add_completion=False,
@@ -50,7 +51,7 @@ def main() -> None:
     try:
         app(_protected(sys.argv[1:]), prog_name="robustfit")
     except InputError as error:
-        show(f"Error: {printable(str(error))}", sys.stderr)
+        show(f"Error: {printable(with_flags(str(error)))}", sys.stderr)
     except MemoryError:
         show("Error: Out of memory. Use fewer rows or parameters, or a lower --max-memory for a search.", sys.stderr)
     sys.exit(ExitStatus.BAD_INPUT)

@@ -13,12 +13,13 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn, TextIO
 
 import typer
 
-from intervals.errors import InputError
+from intervals.errors import InputError, suggestion
 from intervals.files import check_writable, whole_file, write_error
 from intervals.printable import printable
 from robustfit.cli.arguments import items
 from robustfit.cli.flags import flag
 from robustfit.cli.progress import ProgressLine
+from robustfit.cli.spelling import with_flags
 
 if TYPE_CHECKING:
     from robustfit.report.document import Document
@@ -27,6 +28,7 @@ Lines = Callable[[], Iterable[Sequence[Any]]]
 
 _NOT_TEXT = (".xlsx", ".xls", ".ods", ".parquet", ".json")
 _REMARKS_SHOWN = 30
+_PLOTS = ("fit", "residuals", "quantiles", "map", "parameters", "boxes", "gap", "tubes", "profiles", "structure")
 
 
 class ExitStatus(IntEnum):
@@ -65,6 +67,7 @@ class Delivery:
             from intervals.figures import check_picture_path
 
             check_picture_path(flags.plot)
+            _check_kinds(items(flags.kind))
         elif flags.kind:
             raise InputError("--kind chooses among the plots of --plot. Add --plot FILE.")
 
@@ -82,7 +85,7 @@ class Delivery:
         from robustfit.report.terminal import as_text
 
         document = present.describe(result)
-        document = document if model is None else replace(document, model=model)
+        document = replace(document, model=model or document.model, warnings=[*map(with_flags, document.warnings)])
         show(strict_json(result.to_dict()) if self._flags.json else as_text(document, remarks=False), sys.stdout)
         self._remark(document)
         for name, path in self._tables.items():
@@ -132,6 +135,13 @@ def _save(path: str, pieces: Iterable[bytes]) -> None:
             stream.writelines(pieces)
     except OSError as error:
         raise write_error(path, error) from None
+
+
+def _check_kinds(kinds: Sequence[str]) -> None:
+    """Which plots a result has is known only afterwards, but a misspelling need not wait for a long search."""
+    for kind in kinds:
+        if kind not in _PLOTS:
+            raise InputError(f"There is no plot '{kind}'.{suggestion(kind, _PLOTS)} --kind takes {', '.join(_PLOTS)}.")
 
 
 def _check_distinct(outputs: dict[str, str], inputs: Sequence[str | None]) -> None:

@@ -51,7 +51,7 @@ def classify(names: Iterable[str], context: Context) -> Names:
         elif own is not None and own not in written and name not in context.declared:
             columns[name] = own
             notes.append(
-                f"'{name}' was taken as the column '{own}', which differs only by case or spacing. "
+                f"'{name}' was taken as the column '{own}', which differs only by case, spacing or a unit. "
                 "To fit it as a parameter, give it a start or rename it."
             )
         else:

@@ -79,7 +79,14 @@ def _spool(given: Any, limit: int, what: str, stack: contextlib.ExitStack) -> IO
 
 
 def _similar_file(path: Path) -> str:
+    """Names are alike by their stems, since a shared ending alone would make any two short ones so."""
     try:
-        return suggestion(path.name, os.listdir(path.parent)) or " Check the path."
+        names = os.listdir(path.parent)
     except OSError:
-        return " Check the path."
+        names = []
+    alike = [name for name in names if suggestion(_stem(path.name), [_stem(name)])]
+    return suggestion(path.name, alike) or " Check the path."
+
+
+def _stem(name: str) -> str:
+    return name.partition(".")[0]

@@ -165,3 +165,34 @@ def test_bad_input_exits_with_2(run, words, cause):
     assert (result.status, result.out) == (2, "")
     assert cause in result.err
     assert result.err.count("Error") == 1
+
+
+@pytest.mark.parametrize(
+    ("words", "advice"),
+    [
+        (["minimize", "x^2 + y^2", "--bounds", "x=0:1"], "as in --bounds y=0:1."),
+        (["minimize", "(a*b - 2)^2", "--bounds", "1:4", "--max-boxes", "9"], "Raise --max-boxes."),
+        (["simulate", "x' = -k*x; x(0) = 1", "--times", "1"], "such as --bounds k=0.1:1, or use --fix."),
+        (["identify", "y ~ a*exp(-k*depth)"], "as in --inputs depth,"),
+        (["fit", "line.csv", "y ~ x", "--max-boxes", "9"], "Without --verify there is no search, so --max-boxes had"),
+        (["fit", "line.csv", "y ~ exp(k*x)", "--verify"], "as in --bounds k=0:10."),
+        (["fit", "line.csv", "max_boxes ~ x"], "no column 'max_boxes'"),
+        (["feasible", "line.csv", "y ~ a*x", "--bounds", "0:9", "--error", "0.01"], "(--outliers auto finds"),
+    ],
+)
+def test_advice_names_flags_and_not_python_keywords(run, words, advice):
+    Path("line.csv").write_text("x,y\n1,1\n2,2.2\n3,2.9\n4,4.1\n5,5.2\n")
+    assert advice in run(*words).err
+
+
+def test_a_misspelt_plot_is_refused_before_the_work(run, stars):
+    result = run("fit", *stars, "--plot", "stars.png", "--kind", "residual")
+    assert (result.status, result.out) == (2, "")
+    assert "Did you mean 'residuals'" in result.err
+
+
+@pytest.mark.parametrize(("name", "advice"), [("nope.csv", "Check the path"), ("stras.csv", "mean 'stars.csv'")])
+def test_only_a_similar_file_is_suggested(run, name, advice):
+    for other in ("eu.csv", "stars.csv"):
+        Path(other).touch()
+    assert advice in run("fit", name, "y ~ x").err
