@@ -41,6 +41,8 @@ class FeasibleSet(SetResult, Presentable):
     """
 
     outliers_allowed: int
+    fewest: bool
+    """Whether `outliers="auto"` proved that every smaller count leaves no parameters."""
     outliers: ProvedOutliers
     point: FrozenDict[str, float] | None
     n: int
@@ -116,6 +118,7 @@ def feasible(
     return FeasibleSet(
         **{**set_fields(problem, bound.names, ending, boxes, [*notes, *remarks]), "status": status},
         outliers_allowed=int(problem.limit(best)),
+        fewest=outliers == "auto" and status is Status.PROVED,
         outliers=judged,
         point=None if point is None else FrozenDict(zip(bound.names, point.tolist(), strict=True)),
         n=rows.count,

@@ -30,6 +30,8 @@ class Diagnostics:
     """A row whose `distance` exceeds this is a leverage point."""
     rows: Ints
     """0-based positions in the data as given."""
+    fitted: Floats
+    """The predictions by which rows are judged. For `lms` and `lts`, they are those of the refit."""
     scaled_residual: Floats
     weight: Floats
     leverage: Floats
@@ -52,13 +54,14 @@ class Diagnostics:
 
 
 def diagnose(problem: Problem, estimate: Estimate, flagged: Bools) -> Diagnostics:
-    jacobian = jacobian_at(problem, (estimate.reweighted or estimate).params)
+    params = (estimate.reweighted or estimate).params
+    jacobian, fitted = jacobian_at(problem, params), problem.model.predict(params[None])[0]
     # The rows that define a curve are remote in its Jacobian by nature, wherever they were measured.
     places = list(problem.model.predictors.values()) if problem.design is None else []
     distances = robust_distances(np.column_stack(places) if places else jacobian)
     kinds = np.array(list(RowKind), dtype=object)[flagged + 2 * (distances.values > distances.cutoff)]
     leverage = factorise_jacobian(problem, jacobian).leverage
-    columns = problem.model.rows, estimate.standardised, estimate.weights, leverage, distances.values, kinds
+    columns = problem.model.rows, fitted, estimate.standardised, estimate.weights, leverage, distances.values, kinds
     return Diagnostics(distances.cutoff, *map(read_only, columns))
 
 

@@ -4,7 +4,7 @@ from intervals.figures import Panel
 from intervals.search.state import Status
 from robustfit.api.feasible import FeasibleSet
 from robustfit.report.document import Document, Listing, Section
-from robustfit.report.proofs import outlier_verdicts
+from robustfit.report.proofs import as_proved, outlier_verdicts
 from robustfit.report.wording import (
     box_in_words,
     boxes_listing,
@@ -13,11 +13,13 @@ from robustfit.report.wording import (
     effort,
     enclosure,
     point_in_words,
+    sentence,
 )
 
 
 def describe(result: FeasibleSet) -> Document:
-    rows = "every row" if result.outliers_allowed == 0 else f"all but {counted(result.outliers_allowed, 'row')}"
+    allowed = counted(result.outliers_allowed, "row")
+    rows = f"all but {allowed}" if result.outliers_allowed else "every row"
     not_proved = ["Anything outside the searched bounds.", "That the model and the bound on the errors are right."]
     if result.status is Status.EMPTY:
         proved = finding = [f"Proved: no parameters within the bounds keep {rows} within the error."]
@@ -25,9 +27,12 @@ def describe(result: FeasibleSet) -> Document:
         clusters = clusters_below(len(result.clusters))
         cover = f"all parameters that keep {rows} within the error lie in {clusters}."
         opening = "Proved:" if result.status is Status.PROVED else "The search is incomplete. It is still certain that"
-        certain, doubtful = outlier_verdicts(result.outliers, "for all those parameters")
-        finding = [f"{opening} {cover}", *certain, *doubtful]
-        proved = [f"Within the bounds, {cover}", *certain]
+        used = len(result.table) - len(result.dropped)
+        certain, doubtful = outlier_verdicts(result.outliers, used, "for all those parameters")
+        if result.fewest and result.outliers_allowed:
+            certain.insert(0, f"no parameters within the bounds leave fewer than {allowed} outside the error.")
+        finding = [f"{opening} {cover}", *map(as_proved, certain), *doubtful]
+        proved = [f"Within the bounds, {cover}", *map(sentence, certain)]
         not_proved += ["That every point of a cluster is feasible: only those of its inner boxes are.", *doubtful]
         if result.point is None:
             not_proved.append("That any feasible parameters exist.")

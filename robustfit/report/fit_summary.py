@@ -9,7 +9,7 @@ from robustfit.api.fit_result import Fit
 from robustfit.estimators.results import Status
 from robustfit.report import proofs
 from robustfit.report.document import Document, Listing, Section
-from robustfit.report.wording import correlation_listing, counted, figure, listed, rows_named, verb
+from robustfit.report.wording import correlation_listing, counted, figure, listed, rows_named, sentence, verb
 
 METHOD_NAMES = {
     "ls": "Least-squares fit",
@@ -94,17 +94,21 @@ def _proof_finding(fit: Fit) -> list[str]:
     said = proofs.finding(proof)
     if proof.status is Proved.PROVED and len(proof.minimizers) > 1:
         said.append(
-            "The clusters fit equally well, to within the tolerance, so the data cannot choose between them. They are "
-            "probably twins, which give the same curve: 'robustfit identify' (rf.identify) examines that."
+            "The data cannot choose between the clusters, to within the tolerance. They are different curves that tie, "
+            "or twins, which give the same curve: 'robustfit identify' (rf.identify) finds twins."
         )
-    certain, doubtful = proofs.outlier_verdicts(proof.outliers, "at every global optimum")
+    certain, doubtful = _verdicts(fit)
     differing = (set(fit.outliers) ^ set(proof.outliers.proved)) - set(proof.outliers.undecided)
     if differing and fit.reweighted is not None:
         doubtful.append(
             f"The two lists differ in {rows_named(sorted(differing))}, because the first judges rows by the "
             "least-squares refit, and the proof by the trimmed optimum itself."
         )
-    return [*said, *certain, *doubtful]
+    return [*said, *map(proofs.as_proved, certain), *doubtful]
+
+
+def _verdicts(fit: Fit) -> tuple[list[str], list[str]]:
+    return proofs.outlier_verdicts(fit.proof.outliers, len(np.unique(fit.rows)), "at every global optimum")
 
 
 def _claims(fit: Fit) -> tuple[list[str], list[str]]:
@@ -115,9 +119,9 @@ def _claims(fit: Fit) -> tuple[list[str], list[str]]:
             statistical,
         ]
     proved, not_proved = proofs.claims(fit.proof, _cost(fit))
-    certain, doubtful = proofs.outlier_verdicts(fit.proof.outliers, "at every global optimum")
+    certain, doubtful = _verdicts(fit)
     scale = "The scale against which outliers are judged: it is the fit's own, held fixed."
-    return [*proved, *certain], [*not_proved, *doubtful, scale, statistical]
+    return [*proved, *map(sentence, certain)], [*not_proved, *doubtful, scale, statistical]
 
 
 def _cost(fit: Fit) -> str:
@@ -155,19 +159,20 @@ def _outliers(fit: Fit) -> list[str | Listing]:
     places = np.flatnonzero(fit.flagged)
     if not len(places):
         return []
-    found, response, fitted, outputs = fit.diagnostics, fit.response, fit.fitted, fit.outputs
+    found, response, outputs = fit.diagnostics, fit.response, fit.outputs
     places = places[np.argsort(-np.abs(found.scaled_residual[places]), kind="stable")]
     rows = [
         [
             str(found.rows[place] + 1) + ("" if outputs is None else f" ({outputs[place]})"),
             figure(response[place]),
-            figure(fitted[place]),
+            figure(found.fitted[place]),
             figure(found.scaled_residual[place], 3),
             found.kind[place],
         ]
         for place in places[:_OUTLIERS_TABULATED]
     ]
-    return [Listing(["row", "observed", "fitted", "residual/scale", "kind"], rows, (0, 4), len(places), brief=True)]
+    header = ["row", "observed", "fitted" if fit.reweighted is None else "refitted", "residual/scale", "kind"]
+    return [Listing(header, rows, (0, 4), len(places), brief=True)]
 
 
 def _quality(fit: Fit) -> list[str | Listing]:

@@ -57,7 +57,7 @@ def panels(result: Identification) -> list[Panel]:
         clusters = [twin.box for twin in twins.minimizers]
         found += cluster_panels(clusters, twins.search_box, "Values with the same outputs")
     if practice is not None and (region := practice.region) is not None:
-        found += cluster_panels(region.clusters, region.search_box, "The confidence region")
+        found += cluster_panels(region.clusters, region.search_box, "Boxes around the confidence region")
     return found or [
         Panel("structure", "Which unknowns perfect data would determine.", partial(_draw_verdicts, result))
     ]
@@ -122,8 +122,9 @@ def _twins_blocks(twins: Twins) -> list[str | Listing]:
     blocks: list[str | Listing] = [f"Reference point: {point_in_words(twins.at)}.", f"Compared: {twins.compared}."]
     if twins.continuum or not twins.minimizers:
         return blocks
+    other = "undecided" if twins.status == "incomplete" else "twin"
     remarks = [
-        ", ".join(["the reference" if twin.is_reference else "twin", *["unique"] * twin.unique])
+        ", ".join(["the reference" if twin.is_reference else other, *["unique"] * twin.unique])
         for twin in twins.minimizers
     ]
     clusters = boxes_listing([twin.box for twin in twins.minimizers], "cluster", remarks)
@@ -148,8 +149,9 @@ def _practical_blocks(practice: Practice) -> list[str | Listing]:
         [name, figure(profile.estimate), *map(figure, profile.interval), sides[profile.open_ends]]
         for name, profile in practice.profiles.items()
     ]
+    level = figure(100 * practice.level)
     blocks: list[str | Listing] = [
-        f"Least squares on {counted(practice.n, 'row')}, with {100 * practice.level:g}% profile-likelihood intervals:",
+        f"Least squares on {counted(practice.n, 'value')}, with {level}% profile-likelihood intervals:",
         Listing(["parameter", "estimate", "from", "to", ""], rows, (0, 4)),
     ]
     names = list(practice.profiles)

@@ -82,17 +82,22 @@ def claims(proof: Proof, cost: str) -> tuple[list[str], list[str]]:
     return proved, not_proved
 
 
-def outlier_verdicts(outliers: Any, where: str) -> tuple[list[str], list[str]]:
-    """Return what is certain of the rows `where`, as in "at every global optimum", and what is not."""
+def outlier_verdicts(outliers: Any, rows: int, where: str) -> tuple[list[str], list[str]]:
+    """Return clauses on what is certain of the rows `where`, as in "at every optimum", and sentences on what is not."""
     proved, undecided = outliers.proved, outliers.undecided
     certain, doubtful = [], []
     if proved:
-        certain.append(f"Proved: {rows_named(proved)} {verb(len(proved), 'is an outlier', 'are outliers')} {where}.")
+        certain.append(f"{rows_named(proved)} {verb(len(proved), 'is an outlier', 'are outliers')} {where}.")
     if undecided:
         doubtful.append(f"The search could not decide either way about {rows_named(undecided)}.")
-    exception = ", but for those left undecided" * bool(undecided)
-    certain.append(f"Proved: no {'other ' * bool(proved)}row is an outlier{exception}.")
+    if len(proved) + len(undecided) < rows:
+        exception = ", but for those left undecided" * bool(undecided)
+        certain.append(f"no {'other ' * bool(proved)}row is an outlier{exception}.")
     return certain, doubtful
+
+
+def as_proved(clause: str) -> str:
+    return f"Proved: {clause}"
 
 
 def _domain(proof: Proof) -> str:

@@ -8,7 +8,7 @@ from intervals.arithmetic.interval import Interval
 from intervals.figures import Panel
 from robustfit.api.simulate import Simulation
 from robustfit.report.document import Document, Listing, Section
-from robustfit.report.wording import box_in_words, enclosure, figure
+from robustfit.report.wording import box_in_words, enclosure, figure, sentence
 
 _COLUMNS_TO_A_TABLE = 3
 _TIMES_TABULATED = 2000
@@ -27,7 +27,7 @@ def describe(result: Simulation) -> Document:
     ]
     not_proved = ["Anything between the listed times.", "That every value in an interval is reached."]
     title = f"Guaranteed trajectories (method {result.method})"
-    return Document(title, result.text, finding, sections, [claim[0].upper() + claim[1:]], not_proved, result.warnings)
+    return Document(title, result.text, finding, sections, [sentence(claim)], not_proved, result.warnings)
 
 
 def panels(result: Simulation) -> list[Panel]:

@@ -43,6 +43,10 @@ def rows_named(positions: Sequence[int]) -> str:
     return f"row{'s' * (len(positions) != 1)} {listed(int(position) + 1 for position in positions)}"
 
 
+def sentence(clause: str) -> str:
+    return clause[0].upper() + clause[1:]
+
+
 def verb(count: int, singular: str, plural: str) -> str:
     return singular if count == 1 else plural
 

@@ -61,8 +61,8 @@ def on_clusters(proof: Proof, box: Ends) -> list[str]:
         )
     if len(proof.minimizers) > 1:
         remarks.append(
-            f"{len(proof.minimizers)} separate sets of parameters fit equally well: they are twins, which these data "
-            "cannot tell apart. `robustfit identify` (rf.identify) says whether other data could."
+            f"The estimates are only one of {len(proof.minimizers)} separate sets of parameters that fit equally well. "
+            "If these are twins, which `robustfit identify` tells, no more data of this kind can choose among them."
         )
     return remarks
 

@@ -112,3 +112,36 @@ def test_an_unknown_plot_or_format_is_refused(tmp_path):
     with pytest.raises(rf.InputError, match="png"):
         proof.plot(tmp_path / "p.doc")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_outlier_table_of_a_trimmed_fit_adds_up(data_dir):
+    fit = rf.fit("log.light ~ log.Te", data_dir / "starsCYG.csv", "lts")
+    worst = next(line for line in fit.summary().splitlines() if line.startswith("  34 "))
+    observed, fitted, scaled = map(float, worst.split()[1:4])
+    assert (observed - fitted) / fit.scale == pytest.approx(scaled, abs=0.01)
+
+
+def test_two_lines_that_tie_are_not_declared_twins():
+    fit = rf.fit("y ~ x", {"x": [0, 1, 2] * 2, "y": [0, 0, 0, 1, 1, 1]}, "lts", h=3, verify=True)
+    words = " ".join(fit.summary().split())
+    assert "different curves that tie" in words
+    assert "they are twins" not in words.lower()
+
+
+def test_nothing_is_called_proved_of_rows_that_are_all_undecided():
+    found = rf.feasible("y ~ a*exp(k*x)", {"x": X, "y": 2 + NOISE}, (-9, 9), error=0.2, outliers=3, max_boxes=1)
+    assert len(found.outliers.undecided) == len(X)
+    assert "Proved" not in found.summary()
+
+
+@pytest.mark.parametrize(("outliers", "said"), [("auto", True), (2, False)])
+def test_a_feasible_set_says_when_its_count_is_the_least(outliers, said):
+    found = rf.feasible("y ~ a*x", {"x": X, "y": np.where(X == 3, 50, X + NOISE)}, (0, 5), 0.2, outliers)
+    assert ("leave fewer than" in " ".join(found.summary().split())) is said
+
+
+def test_an_unfinished_search_names_no_cluster_a_twin():
+    result = rf.identify("y ~ a*sin(b*x + c)", bounds=(-4, 4), max_boxes=20)
+    remarks = [line.split("]")[-1].strip() for line in result.summary().splitlines() if "]" in line]
+    assert "undecided" in remarks
+    assert "twin" not in remarks
