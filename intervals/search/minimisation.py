@@ -105,6 +105,8 @@ def conclude(problem: Minimisation, names: Sequence[str], ending: Ending) -> Pro
 
 
 def _verdict(problem: Minimisation, boxes: Boxes, best: Incumbent, ending: Ending) -> tuple[Status, list[str]]:
+    if not boxes.size and best.point is not None:
+        raise RuntimeError("The search discarded every box, yet the cost is defined in one. This is a bug: report it.")
     if not boxes.size:
         return Status.EMPTY, ["The cost is defined nowhere in the search box. Check the bounds against its domain."]
     if boxes.lower.min() == -math.inf and ending.stop in (None, Stop.STUCK):

@@ -16,7 +16,7 @@ from intervals.search.options import SearchOptions
 Test = Callable[[Any, Batch], None]
 
 # The Python overhead of examining a batch, in interval operations.
-_BATCH_OVERHEAD = 100_000
+_BATCH_OVERHEAD = 250_000
 
 
 class Resolution:
@@ -67,7 +67,7 @@ class Problem(ABC):
         self.tests = {name: test for name, test in tests.items() if name not in options.disable}
         self.resolution = Resolution(self.span, options.xtol)
         self.small_batch = min(max(_BATCH_OVERHEAD // work, 4), 256)
-        self.large_batch = min(max(100 * _BATCH_OVERHEAD // work, 16), 4096)
+        self.large_batch = min(max(40 * _BATCH_OVERHEAD // work, 16), 4096)
         # Numbers that were derived in floating point and shape the boxes' meaning. A checkpoint keeps them.
         self.setting: dict[str, Floats] = {}
 
