@@ -42,7 +42,7 @@ def interpret(name: str, cells: Any, options: ReadOptions, habits: Habits) -> Co
     if column is None:
         return _labelled(distinct, options)
     unusual = ", ".join(map(repr, sorted(absent - MISSING_LABELS)))
-    notes = (*column.notes, f"In column '{name}', {unusual} counts as missing.") if unusual else column.notes
+    notes = (*column.notes, f"Taken as missing in column '{name}': {unusual}.") if unusual else column.notes
     values = column.values if column.clock else _without_codes(column.values, options)
     return Column(name, values, clock=column.clock, notes=notes)
 
