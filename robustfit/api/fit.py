@@ -66,7 +66,7 @@ def fit(
     inputs = gather(model, data, x, y, arguments.start)
     solve = _solve_and_prove if flag(verify, "verify") else _solve
     if by is not None:
-        return fit_groups(Plan(inputs, arguments, checked, solve), by, batched=not verify)
+        return fit_groups(Plan(inputs, arguments, checked, solve), by, proving=bool(verify))
     return solve(prepare(inputs, arguments, checked))
 
 

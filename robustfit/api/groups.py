@@ -8,6 +8,7 @@ import numpy as np
 
 from intervals.arrays import Floats, Ints
 from intervals.errors import InputError
+from intervals.search.interrupts import Interrupts
 from robustfit.api.group_fit import Block, Outcome, Plan, Single
 from robustfit.api.group_results import GroupedFits, Label
 from robustfit.api.job import Job
@@ -25,8 +26,8 @@ _MOST_PILOTS = 8
 _TASKS_PER_THREAD = 4
 
 
-def fit_groups(plan: Plan, by: Any, batched: bool) -> GroupedFits:
-    """Fit each group of the column `by`. Without `batched`, as for a proof, every group is solved on its own."""
+def fit_groups(plan: Plan, by: Any, proving: bool) -> GroupedFits:
+    """Fit each group of the column `by`. When `proving`, every group is solved on its own."""
     if not isinstance(by, str):
         raise InputError(f"by must be the name of one column, not {by!r}. For several, join them into one column.")
     search = dict(plan.options.search)
@@ -39,8 +40,11 @@ def fit_groups(plan: Plan, by: Any, batched: bool) -> GroupedFits:
     plan = replace(plan, inputs=replace(plan.inputs, by=by), options=replace(plan.options, search=search))
     labels, groups, notes = _split(table, by)
     _check_shared_input(plan, groups)
-    batched = batched and _is_plain_least_squares(plan)
-    outcomes = _fit_all(plan, groups, batched) if scheduler is None else _on_cluster(plan, groups, batched, scheduler)
+    batched = not proving and _is_plain_least_squares(plan)
+    if scheduler is not None:
+        outcomes = _on_cluster(plan, groups, batched, scheduler)
+    else:
+        outcomes = _prove_all(plan, groups) if proving else _fit_all(plan, groups, batched)
     if all(isinstance(outcome, str) for outcome in outcomes):
         raise InputError(f"No group of '{by}' could be fitted. For {labels[0]!r}: {outcomes[0]}")
     return GroupedFits(plan, by, dict(zip(labels, zip(groups, outcomes, strict=True), strict=True)), notes)
@@ -105,6 +109,12 @@ def _fit_one(plan: Plan, rows: Ints) -> Outcome:
         return str(error)
     except Exception as error:  # a user's function may raise anything, and must not cost the other groups
         return f"{type(error).__name__}: {error}"
+
+
+def _prove_all(plan: Plan, groups: list[Ints]) -> list[Outcome]:
+    """Ctrl-C ends the whole run, and not just one group's search. The groups done so far are kept."""
+    with Interrupts(on_terminate=False) as interrupts:
+        return ["The run was interrupted before it." if interrupts.seen else _fit_one(plan, rows) for rows in groups]
 
 
 def _fit_all(plan: Plan, groups: list[Ints], batched: bool) -> list[Outcome]:

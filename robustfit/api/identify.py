@@ -11,6 +11,7 @@ from intervals.arrays import Floats
 from intervals.errors import InputError
 from intervals.expression.derived import Ends
 from intervals.first_run import finishes_compiling
+from intervals.search.interrupts import Interrupts
 from intervals.search.options import SearchOptions
 from robustfit.api.arguments import as_mapping, declared_names, is_list, parameter_values, whole_number
 from robustfit.api.fit_result import Fit
@@ -143,10 +144,11 @@ def _answer(request: _Request, level: float, seed: int, search: SearchOptions) -
     # A known 0.1 means the decimal here, so that it shows as such in a combination.
     decimals = {name: Fraction(repr(value)) for name, value in request.fixed.items()}
     structure = analyse_structure(subject.experiment.fix(decimals), at, seed)
-    twins = find_twins(experiment, structure, at, box, search, seed) if searchable else None
-    if job is not None and practice is not None and searchable:
-        options = replace(search, checkpoint=None)
-        practice = with_region(practice, job.problem, structure.rank, job.options.absolute_sigma, options)
+    with Interrupts(on_terminate=False):
+        twins = find_twins(experiment, structure, at, box, search, seed) if searchable else None
+        if job is not None and practice is not None and searchable:
+            options = replace(search, checkpoint=None)
+            practice = with_region(practice, job.problem, structure.rank, job.options.absolute_sigma, options)
     table = None if job is None else job.inputs.table
     return Identification(subject.text, subject.inputs, structure, twins, practice, tuple(notes), table)
 

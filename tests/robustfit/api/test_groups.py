@@ -157,3 +157,13 @@ def test_groups_spread_over_dask():
         spread = rf.fit(DECAY, frame, method="ls", by="g", scheduler=client)
     assert len(stream.data) > 2
     assert spread.to_dict() == local.to_dict()
+
+
+def test_ctrl_c_ends_the_proofs_of_all_groups(ctrl_c):
+    x = np.arange(36.0)
+    data = {"x": x, "y": x + np.sin(x * x), "g": list("abc") * 12}
+    fits = rf.fit("y ~ x", data, "lts", by="g", verify=True, bounds=(-99, 99), progress=ctrl_c)
+    assert fits["a"].proof.status == "incomplete"
+    assert list(fits.failures) == ["b", "c"]
+    assert "interrupted" in fits.failures["b"]
+    assert rf.fit("y ~ x", data, "lts", by="g", verify=True).complete

@@ -104,3 +104,11 @@ def branching(x, a):
 def test_bad_input(model, options, message):
     with pytest.raises(rf.InputError, match=message):
         rf.identify(model, **options)
+
+
+def test_ctrl_c_in_the_search_for_twins_ends_that_of_the_region_too(data_dir, ctrl_c):
+    result = rf.identify("y ~ a*t/(b + t)", data_dir / "enzyme.csv", (0.01, 10), progress=ctrl_c)
+    assert (result.twins.status, result.practical.region.status) == ("incomplete", "incomplete")
+    (piece,) = result.practical.region.clusters
+    assert piece["a"][0] <= 0.3618369 <= piece["a"][1]
+    assert "incomplete" in result.summary()
