@@ -18,7 +18,7 @@ from intervals.ode.system import TIME, System, private
 from intervals.ode.tubes import Tube
 
 FOR_SEARCH = Effort(
-    accuracy=1e-4, own_floor=1e-2, floor=1e-8, waste=0.05, attempts=(300, 100_000), patience=250, tightest=1e-13
+    accuracy=1e-4, own_floor=1e-2, floor=1e-8, waste=0.05, attempts=(300, 20_000), patience=250, tightest=1e-13
 )
 
 

@@ -298,7 +298,8 @@ def advance(leg: Leg, pace: Pace, trial: Trial, verdict: Verdict) -> Pace:
     attempts = pace.attempts - choose(pace.waiting, 1.0, 0.0)
     patience = pace.patience - choose(accepted & verdict.blurred & ~pace.rough, 1.0, 0.0)
     crawling = accepted & ~pace.rough & (factor <= 1.0) & (100.0 * step < clock)
-    crawling &= 30.0 * attempts * step < leg.length - clock
+    # Short steps may be a passing transient, unless the enclosure is blurred too.
+    crawling &= choose(verdict.blurred, 30.0, 3000.0) * attempts * step < leg.length - clock
     stalled = crawling | ~(step >= 1e-2 * leg.tolerance * leg.length)
     stuck = waiting & stalled | pace.waiting & (smaller(attempts, patience) < 0.0)
     regularity = choose(accepted, smaller(pace.regularity, verdict.regularity), pace.regularity)

@@ -58,7 +58,7 @@ def test_the_feasible_set_holds_the_truth_and_its_twin(data_dir):
             "x' = -V*x/(K + x); x(0) = 10; y ~ x",
             lambda V, K: K * lambertw(10 / K * np.exp((10 - V * TIMES) / K)).real,
             {"V": 1.5, "K": 3},
-            (0.1, 10),
+            (0.01, 100),
         ),
         (
             "g' = -ka*g; c' = ka*g - ke*c; g(0) = 100; c(0) = 0; y ~ c/V",
