@@ -44,7 +44,7 @@ class Tape:
     Only the first `graded` outputs (by default, all) count toward the regularity. Where those are LIPSCHITZ, further
     outputs that are their first derivatives enclose every slope; where they are SMOOTH, so do higher derivatives.
     With `along`, the regularity is that of the outputs as functions of those variables alone, the others being held at
-    any values for which the outputs are defined.
+    any values for which the outputs are defined. A `held` variable encloses one constant, as a column does.
 
     Registers are numbered variables first, then columns, then constants. Each row of `code` is (op, k, target, a, b,
     grading), and the rows from `row_start` on depend on the columns.
@@ -57,6 +57,7 @@ class Tape:
         columns: Sequence[str] = (),
         graded: int | None = None,
         along: Sequence[str] | None = None,
+        held: Sequence[str] = (),
     ) -> None:
         self.variables, self.columns = tuple(variables), tuple(columns)
         order = topological(outputs)
@@ -73,7 +74,7 @@ class Tape:
         kept = {*register, *outputs, *(operand for node in per_row for operand in node.args if operand not in by_row)}
         self.registers = _allocate(per_box + per_row, register, kept)
 
-        varying = depending_on(order, variables)
+        varying = depending_on(order, set(variables) - set(held))
         judged = set(order if graded is None else topological(outputs[:graded]))
         if along is not None:
             judged &= depending_on(order, along)

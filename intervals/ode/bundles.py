@@ -206,6 +206,13 @@ def middle(a: Span) -> Span:
 
 
 @on_bundles
+def finite_middle(a: Span) -> Span:
+    """A point to expand about. It must be a number, as products would turn a NaN into 0 and lose the enclosure."""
+    centre = 0.5 * a.lo + 0.5 * a.hi
+    return spans.point(where(abs(centre) < np.inf, centre, 0.0))
+
+
+@on_bundles
 def magnitude(a: Span) -> Span:
     return spans.point(maximum(abs(a.lo), abs(a.hi)))
 

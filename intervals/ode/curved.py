@@ -31,13 +31,13 @@ from intervals.ode.bundles import (
     blank,
     choose,
     divided,
+    finite_middle,
     hull,
     inside,
     larger,
     lower,
     magnitude,
     meet,
-    middle,
     pack,
     upper,
 )
@@ -206,11 +206,11 @@ def _bound_drift(room: Curves, trial: Trial) -> Mask:
 
 @helper
 def _round_off(room: Curves, i: int, new: Bundles, first: int, lanes: Mask) -> Bundle:
-    """Take the middles of enclosures as a state's coefficients, and return what that leaves out."""
+    """Take the finite_middles of enclosures as a state's coefficients, and return what that leaves out."""
     left_out = lower(0.0)
     for m in range(len(room.powers)):
-        room.coefficients[i, m] = choose(lanes, middle(new[first + m]), room.coefficients[i, m])
-        left_out += (new[first + m] - middle(new[first + m])) * room.powers[m]
+        room.coefficients[i, m] = choose(lanes, finite_middle(new[first + m]), room.coefficients[i, m])
+        left_out += (new[first + m] - finite_middle(new[first + m])) * room.powers[m]
     return left_out
 
 

@@ -14,6 +14,7 @@ from intervals.ode.bundles import (
     around,
     blank,
     choose,
+    finite_middle,
     inside,
     larger,
     lower,
@@ -129,7 +130,7 @@ def place(frame: Frame, start: Bundles) -> None:
         for j in range(n):
             frame.axes[i, j] = start[n + n * j + i] = 1.0 if i == j else 0.0
         for k in range(columns):
-            frame.centre[i, k] = middle(frame.image[i, k])
+            frame.centre[i, k] = finite_middle(frame.image[i, k])
             frame.errors[i, k] = frame.image[i, k] - frame.centre[i, k]
 
 
@@ -163,7 +164,7 @@ def carry(frame: Frame, lanes: Mask) -> None:
     _product(frame.shear, frame.errors, frame.new_errors)
     for i in range(n):
         for k in range(columns):
-            centre = middle(frame.image[i, k])
+            centre = finite_middle(frame.image[i, k])
             frame.centre[i, k] = choose(lanes, centre, frame.centre[i, k])
             frame.image[i, k] -= centre
         for j in range(n):

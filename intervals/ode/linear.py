@@ -84,12 +84,14 @@ class Linear:
         low, high = np.fmax(low, -np.inf), np.fmin(high, np.inf)
         sizes = np.maximum(-low[:, :, 0], high[:, :, 0]).max(axis=1)
         weights = _balancing_weights(sizes, longest)
+        # The reciprocal of a subnormal time overflows, and a step of 0 would never climb the ladder.
+        slowest = 1 / max(longest, 1e-300)
         with np.errstate(all="ignore"):
-            norms = np.maximum((sizes @ weights / weights).max(axis=1), 1 / longest)
+            norms = np.maximum((sizes @ weights / weights).max(axis=1), slowest)
             usable = norms * longest < 2.0 ** (MAX_RUNGS - 9)
         widths = relative_width(lo, hi)
         largest, terms = np.where((widths * self._effort.accuracy < 1e-7)[:, None], _NARROW, _WIDE).T
-        steps = np.exp2(least(np.floor(np.log2(largest / np.where(usable, norms, 1 / longest)))))
+        steps = np.exp2(least(np.floor(np.log2(largest / np.where(usable, norms, slowest)))))
         regularity = found.regularity * usable[:, None]
         matrices = Matrices(pack(low, high), points(regularity), steps, -least(-terms).astype(np.int64))
         follow(self._ladder(weights, pooling=bool(widths.any())), self._route, matrices, record)

@@ -108,7 +108,7 @@ class _Gauge:
         outputs = [self._value, *first, *second]
         used = set(names_in(outputs))
         taken = [name for name in self._flow.extended(order).states if name in used]
-        return Tape(outputs, [*taken, *system.parameters, *self._given_names], graded=1), taken
+        return Tape(outputs, [*taken, *system.parameters, *self._given_names], graded=1, held=self._given_names), taken
 
     def read(self, tube: Tube, names: list[str], lo: Floats, hi: Floats, order: int) -> Enclosure:
         tape, taken = self.prepared(order)

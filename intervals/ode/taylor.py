@@ -89,8 +89,9 @@ class Taylor:
         n, p, legs = self._n, lo.shape[1], len(self._schedule.begin)
         mid = np.clip(0.5 * lo + 0.5 * hi, lo, hi)
         first, central = self._initial.enclose(lo, hi), self._initial.enclose(mid, mid)
-        # The mean-value theorem needs the initial values to be Lipschitz in the parameters.
-        first.regularity[first.regularity < Regularity.LIPSCHITZ] = Regularity.UNKNOWN
+        # The mean-value theorem needs the initial values to be Lipschitz in the parameters, with bounded slopes.
+        overflows = ~(np.isfinite(first.lo) & np.isfinite(first.hi)).all(axis=1)
+        first.regularity[(first.regularity < Regularity.LIPSCHITZ) | overflows] = Regularity.UNKNOWN
         record = Record.starting(first, legs + 1)
         stepper = Stepper.of(self._variational.program(), self._effort)
         room = Lohner(stepper, self._central.program(), Frame.of(n, p), blank(n))

@@ -120,3 +120,17 @@ def test_a_start_other_than_zero():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(iv.InputError, match=message):
         iv.integrate(*arguments)
+
+
+@pytest.mark.parametrize("method", ["auto", "taylor", "muller"])
+@pytest.mark.parametrize("rate", ["-x", "-x^2"])
+def test_an_initial_slope_that_overflows_loses_no_solution(method, rate):
+    text, box = f"x' = {rate}; x(0) = 1/(1 + exp(k*(m - 10)))", {"k": (-100, 100), "m": (0, 21)}
+    x = iv.integrate(text, None, [1], box, method, max_boxes=50)["x"]
+    assert x.lo[0] <= 1e-9 and x.hi[0] >= (np.exp(-1) if rate == "-x" else 0.5) - 1e-9
+
+
+@pytest.mark.parametrize("time", [5e-324, 1e-310, 1e-300])
+def test_a_vanishing_time(time):
+    x = iv.integrate("x' = -k*x; x(0) = 1", None, [time], {"k": (1, 2)})["x"]
+    assert 0.999 < x.lo[0] < 1 <= x.hi[0] < 1.001

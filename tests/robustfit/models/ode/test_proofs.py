@@ -102,3 +102,11 @@ def test_an_untraceable_right_hand_side_cannot_be_proved():
     model = rf.ODE(lambda t, x, k: [-k * math.fabs(x[0])], [1], "y ~ x")
     with pytest.raises(rf.InputError, match="cannot be traced"):
         rf.fit(model, {"t": TIMES, "y": np.exp(-TIMES)}, "ls", bounds=(0.1, 2), verify=True)
+
+
+def test_a_column_of_whole_exponents_allows_a_negative_base():
+    t, n = np.arange(1.0, 7), np.array([2.0, 3] * 3)
+    data = {"t": t, "n": n, "y": (np.exp(-0.9 * t) - 0.5) ** n}
+    found = rf.feasible("x' = -k*x; x(0) = 1; y ~ (x - 0.5)^n", data, bounds=(0.1, 3), error=0.01)
+    closed = rf.feasible("y ~ (exp(-k*t) - 0.5)^n", data, bounds=(0.1, 3), error=0.01)
+    assert found.clusters[0]["k"] == pytest.approx(closed.clusters[0]["k"], abs=1e-4)
