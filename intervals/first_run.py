@@ -27,10 +27,10 @@ class Compilation(NamedTuple):
 
 compilations: list[Compilation] = []
 
-# For each function, as (module, name), that runs a family of kernels: the packages whose compiling calls for it.
+# For each function, as (module, name), that runs a family of kernels: the modules or packages whose compiling calls for it.
 warm_ups: dict[tuple[str, str], tuple[str, ...]] = {
     ("intervals.warm_up", "searches"): ("intervals.search",),
-    ("intervals.warm_up", "integrators"): ("intervals.ode",),
+    ("intervals.warm_up", "integrators"): ("intervals.ode.taylor", "intervals.ode.muller"),
 }
 
 _nested = ContextVar("nested", default=False)

@@ -1,23 +1,27 @@
-"""The mapping that results hold."""
+"""Read-only containers for results."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
 
 
-class Frozen(Mapping[str, Any]):
-    """A read-only dictionary that can be pickled."""
+class FrozenDict(dict[Key, Value]):
+    """A dict that cannot be changed. Unlike a mapping proxy, it can be pickled and written as JSON."""
 
-    def __init__(self, items: Any) -> None:
-        self._items = dict(items)
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("A result cannot be changed. Change a copy, made with dict(...).")
 
-    def __getitem__(self, name: str) -> Any:
-        return self._items[name]
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._items)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenDict, (dict(self),)
 
-    def __len__(self) -> int:
-        return len(self._items)
 
-    def __repr__(self) -> str:
-        return repr(self._items)
+def read_only(array: np.ndarray) -> np.ndarray:
+    """Return a view that cannot be written to."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

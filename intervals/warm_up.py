@@ -10,7 +10,6 @@ def searches() -> None:
 
 
 def integrators() -> None:
-    """Run each way of enclosing the solution of a differential equation."""
-    for rate in ("-k*x", "-k*x^2"):
-        for method in ("auto", "taylor", "muller"):
-            iv.integrate(f"x' = {rate}", {"x": 1.0}, [0.1], params={"k": (1.0, 1.01)}, method=method)
+    """Run the validated steps. A linear system needs none of them, and has a kernel of its own."""
+    for method in ("auto", "taylor", "muller"):
+        iv.integrate("x' = -k*x^2", {"x": 1.0}, [0.1], params={"k": (1.0, 1.01)}, method=method)

@@ -12,41 +12,9 @@ import numpy as np
 
 from intervals.arithmetic import linear
 from intervals.arithmetic.interval import Interval, NoEnclosureError, as_interval, enclose, select
-from intervals.arithmetic.operations import Op
+from intervals.arithmetic.operations import UFUNCS, Op
 from intervals.arithmetic.rounding import PI
 
-_KERNELS = {
-    "add": Op.ADD,
-    "subtract": Op.SUB,
-    "multiply": Op.MUL,
-    "divide": Op.DIV,
-    "negative": Op.NEG,
-    "square": Op.SQR,
-    "sqrt": Op.SQRT,
-    "exp": Op.EXP,
-    "expm1": Op.EXPM1,
-    "log": Op.LOG,
-    "log1p": Op.LOG1P,
-    "log10": Op.LOG10,
-    "log2": Op.LOG2,
-    "sin": Op.SIN,
-    "cos": Op.COS,
-    "tan": Op.TAN,
-    "arcsin": Op.ASIN,
-    "arccos": Op.ACOS,
-    "arctan": Op.ATAN,
-    "sinh": Op.SINH,
-    "cosh": Op.COSH,
-    "tanh": Op.TANH,
-    "absolute": Op.ABS,
-    "fabs": Op.ABS,
-    "minimum": Op.MIN,
-    "maximum": Op.MAX,
-    "erf": Op.ERF,
-    "gamma": Op.GAMMA,
-    "gammaln": Op.LGAMMA,
-    "psi": Op.POLYGAMMA,
-}
 _REDUCIBLE = (Op.ADD, Op.MUL, Op.MIN, Op.MAX)
 
 
@@ -101,7 +69,7 @@ def call_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[s
     if name in _COMPARISONS:
         return _COMPARISONS[name](*sorted(inputs, key=lambda operand: not isinstance(operand, Interval)))
     is_standard = any(getattr(sys.modules.get(home), name, None) is ufunc for home in ("numpy", "scipy.special"))
-    if not is_standard or (name not in _KERNELS and name not in _COMPOSED):
+    if not is_standard or (name not in UFUNCS and name not in _COMPOSED):
         raise _refusal(name)
     (target,) = options.pop("out", (None,))
     if target is not None and not isinstance(target, Interval):
@@ -114,7 +82,7 @@ def call_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[s
 
 
 def _call_method(name: str, method: str, operands: list[Interval], options: dict[str, Any]) -> Interval:
-    op = _KERNELS.get(name)
+    op = UFUNCS.get(name)
     allowed = {"reduce": {"axis", "keepdims"}, "accumulate": {"axis"}}.get(method, set())
     for option, value in options.items():
         if option not in allowed and value is not None:

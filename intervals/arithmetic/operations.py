@@ -59,6 +59,28 @@ class Op(IntEnum):
     NAME = 40
 
 
+_SAME_NAME = "sqrt exp expm1 log log1p log10 log2 sin cos tan sinh cosh tanh erf gamma"
+
+# The ufuncs of numpy and scipy that are one operation each, by name.
+UFUNCS = {name: Op[name.upper()] for name in _SAME_NAME.split()} | {
+    "add": Op.ADD,
+    "subtract": Op.SUB,
+    "multiply": Op.MUL,
+    "divide": Op.DIV,
+    "negative": Op.NEG,
+    "square": Op.SQR,
+    "arcsin": Op.ASIN,
+    "arccos": Op.ACOS,
+    "arctan": Op.ATAN,
+    "absolute": Op.ABS,
+    "fabs": Op.ABS,
+    "minimum": Op.MIN,
+    "maximum": Op.MAX,
+    "gammaln": Op.LGAMMA,
+    "psi": Op.POLYGAMMA,
+}
+
+
 class Regularity(IntEnum):
     """What is proved about a function over a box. Each level implies those before it."""
 

@@ -7,28 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from intervals.arithmetic.operations import Op
+from intervals.arithmetic.operations import UFUNCS, Op
 from intervals.expression.graph import ONE, PI, ZERO, Node, apply, as_node, constant, refuse
 
-_SAME_NAME = "sqrt exp expm1 log log1p log10 log2 sin cos tan sinh cosh tanh erf gamma"
-_OPERATIONS = {name: Op[name.upper()] for name in _SAME_NAME.split()} | {
-    "add": Op.ADD,
-    "subtract": Op.SUB,
-    "multiply": Op.MUL,
-    "divide": Op.DIV,
-    "negative": Op.NEG,
-    "square": Op.SQR,
-    "power": Op.POW,
-    "float_power": Op.POW,
-    "arcsin": Op.ASIN,
-    "arccos": Op.ACOS,
-    "arctan": Op.ATAN,
-    "absolute": Op.ABS,
-    "fabs": Op.ABS,
-    "minimum": Op.MIN,
-    "maximum": Op.MAX,
-    "gammaln": Op.LGAMMA,
-}
+_OPERATIONS = UFUNCS | {"power": Op.POW, "float_power": Op.POW}
 
 
 def _heaviside(x: Node, at_zero: Node) -> Node:

@@ -14,7 +14,7 @@ from intervals.drawing import tube_panels
 from intervals.errors import InputError
 from intervals.expression.graph import named
 from intervals.figures import Drawable, Panel
-from intervals.frozen import Frozen
+from intervals.frozen import FrozenDict
 from intervals.jsonable import FORMAT, jsonable
 from intervals.ode.flow import Method
 from intervals.ode.observer import Observer, Reading
@@ -108,15 +108,15 @@ class Trajectories(Drawable):
             status=Completion.INCOMPLETE if unbounded.any() else Completion.PROVED,
             method=method,
             times=times,
-            box=Frozen(box),
-            states=Frozen(zip(names[:n], values[:n], strict=True)),
-            outputs=Frozen(zip(names[n:], values[n:], strict=True)),
-            sensitivities=Frozen(
-                (name, Frozen((p, slope[i]) for p, slope in by_parameter.items()))
+            box=FrozenDict(box),
+            states=FrozenDict(zip(names[:n], values[:n], strict=True)),
+            outputs=FrozenDict(zip(names[n:], values[n:], strict=True)),
+            sensitivities=FrozenDict(
+                (name, FrozenDict((p, slope[i]) for p, slope in by_parameter.items()))
                 for name, i in places.items()
                 if request.sensitivities
             ),
-            spread=Frozen((name, spread[i]) for name, i in places.items() if refined),
+            spread=FrozenDict((name, spread[i]) for name, i in places.items() if refined),
             boxes=ranges.boxes,
             warnings=(*_failures(names, n, times, unbounded, method), *_looseness(ranges)),
             text=system.text,

@@ -7,15 +7,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from intervals.arrays import Bools, Floats
+from intervals.arrays import Bools, Floats, Ints
 from intervals.expression.derived import Ends
-from intervals.frozen import Frozen
+from intervals.frozen import FrozenDict, read_only
 from intervals.search.boxes import Batch, Boxes, Incumbent
 from intervals.search.clusters import hulls, tidy_clusters
 from intervals.search.loop import Ending
 from intervals.search.options import SearchOptions
 from intervals.search.problem import Problem, Resolution, Test
-from intervals.search.proof import Proof, common_fields, named_box, named_clusters, read_only
+from intervals.search.proof import Proof, common_fields, named_box, named_clusters
 from intervals.search.state import Status, Stop
 
 DEFAULT_ATOL = 1e-9
@@ -91,7 +91,7 @@ def conclude(problem: Minimisation, names: Sequence[str], ending: Ending) -> Pro
     with np.errstate(all="ignore"):
         status, remarks = _verdict(problem, boxes, best, ending)
         cover = problem.to_user(Ends(boxes.lo, boxes.hi))
-        clusters, unique = _clusters(problem, boxes, cover, best) if boxes.size else (cover, np.zeros(0, dtype=bool))
+        clusters, unique = _clusters(problem, boxes, cover, ending) if boxes.size else (cover, np.zeros(0, dtype=bool))
         point = None if best.point is None else problem.to_user(Ends(best.point[None], best.point[None]))
     return Proof(
         **common_fields(ending, remarks),
@@ -99,8 +99,8 @@ def conclude(problem: Minimisation, names: Sequence[str], ending: Ending) -> Pro
         search_box=named_box(names, problem.lo, problem.hi),
         minimum=(float(boxes.lower.min(initial=best.value)) + 0.0, best.value + 0.0),
         minimizers=named_clusters(names, clusters, unique.tolist()),
-        point=point and Frozen(zip(names, (0.5 * point.lo[0] + 0.5 * point.hi[0]).tolist(), strict=True)),
-        cover=read_only(*cover),
+        point=point and FrozenDict(zip(names, (0.5 * point.lo[0] + 0.5 * point.hi[0]).tolist(), strict=True)),
+        cover=Ends(*map(read_only, cover)),
     )
 
 
@@ -128,10 +128,16 @@ def _verdict(problem: Minimisation, boxes: Boxes, best: Incumbent, ending: Endin
     return Status.PROVED, []
 
 
-def _clusters(problem: Minimisation, boxes: Boxes, cover: Ends, best: Incumbent) -> tuple[Ends, Bools]:
-    ceiling = best.value + 8 * problem.slack(best)
+def _clusters(problem: Minimisation, boxes: Boxes, cover: Ends, ending: Ending) -> tuple[Ends, Bools]:
+    def certify(labels: Ints) -> tuple[Ends, Bools]:
+        clusters = Ends(*hulls(*cover, labels))
+        # Second derivatives on the wide clusters of a search out of budget can take long, and would prove nothing.
+        spent = ending.stop not in (None, Stop.STUCK)
+        return (clusters, np.zeros(len(clusters.lo), dtype=bool)) if spent else problem.certify(clusters)
+
+    ceiling = ending.state.best.value + 8 * problem.slack(ending.state.best)
     return tidy_clusters(
         Ends(boxes.lo, boxes.hi),
-        lambda labels: problem.certify(Ends(*hulls(*cover, labels))),
+        certify,
         lambda lo, hi: problem.lower_bounds(lo, hi) <= ceiling,
     )

@@ -8,7 +8,7 @@ from intervals.arrays import Floats
 from intervals.drawing import cover_panels, gap_panel
 from intervals.expression.derived import Ends
 from intervals.figures import Drawable, Panel
-from intervals.frozen import Frozen
+from intervals.frozen import FrozenDict
 from intervals.jsonable import FORMAT, jsonable
 from intervals.search.loop import Ending
 from intervals.search.options import Progress
@@ -19,14 +19,7 @@ Box = Mapping[str, tuple[float, float]]
 
 def named_box(names: Sequence[str], lo: Floats, hi: Floats) -> Box:
     """Return one box as `{name: (lo, hi)}`."""
-    return Frozen(zip(names, zip((lo + 0.0).tolist(), (hi + 0.0).tolist(), strict=True), strict=True))
-
-
-def read_only(lo: Floats, hi: Floats) -> Ends:
-    """Return the ends of boxes as a result may hold them."""
-    ends = Ends(lo.view(), hi.view())
-    ends.lo.flags.writeable = ends.hi.flags.writeable = False
-    return ends
+    return FrozenDict(zip(names, zip((lo + 0.0).tolist(), (hi + 0.0).tolist(), strict=True), strict=True))
 
 
 @dataclass(frozen=True)
@@ -78,7 +71,7 @@ def common_fields(ending: Ending, remarks: Sequence[str]) -> dict[str, Any]:
         "boxes": state.examined,
         "seconds": state.seconds,
         "warnings": (*ending.warnings, *remarks),
-        "discarded": Frozen((name, count) for name, count in state.discarded.items() if count),
+        "discarded": FrozenDict((name, count) for name, count in state.discarded.items() if count),
         "history": tuple(state.history),
     }
 

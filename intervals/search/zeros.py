@@ -16,6 +16,7 @@ from intervals.expression.derived import Derived, Ends
 from intervals.expression.graph import flatten
 from intervals.figures import Panel
 from intervals.first_run import finishes_compiling
+from intervals.frozen import read_only
 from intervals.search.boxes import Batch, Boxes, Incumbent, midpoints
 from intervals.search.clusters import hulls, tidy_clusters
 from intervals.search.loop import search
@@ -23,7 +24,7 @@ from intervals.search.mean_value import centred, relative_slopes
 from intervals.search.newton import newton_step
 from intervals.search.options import SearchOptions
 from intervals.search.problem import Problem, Resolution
-from intervals.search.proof import Cluster, SearchResult, common_fields, named_box, named_clusters, read_only
+from intervals.search.proof import Cluster, SearchResult, common_fields, named_box, named_clusters
 from intervals.search.state import Status
 from intervals.search.uniqueness import widened
 
@@ -65,7 +66,7 @@ def roots(f: Formula, bounds: Any = None, **options: Any) -> Roots:
         status=Status.EMPTY if not boxes.size else Status.INCOMPLETE if ending.stop else Status.PROVED,
         search_box=named_box(posed.names, posed.lo, posed.hi),
         roots=named_clusters(posed.names, clusters, unique.tolist()),
-        cover=read_only(*cover),
+        cover=Ends(*map(read_only, cover)),
     )
 
 

@@ -9,6 +9,7 @@ from intervals.arrays import Floats
 from intervals.errors import InputError
 from intervals.expression.derived import Ends
 from intervals.first_run import finishes_compiling
+from intervals.frozen import FrozenDict
 from intervals.search.boxes import Boxes, Incumbent
 from intervals.search.loop import Ending, search
 from intervals.search.options import SearchOptions
@@ -22,15 +23,14 @@ from robustfit.api.arguments import (
 )
 from robustfit.api.inputs import gather
 from robustfit.api.job import Arguments, limits
-from robustfit.frozen import FrozenDict
 from robustfit.models.binding import Context, row_list
 from robustfit.models.build import build_model
 from robustfit.presentation import Presentable
 from robustfit.tables import Table
 from robustfit.verified.affine import CurvedRows
+from robustfit.verified.bounded_errors import BoundedErrors
 from robustfit.verified.outliers import ProvedOutliers, proved_outliers
 from robustfit.verified.proving import require_finite
-from robustfit.verified.regions import BoundedErrors
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from intervals.arrays import Bools, Floats, Ints
 from intervals.errors import InputError
+from intervals.frozen import FrozenDict, read_only
 from intervals.jsonable import FORMAT, jsonable
 from robustfit.api.job import Job
 from robustfit.api.options import share
@@ -17,7 +18,6 @@ from robustfit.api.prediction import Band, predict
 from robustfit.estimators.cost import Method
 from robustfit.estimators.methods import estimate
 from robustfit.estimators.results import Estimate, Options, Status
-from robustfit.frozen import FrozenDict, read_only
 from robustfit.inference.advice import advice
 from robustfit.inference.coefficients import Coefficient
 from robustfit.inference.covariance import Uncertainty, reweighted_uncertainty, uncertainty

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from intervals.arrays import Floats, Ints
+from intervals.frozen import FrozenDict, read_only
 from robustfit.api.fit_result import Fit
 from robustfit.api.inputs import Inputs
 from robustfit.api.job import Arguments, Job, prepare
 from robustfit.api.options import FitOptions
 from robustfit.estimators.cost import Cost, Method
 from robustfit.estimators.results import Estimate, Status
-from robustfit.frozen import FrozenDict, read_only
 from robustfit.models.binding import row_list
 from robustfit.solvers.many import Minima
 from robustfit.solvers.quadratic import lengths

@@ -11,9 +11,9 @@ import numpy as np
 
 from intervals.arrays import Ints
 from intervals.errors import suggestion
+from intervals.frozen import FrozenDict
 from intervals.jsonable import FORMAT, jsonable
 from robustfit.api.group_fit import GroupFit, Outcome, Plan
-from robustfit.frozen import FrozenDict
 from robustfit.models.binding import listing
 from robustfit.presentation import Presentable
 from robustfit.tables import Table

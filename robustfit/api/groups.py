@@ -8,13 +8,13 @@ import numpy as np
 
 from intervals.arrays import Floats, Ints
 from intervals.errors import InputError
+from intervals.frozen import read_only
 from intervals.search.interrupts import Interrupts
 from robustfit.api.group_fit import Block, Outcome, Plan, Single
 from robustfit.api.group_results import GroupedFits, Label
 from robustfit.api.job import Job
 from robustfit.estimators.cost import Method
 from robustfit.estimators.results import Options
-from robustfit.frozen import read_only
 from robustfit.models.binding import row_list
 from robustfit.models.graph_model import GraphModel
 from robustfit.solvers.many import fit_many

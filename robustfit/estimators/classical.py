@@ -109,5 +109,7 @@ def _beats(system: Regression, other: Descent, first: Descent, cost: Cost) -> bo
     theirs, ours = np.abs(system.residuals(np.array([other.point, first.point])))
     if cost.method is Method.L1:
         return bool(np.sum(ours - theirs) > 1e-6 * median_size(ours))
-    margin = 1.01 if first.failure is not None and other.failure is None else 0.8
+    # Within one valley, a loss that rejects rows can shrink the median of a few rows just by rejecting good ones.
+    clearly = 0.8 if cost.loss is None or cost.loss.convex else 0.1
+    margin = 1.01 if first.failure is not None and other.failure is None else clearly
     return bool(median_size(theirs) < margin * median_size(ours))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from intervals.arrays import Floats
-from robustfit.frozen import FrozenDict, read_only
+from intervals.frozen import FrozenDict, read_only
 from robustfit.identifiability.profiles import Valley, parabolas, profile_all
 from robustfit.identifiability.results import Direction, Practice, Profile
 from robustfit.inference.covariance import jacobian_at

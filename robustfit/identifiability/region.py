@@ -11,7 +11,7 @@ from robustfit.identifiability.results import Practice, Region
 from robustfit.models.problem import Problem
 from robustfit.verified.affine import CurvedRows
 from robustfit.verified.proving import row_factors
-from robustfit.verified.regions import sublevel_set
+from robustfit.verified.sublevel import sublevel_set
 
 
 def with_region(

@@ -7,7 +7,7 @@ from fractions import Fraction
 from intervals.errors import InputError
 from intervals.expression.graph import Node, named, names_in
 from intervals.expression.printing import to_text
-from robustfit.frozen import FrozenDict
+from intervals.frozen import FrozenDict
 from robustfit.identifiability.combinations import find_combinations
 from robustfit.identifiability.experiment import Experiment
 from robustfit.identifiability.observation import Observation, RankTest, singular_at_start

@@ -12,6 +12,7 @@ from intervals.arithmetic.interval import Interval
 from intervals.errors import InputError
 from intervals.expression.contraction import Contractor
 from intervals.expression.derived import Ends
+from intervals.frozen import FrozenDict
 from intervals.search.boxes import Batch
 from intervals.search.loop import search
 from intervals.search.minimisation import conclude
@@ -19,7 +20,6 @@ from intervals.search.options import SearchOptions
 from intervals.search.problem import Test
 from intervals.search.proof import Proof, named_box
 from intervals.search.state import Status
-from robustfit.frozen import FrozenDict
 from robustfit.identifiability.comparisons import UNDEFINED, Comparison, Reference, choose_comparison
 from robustfit.identifiability.experiment import Experiment
 from robustfit.identifiability.results import Structure, Twin, Twins

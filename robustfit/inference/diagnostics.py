@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from intervals.arrays import Bools, Floats, Ints
+from intervals.frozen import read_only
 from intervals.jsonable import FORMAT, jsonable
 from robustfit.estimators.distances import robust_distances
 from robustfit.estimators.results import Estimate
-from robustfit.frozen import read_only
 from robustfit.inference.covariance import factorise_jacobian, jacobian_at
 from robustfit.models.problem import Problem
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from intervals.arrays import Floats
+from intervals.frozen import FrozenDict, read_only
 from robustfit.estimators.results import Estimate
-from robustfit.frozen import FrozenDict, read_only
 from robustfit.inference.covariance import Uncertainty
 from robustfit.models.base import Model
 from robustfit.models.problem import Problem

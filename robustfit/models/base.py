@@ -17,7 +17,7 @@ import numpy as np
 from intervals.arrays import Floats, Ints
 from intervals.errors import InputError
 from intervals.expression.graph import Node, substitute
-from robustfit.frozen import FrozenDict
+from intervals.frozen import FrozenDict
 
 if TYPE_CHECKING:
     from robustfit.models.enclosures import RowEnclosures

@@ -99,7 +99,7 @@ class FitSearch(Minimisation):
         return np.all((points >= self.lo) & (points <= self.hi), axis=1)
 
     def start(self) -> tuple[Boxes, Incumbent]:
-        return unexamined(self.lo, self.hi), self._tried(Incumbent(), self.question.start)
+        return unexamined(self.lo, self.hi)._replace(lower=np.zeros(1)), self._tried(Incumbent(), self.question.start)
 
     def polish(self, best: Incumbent, before: Incumbent) -> Incumbent:
         if self.question.improve is None or best.point is None or best.value > before.value * (1 - _WORTH_POLISHING):

@@ -12,17 +12,17 @@ from intervals.arithmetic.operations import Op
 from intervals.arrays import Floats
 from intervals.errors import InputError
 from intervals.expression.derived import Ends
+from intervals.frozen import FrozenDict, read_only
 from intervals.search.checkpoint import stored_setting
 from intervals.search.loop import Ending, search
 from intervals.search.minimisation import conclude
 from intervals.search.options import SearchOptions
-from intervals.search.proof import Cluster, Proof, common_fields, named_box, read_only
+from intervals.search.proof import Cluster, Proof, common_fields, named_box
 from intervals.search.state import Status
 from robustfit.estimators.cost import Cost, Method
 from robustfit.estimators.methods import estimate, estimate_at, polish
 from robustfit.estimators.results import Estimate, Options
 from robustfit.estimators.results import Status as FitStatus
-from robustfit.frozen import FrozenDict
 from robustfit.models.binding import listing, row_list
 from robustfit.models.problem import Problem
 from robustfit.solvers.solution import Settings, Solver
@@ -160,7 +160,7 @@ class Prover:
             minimum=(0.0, upper),
             minimizers=(Cluster(named_box(self.names, *self.box), False),),
             point=FrozenDict(zip(self.names, question.start.tolist(), strict=True)),
-            cover=read_only(*everywhere),
+            cover=Ends(*map(read_only, everywhere)),
         )
         return Searched(proof, self.rows, everywhere)
 

@@ -156,7 +156,10 @@ def test_groups_spread_over_dask():
     ):
         spread = rf.fit(DECAY, frame, method="ls", by="g", scheduler=client)
     assert len(stream.data) > 2
-    assert spread.to_dict() == local.to_dict()
+    # BLAS may round differently in another process.
+    assert spread.failures == local.failures and list(spread) == list(local)
+    for group, fit in local.items():
+        assert spread[group].params == pytest.approx(fit.params, rel=1e-9) and spread[group].outliers == fit.outliers
 
 
 def test_ctrl_c_ends_the_proofs_of_all_groups(ctrl_c):

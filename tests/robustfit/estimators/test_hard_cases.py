@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import robustfit as rf
 from robustfit.estimators.cost import Method
 from robustfit.estimators.results import Status
 from robustfit.models.problem import Problem
@@ -198,3 +199,10 @@ def test_a_curve_stays_within_its_bounds(method):
     found = fit(replace(problem, lower=np.array([0, 0.33]), upper=np.array([10, 2.0])), method)
     assert found.status is Status.CONVERGED
     assert found.params[1] == pytest.approx(0.33, abs=1e-12)
+
+
+def test_tukey_on_a_curve_keeps_the_fixed_point_below_least_squares():
+    """The expected values come from plain reweighting around scipy's least_squares."""
+    t = np.arange(1.0, 13)
+    fit = rf.fit("y ~ a*exp(-k*t)", {"t": t, "y": 5 * np.exp(-0.3 * t) + np.sin(t * t) / 100 + 2 * (t == 5)}, "tukey")
+    assert [*fit.params.values()] == pytest.approx([5.01476351, 0.30137791], rel=1e-5)

@@ -1,4 +1,4 @@
-"""Sets of parameters: those that keep the errors within bounds, and those whose sum of squares is within a level."""
+"""The parameters that keep the errors within bounds, but for some rows."""
 
 import math
 from collections.abc import Sequence
@@ -10,17 +10,12 @@ from intervals.arithmetic.sums import above
 from intervals.arrays import Bools, Floats
 from intervals.expression.derived import Ends
 from intervals.search.boxes import Batch, Boxes, Incumbent, Mark
-from intervals.search.clusters import connect, hulls
-from intervals.search.loop import search
 from intervals.search.options import SearchOptions
-from intervals.search.sets import SetResult, SetSearch, set_fields
+from intervals.search.sets import SetSearch
 from robustfit.verified.affine import CurvedRows
-from robustfit.verified.bounds import Squares, beyond
+from robustfit.verified.bounds import beyond
 from robustfit.verified.dual import Minorant, dual_bound
-from robustfit.verified.fit_search import form_of, plain_lower_bounds, work_for
-
-# A piece's hull may exceed that of its known points by this share on each side.
-_HULL_MARGIN = 0.08
+from robustfit.verified.fit_search import form_of, work_for
 
 
 class BoundedErrors(SetSearch):
@@ -90,48 +85,3 @@ def _dual_test(problem: BoundedErrors, batch: Batch) -> None:
     batch.lower = np.maximum(batch.lower, certain + (narrowed.lo > narrowed.hi).any(axis=1))
     full = (certain >= problem.limit(batch.best))[:, None]
     batch.narrow(np.where(full, narrowed.lo, box.lo), np.where(full, narrowed.hi, box.hi))
-
-
-class _Sublevel(SetSearch):
-    """The aim is a tight hull of each piece, not its shape. A box's `upper` is the cost at its centre."""
-
-    def __init__(self, rows: CurvedRows, level: float, box: Ends, options: SearchOptions) -> None:
-        super().__init__(box, {"level": _level_test}, options, work_for(rows, len(box.lo)))
-        self.rows, self.level, self.cost = rows, level, Squares(rows.count)
-
-    def identity(self) -> Sequence[Any]:
-        return "sublevel", *self.rows.identity(), self.level, self.lo.tolist(), self.hi.tolist()
-
-    def finished(self, batch: Batch) -> Bools:
-        form = form_of(self.rows, batch)
-        batch.mark[self.cost.upper_in_box(form, self.level) <= self.level] = Mark.INNER
-        batch.upper = self.cost.upper(form.at_centre)
-        return super().finished(batch)
-
-    def revise(self, finished: Boxes, best: Incumbent) -> tuple[Boxes, Bools]:
-        """Split only the boxes that reach well beyond the points known to be inside, or that may join two pieces."""
-        kept, coarse = super().revise(finished, best)
-        if self.resolution.xtol is not None or not coarse.any():
-            return kept, coarse
-        labels, inside = connect(kept.lo, kept.hi), (kept.upper <= self.level)[:, None]
-        centres = 0.5 * kept.lo + 0.5 * kept.hi
-        lo, hi = (
-            end[labels] for end in hulls(np.where(inside, centres, np.inf), np.where(inside, centres, -np.inf), labels)
-        )
-        with np.errstate(invalid="ignore"):
-            margin = _HULL_MARGIN * (hi - lo)
-            within = (kept.lo >= lo - margin) & (kept.hi <= hi + margin) & (inside | (kept.hi - kept.lo <= 2 * margin))
-        return kept, coarse & ~within.all(axis=1)
-
-
-def _level_test(problem: _Sublevel, batch: Batch) -> None:
-    batch.keep(plain_lower_bounds(problem.cost, form_of(problem.rows, batch).least) <= problem.level)
-    if len(batch):
-        batch.narrow(*problem.cost.dual(form_of(problem.rows, batch), batch.box, problem.level, problem.level)[1])
-
-
-def sublevel_set(rows: CurvedRows, names: Sequence[str], box: Ends, level: float, options: SearchOptions) -> SetResult:
-    """Enclose the parameters in a finite box at which Σ r² ≤ level."""
-    problem = _Sublevel(rows, float(level), box, options)
-    ending = search(problem, options)
-    return SetResult(**set_fields(problem, names, ending, ending.remaining()))
