@@ -27,7 +27,7 @@ class Compilation(NamedTuple):
 
 compilations: list[Compilation] = []
 
-# For each function, as (module, name), that runs a family of kernels: the modules or packages whose compiling calls for it.
+# For each function, as (module, name), that runs a family of kernels: the modules whose compiling calls for it.
 warm_ups: dict[tuple[str, str], tuple[str, ...]] = {
     ("intervals.warm_up", "searches"): ("intervals.search",),
     ("intervals.warm_up", "integrators"): ("intervals.ode.taylor", "intervals.ode.muller"),
