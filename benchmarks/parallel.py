@@ -1,5 +1,6 @@
 """Time a long proof on one thread, two threads and two Dask workers, and watch the memory of a huge search."""
 
+import os
 import pickle
 import resource
 import time
@@ -11,7 +12,7 @@ import intervals as iv
 import robustfit as rf
 from intervals.search import cluster
 
-HARDER = simulated(100, 6)
+HARDER = simulated(300, 5)
 
 
 def prove(model, data, **options):
@@ -26,10 +27,10 @@ def megabytes():
 
 def memory(cap=100):
     def search(boxes):
-        # Without the derivative tests, the boxes around a valley multiply without end.
-        text = "(a + b + c + d)^2 - 2*a*b - 2*c*d + a*c"
+        # Written out like this, and without the derivative tests, a simple valley takes boxes without end.
+        text = " + ".join(f"2*x{j}^2 - 2*x{j}*x{j + 1}" for j in range(7)) + " + x7^2 - 4*x0"
         return iv.minimize(
-            text, (-1, 2), max_boxes=boxes, max_memory=cap, disable=["newton", "monotonicity"], rtol=0, atol=0
+            text, (-9, 9), max_boxes=boxes, max_memory=cap, disable=["newton", "monotonicity", "convexity"]
         )
 
     search(10_000)
@@ -66,9 +67,11 @@ def main():
     from distributed import Client, LocalCluster
 
     memory()
+    # Dask tells its workers to return freed memory at once, and each batch then pays for fresh pages.
+    os.environ.update(MALLOC_TRIM_THRESHOLD_="100000000", MALLOC_MMAP_THRESHOLD_="30000000")
     print("| proof | boxes | one thread (s) | two threads | two Dask workers |\n| --- | ---: | ---: | ---: | ---: |")
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    problems = {"hbk": ("Y ~ .", DATA / "hbk.csv"), "100 rows, 6 parameters": ("y ~ .", HARDER)}
+    problems = {"hbk": ("Y ~ .", DATA / "hbk.csv"), "300 rows, 5 parameters": ("y ~ .", HARDER)}
     # An idle cluster would take a share of the cores from the threads.
     threaded = {
         name: [fastest(lambda args=args, count=count: prove(*args, workers=count)) for count in (1, 2)]
