@@ -115,9 +115,8 @@ class FitSearch(Minimisation):
     def finished(self, batch: Batch) -> Bools:
         form = form_of(self.rows, batch)
         values = self.cost.upper(form.at_centre)
-        better = np.flatnonzero(values < batch.best.value)
-        if len(better := better[self.allowed(form.centre[better])] if len(better) else better):
-            batch.best = batch.best.or_better(form.centre[better], values[better])
+        if (better := values < batch.best.value).any():
+            batch.best = batch.best.or_better(form.centre, np.where(better & self.allowed(form.centre), values, np.inf))
         # An upper bound can finish a box only once its lower bound is high enough, and its centre low enough.
         wanted = batch.best.value + self.slack(batch.best)
         close = (batch.lower >= self.goal(batch.best)) & (values <= wanted)
