@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from intervals._support.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from intervals.expression.constraints import Constraint, read_constraints, read_tolerance
     from intervals.expression.contraction import Contractor
     from intervals.expression.derivatives import directional, gradient, jacobian
     from intervals.expression.derived import has_edges, partial_tapes

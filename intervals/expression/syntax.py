@@ -7,6 +7,7 @@ interaction = signed { ":" signed }
 signed      = ("+" | "-") signed | atom [ "^" signed ]
 atom        = number | name | name "(" [ argument { "," argument } ] ")" | "(" sum ")" | "." | "?"
 argument    = [ name "=" ] sum
+constraint  = sum relation sum { relation sum }
 """
 
 from __future__ import annotations
@@ -33,7 +34,12 @@ _TOKEN = re.compile(
     r"|(?P<other>.)"
 )
 _SPELLINGS = {"**": "^", "−": "-", "×": "*", "·": "*", "′": "'", "’": "'"}
-_CONTINUES_LINE = frozenset("+-*/^:,~=")
+# Only a constraint has relations. It may name a part of a vector, or a group's parameter, as x[0] and Vm[treated] do.
+_CONSTRAINT_TOKEN = re.compile(
+    rf"(?P<relation>[<>=!]=|[<>=≤≥≠])|(?P<indexed>{NAME_PATTERN}\[[^\]\n]+\])|{_TOKEN.pattern}"
+)
+_RELATIONS = {"<": "<", "≤": "<", ">": ">", "≥": ">", "=": "=", "!": "!", "≠": "!"}
+_CONTINUES_LINE = frozenset("+-*/^:,~=<>")
 
 
 class Kind(Enum):
@@ -51,6 +57,7 @@ class Kind(Enum):
     GROUP = auto()  # brackets
     DOT = auto()
     UNKNOWN = auto()  # ?
+    RELATION = auto()  # `operators[i]`, one of "<", ">" and "=", stands between `children[i]` and the next
 
 
 class Syntax(NamedTuple):
@@ -109,6 +116,13 @@ def parse_statements(text: str) -> list[Statement]:
     return statements
 
 
+def parse_relations(text: str) -> list[Syntax]:
+    """Parse lines, or parts between semicolons, each of which is a chain of relations such as `0 <= x <= y`."""
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"A text of constraints has more than {MAX_LENGTH:,} characters. Give a list of shorter ones.")
+    return _Parser(text, _CONSTRAINT_TOKEN).relations()
+
+
 def _error_at(source: str, position: int, message: str) -> InputError:
     start = source.rfind("\n", 0, position) + 1
     line, column = source[start:].partition("\n")[0], position - start
@@ -126,10 +140,10 @@ class _Token(NamedTuple):
     end: int
 
 
-def _tokenise(source: str) -> list[_Token]:
+def _tokenise(source: str, pattern: re.Pattern[str]) -> list[_Token]:
     tokens: list[_Token] = []
     open_brackets = 0
-    for match in _TOKEN.finditer(source):
+    for match in pattern.finditer(source):
         kind, text = str(match.lastgroup), match.group()
         if kind == "space":
             continue
@@ -138,6 +152,8 @@ def _tokenise(source: str) -> list[_Token]:
             raise _error_at(source, match.start(), f"The character {text!r} has no meaning here. {mend}")
         if kind == "quoted":
             kind, text = "name", text[1:-1]
+        elif kind in ("relation", "indexed"):
+            kind = _RELATIONS[text[0]] if kind == "relation" else "name"
         elif text == "\n":
             if open_brackets > 0 or (tokens and tokens[-1].kind in _CONTINUES_LINE):
                 continue
@@ -153,9 +169,9 @@ def _tokenise(source: str) -> list[_Token]:
 class _Parser:
     """Recursive descent, one method for each rule of the grammar."""
 
-    def __init__(self, source: str) -> None:
+    def __init__(self, source: str, pattern: re.Pattern[str] = _TOKEN) -> None:
         self.source = source
-        self.waiting = _tokenise(source)[::-1]
+        self.waiting = _tokenise(source, pattern)[::-1]
         self.next = self.last = self.waiting.pop()
         self.depth = 0
 
@@ -206,6 +222,32 @@ class _Parser:
         if left.kind is Kind.CALL and len(left.children) == 1:
             return Statement(Form.INITIAL, left, self.sum())
         raise left.error("Syntax error: only `name`, `x'` or `x(0)` may stand before '='. A model uses '~'.")
+
+    def relations(self) -> list[Syntax]:
+        found = []
+        while self.next.kind != "end":
+            if not self.accept(";"):
+                found.append(self.relation())
+        return found
+
+    def relation(self) -> Syntax:
+        sides, signs = [self.sum()], []
+        while self.next.kind in ("<", ">", "="):
+            signs.append(self.take().kind)
+            if "<" in signs and ">" in signs:
+                message = "A chain must run one way, as `0 <= x <= y` does. Write two constraints, with ; between."
+                raise _error_at(self.source, self.last.start, message)
+            sides.append(self.sum())
+        if self.next.kind == "!":
+            raise _error_at(self.source, self.next.start, "A constraint cannot exclude a value. Use <=, >= or =.")
+        if self.next.text in (",", "and"):
+            raise _error_at(self.source, self.next.start, "Write ; between two constraints.")
+        if self.next.kind not in (";", "end"):
+            raise self.unexpected("an operator, <=, >=, = or the end of the line")
+        if not signs:
+            message = "This constraint has no relation. Compare two sides by <=, >= or =, as in `x + y <= 1`."
+            raise _error_at(self.source, self.last.end, message)
+        return self.piece(Kind.RELATION, sides[0].start, *sides, operators=tuple(signs))
 
     def chain(self, kind: Kind, symbols: tuple[str, ...], operand: Callable[[], Syntax]) -> Syntax:
         first = operand()
