@@ -75,6 +75,7 @@ class IdentifyKeywords(SearchKeywords, total=False):
         start: {name: value} for some or all parameters.
         sigma: Each row's standard deviation, as a column's name, a number or an array.
         weights: Each row's weight, likewise.
+        per: {parameter: column} for parameters that take a value in each group of that column, as `Vm[state]` does.
         absolute_sigma: Take sigma as the true noise, instead of scaling it to the residuals.
     """
 
@@ -83,4 +84,5 @@ class IdentifyKeywords(SearchKeywords, total=False):
     start: Values | Numbers | None
     sigma: PerRow | None
     weights: PerRow | None
+    per: Mapping[str, str] | None
     absolute_sigma: bool | None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, Unpack
 
@@ -73,6 +74,7 @@ def feasible(
     *,
     x: Any = None,
     y: PerRow | None = None,
+    per: Mapping[str, str] | None = None,
     enclosure: Enclosure | None = None,
     **options: Unpack[SearchKeywords],
 ) -> FeasibleSet:
@@ -87,11 +89,12 @@ def feasible(
         fix: {name: value} for parameters that are held.
         x: For a function, its first argument: an array, or the name of a column of the data.
         y: For a function, the response, likewise.
+        per: {parameter: column} for parameters that take a value in each group of that column, as `Vm[state]` does.
         enclosure: How differential equations are enclosed: "auto", "muller" or "taylor".
     """
     settings = SearchOptions.from_keywords(options)
     with time_limit(settings.max_seconds):
-        specification = Specification.of(model, data, x, y, bounds=bounds, fix=fix, error=error)
+        specification = Specification.of(model, data, x, y, bounds=bounds, fix=fix, error=error, per=per)
         if error is None:
             raise InputError("Give the largest error of a good row, as in error=0.005, or the column that holds it.")
         return _feasible(bind(specification), outliers, enclosure or "auto", settings)

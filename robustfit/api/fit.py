@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Unpack, overload
 
 from intervals._jit import finishes_compiling
@@ -34,6 +35,7 @@ def fit(
     *,
     x: Any = None,
     y: PerRow | None = None,
+    per: Mapping[str, str] | None = None,
     **options: Unpack[FitKeywords],
 ) -> Fit: ...
 
@@ -54,6 +56,7 @@ def fit(
     *,
     x: Any = None,
     y: PerRow | None = None,
+    per: Mapping[str, str] | None = None,
     **options: Unpack[FitKeywords],
 ) -> GroupedFits: ...
 
@@ -75,6 +78,7 @@ def fit(
     *,
     x: Any = None,
     y: PerRow | None = None,
+    per: Mapping[str, str] | None = None,
     **options: Unpack[FitKeywords],
 ) -> Fit | GroupedFits:
     """Fit a model to data, and flag the rows that do not follow it.
@@ -95,6 +99,7 @@ def fit(
         seed: For the random searches and the bootstrap. The same seed gives the same result.
         x: For a function, its first argument: an array, or the name of a column of the data.
         y: For a function, the response, likewise.
+        per: {parameter: column} for parameters that take a value in each group of that column, as `Vm[state]` does.
 
     Raises:
         InputError: For bad input, with the cause and the mend.
@@ -103,7 +108,7 @@ def fit(
     proving = flag(verify, "verify")
     with time_limit(checked.max_seconds):
         specification = Specification.of(
-            model, data, x, y, start=start, bounds=bounds, fix=fix, sigma=sigma, weights=weights
+            model, data, x, y, start=start, bounds=bounds, fix=fix, sigma=sigma, weights=weights, per=per
         )
         solver = solve_and_prove if proving else solve
         if by is None:

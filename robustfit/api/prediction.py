@@ -96,15 +96,16 @@ def _values(table: Table, name: str, levels: tuple[str, ...] | None) -> Floats:
         return table.numbers(name)
     column = table.labels(name)
     present = ~np.isnan(column.values)
-    codes = np.full(len(column.values), np.nan)
+    places = {label: place for place, label in enumerate(levels)}
+    codes = np.full(len(column.levels or ()) + 1, np.nan)
     for code in np.unique(column.values[present]):
         label = (column.levels or ())[int(code)]
-        if label not in levels:
+        if label not in places:
             raise InputError(
                 f"The fit saw no category '{label}' in '{name}'.{suggestion(label, levels)} It saw {listing(levels)}."
             )
-        codes[column.values == code] = levels.index(label)
-    return codes
+        codes[int(code)] = places[label]
+    return codes[np.where(present, column.values, -1).astype(np.int64)]
 
 
 def _sigma(task: Task, table: Table, sigma: Any) -> Floats:

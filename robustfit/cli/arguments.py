@@ -30,6 +30,11 @@ def assignments(texts: list[str] | None, flag: str) -> dict[str, float] | None:
     return _by_name(items(texts), flag, "a=1,b=2", number) or None
 
 
+def per(texts: list[str] | None) -> dict[str, str] | None:
+    """Read `Vm=state,K=batch`."""
+    return _by_name(items(texts), "--per", "Vm=state,K=batch", lambda text, _: text.strip().strip("`")) or None
+
+
 def bounds(texts: list[str] | None) -> dict[str, Pair] | Pair | None:
     """Read `a=0:10,b=0:1`, or `0:1` for all parameters. An end that is left out is infinite."""
     given = items(texts)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from robustfit.cli import arguments
-from robustfit.cli.flags import Bounds, Data, Enclosure, FileFlags, Fix, Flag, Model, SearchFlags, given
+from robustfit.cli.flags import Bounds, Data, Enclosure, FileFlags, Fix, Flag, Model, Per, SearchFlags, given
 from robustfit.cli.output import Delivery, OutputFlags
 
 
@@ -14,6 +14,7 @@ class ErrorFlags:
     outliers: Annotated[str, Flag("How many rows may exceed it (0), or auto for the fewest.", "N|auto")] = "0"
     bounds: Bounds = None
     fix: Fix = None
+    per: Per = None
     enclosure: Enclosure = None
 
 
@@ -34,6 +35,7 @@ def feasible(
     keywords = given(
         bounds=arguments.bounds(problem.bounds),
         fix=arguments.assignments(problem.fix, "--fix"),
+        per=arguments.per(problem.per),
         outliers=int(problem.outliers) if problem.outliers.isdecimal() else problem.outliers,
         enclosure=problem.enclosure,
     )

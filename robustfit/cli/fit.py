@@ -13,6 +13,7 @@ from robustfit.cli.flags import (
     Fix,
     Flag,
     Model,
+    Per,
     SearchFlags,
     Seed,
     Start,
@@ -30,12 +31,15 @@ class ProblemFlags:
     start: Start = None
     bounds: Bounds = None
     fix: Fix = None
+    per: Per = None
     verify: Annotated[bool, Flag("Prove the global optimum, and its outliers.")] = False
     by: Annotated[str | None, Flag("Fit each group of this column on its own.", "COLUMN")] = None
 
     def keywords(self) -> dict[str, Any]:
         values = {name: arguments.assignments(getattr(self, name), f"--{name}") for name in ("start", "fix")}
-        return given(**{**asdict(self), **values, "bounds": arguments.bounds(self.bounds)})
+        return given(
+            **{**asdict(self), **values, "per": arguments.per(self.per), "bounds": arguments.bounds(self.bounds)}
+        )
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from intervals._support import InputError
 from robustfit.cli import arguments
-from robustfit.cli.flags import Bounds, FileFlags, Fix, Flag, Model, SearchFlags, Seed, Start, WeightFlags, given
+from robustfit.cli.flags import Bounds, FileFlags, Fix, Flag, Model, Per, SearchFlags, Seed, Start, WeightFlags, given
 from robustfit.cli.output import Delivery, OutputFlags
 
 
@@ -15,6 +15,7 @@ class QuestionFlags:
     bounds: Bounds = None
     at: Annotated[list[str] | None, Flag("The point whose twins are sought within the bounds.", "a=VALUE,...")] = None
     fix: Fix = None
+    per: Per = None
     start: Start = None
     inputs: Annotated[list[str] | None, Flag("Without data: the names that are predictors.", "NAME,...")] = None
     level: Annotated[float | None, Flag("The confidence of the intervals (0.95).", "X")] = None
@@ -23,7 +24,14 @@ class QuestionFlags:
     def keywords(self) -> dict[str, Any]:
         values = {name: arguments.assignments(getattr(self, name), f"--{name}") for name in ("at", "fix", "start")}
         inputs = arguments.items(self.inputs) or None
-        return given(**values, bounds=arguments.bounds(self.bounds), inputs=inputs, level=self.level, seed=self.seed)
+        return given(
+            **values,
+            bounds=arguments.bounds(self.bounds),
+            per=arguments.per(self.per),
+            inputs=inputs,
+            level=self.level,
+            seed=self.seed,
+        )
 
 
 def identify(

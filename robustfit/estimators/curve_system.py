@@ -69,13 +69,13 @@ class CurveSystem(Regression):
         fitted, response = problem.model.predict(point[None], self.rows)[0], problem.model.response.copy()
         reach = problem.noise.unweigh(np.full(problem.n, limit))[rows]
         response[rows] = np.clip(response[rows], fitted - reach, fitted + reach)
-        return CurveSystem(problem.with_response(response), self.settings, self.rows)
+        return type(self)(problem.with_response(response), self.settings, self.rows)
 
     def term_sizes(self, params: Floats) -> Floats:
         return np.abs(self.linearise(params[None])[1][0]) @ np.abs(params)
 
     def take(self, rows: Ints) -> CurveSystem:
-        return CurveSystem(self.problem, self.settings, rows if self.rows is None else self.rows[rows])
+        return type(self)(self.problem, self.settings, rows if self.rows is None else self.rows[rows])
 
     def starts(self, rng: np.random.Generator, count: int, seeds: Floats) -> Floats:
         """Fit subsets from the seeds, and from fresh points in case all the seeds lie in one wrong valley."""

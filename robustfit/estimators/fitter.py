@@ -12,11 +12,12 @@ from robustfit.costs import Absolute, Cost, Largest, LossCost, LossSum, Method, 
 from robustfit.costs.small_samples import default_h
 from robustfit.estimators import kinked, trimmed
 from robustfit.estimators.conclusion import conclude, with_failure
-from robustfit.estimators.curve_system import CurveSystem
 from robustfit.estimators.exact import exact_fit
+from robustfit.estimators.grouped import curve_system
 from robustfit.estimators.irls import Descent, reweight
 from robustfit.estimators.results import Estimate, Options
 from robustfit.estimators.systems import Regression
+from robustfit.models.grouped import by_groups
 from robustfit.problem import Problem
 from robustfit.solvers.nonlinear import best_least_squares
 from robustfit.solvers.repairs import with_peaks
@@ -41,6 +42,8 @@ class Fitter:
         problem = self.problem
         if problem.design is None:
             return candidate_starts(problem, self.rng, _SEEDS, keep=keep)
+        if by_groups(problem.model):
+            return np.array([self.system.point(one) for one in candidate_starts(problem, self.rng, _SEEDS, keep=keep)])
         given = [] if not problem.parameters.started.all() else [self.system.point(problem.parameters.start)]
         return np.reshape([*given, *self.hints], (-1, self.system.p))
 
@@ -54,7 +57,7 @@ class Fitter:
         problem = roughened(self.problem, tolerance)
         if problem is self.problem:
             return self
-        return replace(self, problem=problem, system=CurveSystem(problem, self.options.settings))
+        return replace(self, problem=problem, system=curve_system(problem, self.options.settings))
 
     def descend(self, start: Floats, cost: Cost) -> Descent:
         """Minimise any cost locally. A sum of losses that has no scale takes the median's at each step."""

@@ -11,11 +11,14 @@ from robustfit.costs.small_samples import default_h
 from robustfit.costs.tuning import MM_KAPPA
 from robustfit.estimators.distances import robust_distances
 from robustfit.estimators.fitter import Fitter
+from robustfit.estimators.grouped import labelled_like, search_groups, with_best_groups
 from robustfit.estimators.irls import Descent
 from robustfit.estimators.linear_system import LinearSystem
 from robustfit.estimators.quantile import search_quantile
 from robustfit.estimators.results import Estimate, FitStatus
 from robustfit.estimators.subsets import SubsetEffort, concentrate, search
+from robustfit.models.grouped import by_groups
+from robustfit.solvers.block_descent import in_blocks
 from robustfit.solvers.repairs import with_peaks
 from robustfit.solvers.rough import COARSE
 from robustfit.solvers.waves import lowest_alias
@@ -30,6 +33,8 @@ _TIE = 1e-7
 _HEAVY, _KEPT = 0.2, 2.5
 _REFUTED = 1e-4
 _PEAK_ROWS = 3
+#: With more parameters by group than this, hardly any subset of all the rows is free of outliers.
+_MOST_FOR_SUBSETS = 10
 _UNSETTLED_SCALE = "The S-estimate that gives this fit its scale did not converge, so the scale may be too large."
 
 
@@ -61,14 +66,21 @@ def _global_minimum(fitter: Fitter, cost: HighBreakdown) -> Estimate:
     # Least squares is the quickest way to a fair point, should the time run out.
     plain = [] if system.linear else [fitter.plain_fit]
     seeds = np.vstack([fitter.seeds(h), *plain])
-    rough = fitter.roughened(COARSE).system
-    if isinstance(cost, MedianSquare):
+    rough, grouped = fitter.roughened(COARSE).system, by_groups(fitter.problem.model)
+    if grouped:
+        seeds = np.vstack([seeds[:1], search_groups(fitter.roughened(COARSE), cost, seeds), seeds[1:]])
+    if grouped and system.p > _MOST_FOR_SUBSETS:
+        found = concentrate(rough, cost, seeds[1:2], steps=0)
+    elif isinstance(cost, MedianSquare):
         found = search_quantile(rough, cost, fitter.rng, seeds, effort)
     else:
         found = search(rough, cost, fitter.rng, seeds, effort)
     start = found.points[0]
     if rough is not system:
         start = concentrate(system, cost, np.vstack([found.points[:3], *plain]), steps=0).best(1).points[0]
+    if grouped and not system.linear:
+        start = labelled_like(fitter, seeds[0], start, cost)
+        return fitter.finish(fitter.descend(start, cost), cost)
     best = fitter.descend(start if system.linear else lowest_alias(fitter.problem, start), cost)
     return fitter.finish(best if system.linear else _labelled_like(fitter, seeds[0], best, cost), cost)
 
@@ -98,7 +110,8 @@ def from_s(fitter: Fitter, cost: LossSum) -> Estimate:
 def _from_both_starts(fitter: Fitter, start: Floats, cost: LossSum) -> Estimate:
     """A curve can bend through half its rows and miss an end of the data, which no descent from there wins back."""
     first = _with_majorities(fitter, fitter.with_peaks(fitter.descend(start, cost), cost), cost)
-    if fitter.system.linear or cost.method is not Method.MM or fitter.options.fraction is not None:
+    alone = fitter.system.linear or in_blocks(fitter.problem) is not None
+    if alone or cost.method is not Method.MM or fitter.options.fraction is not None:
         return fitter.finish(first, cost)
     second = fitter.descend(fitter.plain_fit, cost)
     ours, theirs = residuals = fitter.system.residuals(np.array([first.point, second.point]))
@@ -120,11 +133,14 @@ def _from_both_starts(fitter: Fitter, start: Floats, cost: LossSum) -> Estimate:
 def _with_majorities(fitter: Fitter, descent: Descent, cost: LossSum) -> Descent:
     """At its small scale, the S-estimate may follow one row of a small category against two that agree less well."""
     system = fitter.system
-    if not isinstance(system, LinearSystem):
+    grouped = by_groups(fitter.problem.model) is not None and cost.method is Method.MM
+    if not isinstance(system, LinearSystem) and not grouped:
         return descent
     residuals = system.residuals_at(descent.point)
     held = cost.tuned(residuals, fitter.options.fraction)
-    if (start := system.reconsidered(descent.point, held.weights(residuals, held.held_scale), residuals)) is None:
+    start = system.reconsidered(descent.point, held.weights(residuals, held.held_scale), residuals)
+    start = with_best_groups(fitter, descent.point, held) if grouped and held.held_scale > 0 else start
+    if start is None:
         return descent
     other = fitter.descend(start, cost)
     ours, theirs = held.objective(system.residuals(np.array([descent.point, other.point])))
@@ -145,7 +161,11 @@ def _refuted(best: Floats, other: Floats, p: int) -> bool:
 def leverage_weights(fitter: Fitter, point: Floats) -> Floats:
     if fitter.problem.design is not None:
         return robust_distances(fitter.problem.design).leverage_weights
-    jacobian = fitter.system.linearise(point[None])[1][0]
+    if model := by_groups(fitter.problem.model):
+        # Its own columns would make every row remote from those of the other groups.
+        jacobian = np.nan_to_num(model.slopes(point[None])[1][0], posinf=0.0, neginf=0.0)
+    else:
+        jacobian = fitter.system.linearise(point[None])[1][0]
     return np.maximum(robust_distances(jacobian).leverage_weights, _LEAST_WEIGHT_ON_A_CURVE)
 
 

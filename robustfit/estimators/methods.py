@@ -13,10 +13,10 @@ from robustfit.costs.losses import ARCTAN, HUBER, TUKEY
 from robustfit.costs.small_samples import default_h
 from robustfit.costs.tuning import MM_KAPPA, S_KAPPA, chosen_kappa
 from robustfit.estimators.classical import from_least_squares, least_squares
-from robustfit.estimators.curve_system import CurveSystem
 from robustfit.estimators.exact import snapped
 from robustfit.estimators.fitter import Fitter
 from robustfit.estimators.floors import off_the_floor
+from robustfit.estimators.grouped import curve_system
 from robustfit.estimators.high_breakdown import from_s, searched
 from robustfit.estimators.linear_system import LinearSystem
 from robustfit.estimators.results import Estimate, Options
@@ -42,13 +42,13 @@ def estimate(problem: Problem, options: Options) -> Estimate:
     # Trial points and gross outliers overflow as a matter of course, and the estimators count on the infinities.
     with np.errstate(all="ignore"), blas_threads_for(problem.n, problem.p):
         if problem.design is None:
-            return _run(Fitter(problem, CurveSystem(problem, options.settings), options, rng))
+            return _run(Fitter(problem, curve_system(problem, options.settings), options, rng))
         free = _run(Fitter(problem, _linear_system(problem, options.method), options, rng))
         stages = [stage.params for stage in (free, free.initial, free.reweighted) if stage is not None]
         hints = problem.parameters.clip(stages)
         if not problem.parameters.bounded or np.array_equal(hints, stages):
             return free
-        return _run(Fitter(problem, CurveSystem(problem, options.settings), options, rng, tuple(hints)))
+        return _run(Fitter(problem, curve_system(problem, options.settings), options, rng, tuple(hints)))
 
 
 def polish(problem: Problem, cost: Cost, params: Floats) -> Floats:
@@ -109,7 +109,7 @@ def _linear_system(problem: Problem, method: Method) -> LinearSystem:
 def fitter_near(problem: Problem, options: Options, params: Floats) -> Fitter:
     system: Regression
     if problem.design is None or problem.parameters.bounded:
-        system = CurveSystem(problem, options.settings)
+        system = curve_system(problem, options.settings)
     else:
         system = _linear_system(problem, options.method).centred(params)
     return Fitter(problem, system, options, np.random.default_rng(options.seed))

@@ -9,6 +9,7 @@ from intervals.ode import TIME, System
 from robustfit.identifiability.experiment import Experiment, distinct_rows
 from robustfit.models.black_box import BlackBoxModel
 from robustfit.models.graph_model import GraphModel, column_key
+from robustfit.models.grouped import GroupedModel
 from robustfit.models.ode.model import ODEModel
 from robustfit.models.unbound import UnboundModel
 from robustfit.problem import Binding
@@ -26,20 +27,22 @@ class Subject:
 def subject_of(binding: Binding) -> Subject:
     """Return the experiment of a binding. With data, their columns are its design."""
     model = binding.whole
+    if isinstance(model, GroupedModel):
+        model = model.base if isinstance(model.base, BlackBoxModel) else model.spelt_out
     if isinstance(model, UnboundModel):
         if model.system is not None:
             return Subject(_unbound_system(model.system, model.inputs), model.text, (TIME, *model.inputs))
         return Subject(Experiment(model.names, model.outputs, (model.label,), model.inputs), model.text, model.inputs)
     text = binding.specification.text
     if isinstance(model, ODEModel):
-        return Subject(_bound_system(model), text, tuple(model.predictors))
+        return Subject(_bound_system(model), text, tuple(binding.whole.predictors))
     if isinstance(model, BlackBoxModel):
         raise InputError(f"The structural test cannot handle {text}. {model.refusal}")
     assert isinstance(model, GraphModel)
     design = {column_key(name): values for name, values in model.predictors.items()}
     outputs = (model.equation.prediction,)
     experiment = Experiment(model.names, outputs, (model.response_name,), tuple(design), design=design)
-    return Subject(experiment, text, tuple(model.predictors))
+    return Subject(experiment, text, tuple(binding.whole.predictors))
 
 
 def _unbound_system(system: System, constants: tuple[str, ...]) -> Experiment:

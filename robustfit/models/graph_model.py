@@ -42,6 +42,10 @@ class Observations:
     def by_key(self) -> dict[str, Floats]:
         return {column_key(name): values for name, values in self.columns.items()}
 
+    def on(self, places: Ints) -> Observations:
+        columns = {name: values[places] for name, values in self.columns.items()}
+        return replace(self, columns=columns, rows=self.rows[places])
+
     def evaluate(self, nodes: Sequence[Node]) -> Floats:
         """Return expressions of the columns alone, one in each row of the result."""
         values = np.empty((len(nodes), len(self.rows)))
@@ -174,6 +178,12 @@ class GraphModel(Model):
         count = len(next(iter(columns.values())))
         unknown = dict.fromkeys(self.observed.columns, np.full(count, np.nan))
         return GraphModel(self.equation, replace(self.observed, columns={**unknown, **columns}, rows=np.arange(count)))
+
+    def on(self, places: Ints) -> GraphModel:
+        """Return this model on some of its rows."""
+        model = GraphModel(self.equation, self.observed.on(places))
+        model.suggested = self.suggested
+        return model
 
     def fix(self, values: Mapping[str, float]) -> Model:
         if not values:

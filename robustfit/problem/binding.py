@@ -1,6 +1,6 @@
 """From a specification to its problem: read the model on its rows, settle its parameters, and substitute."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +9,15 @@ from intervals._support import Ints, row_list
 from robustfit.models.base import Model
 from robustfit.models.build import build_model
 from robustfit.models.context import Context, require_defined
+from robustfit.models.grouped import GroupedModel
 from robustfit.models.unbound import UnboundModel, unbound_model
 from robustfit.problem.noise import Noise
 from robustfit.problem.parameters import Parameters
+from robustfit.problem.per import check_sizes, for_members, grouped, labelled_rows, read_per
 from robustfit.problem.residuals import Problem
 from robustfit.problem.specification import Specification
+
+_ONE_GROUP = "Without data there are no groups, so this is about a single one. Give the data to see what sharing gains."
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +46,21 @@ class Binding:
 
 def bind(specification: Specification, rows: Ints | None = None) -> Binding:
     """Check a specification on all its rows, or on the `rows` of one group. One without data has no rows."""
+    model, per = read_per(specification.model, specification.per)
+    plain = replace(specification, model=model, per=per, also_declared=(*specification.also_declared, *per))
     if (table := specification.data) is None:
-        whole: Model | UnboundModel = unbound_model(specification.model, specification.inputs, specification.declared)
-        noise, dropped, on_rows = Noise(), np.empty(0, dtype=np.int64), list[str]()
+        whole: Model | UnboundModel = unbound_model(model, specification.inputs, plain.declared)
+        noise, dropped, on_rows = Noise(), np.empty(0, dtype=np.int64), [_ONE_GROUP] * bool(per)
     else:
-        whole, noise, dropped, on_rows = _on_rows(specification, rows)
+        whole, noise, dropped, on_rows = _on_rows(plain, rows)
     notes, columns = list(whole.notes), () if table is None else table.names
-    parameters = Parameters.read(
-        whole.names, specification.start, specification.bounds, specification.fix, columns, notes
-    )
+    start, bounds, fix = specification.start, specification.bounds, specification.fix
+    if isinstance(whole, GroupedModel):
+        start, fix = (for_members(whole, specification.table, given) for given in (start, fix))
+        bounds = for_members(whole, specification.table, bounds, is_bounds=True)
+    parameters = Parameters.read(whole.names, start, bounds, fix, columns, notes)
+    if isinstance(whole, GroupedModel):
+        on_rows += check_sizes(whole, parameters.is_free)
     return Binding(specification, whole, parameters, noise, (*notes, *on_rows), dropped)
 
 
@@ -62,9 +72,11 @@ def _on_rows(specification: Specification, rows: Ints | None) -> tuple[Model, No
         scope[rows] = True
     noise = Noise.read(specification.sigma, specification.weights, table, scope)
     noise = noise if specification.error is None else noise.bounded_by(specification.error, table)
-    model = build_model(
-        specification.model, Context(table, specification.declared, noise.usable, scope, specification.by)
-    )
+    usable, per = noise.usable, specification.per
+    if per:
+        usable = labelled_rows(per, table) & (True if usable is None else usable)
+    model = build_model(specification.model, Context(table, specification.declared, usable, scope, specification.by))
+    model = grouped(model, per, table, scope) if per else model
     unused = np.ones(len(table), dtype=bool) if scope is None else scope.copy()
     unused[model.rows] = False
     if noise.correlated and specification.weights is not None:

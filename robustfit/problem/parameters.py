@@ -155,8 +155,9 @@ def named_values(given: Any, names: Sequence[str], what: str, columns: Sequence[
 
 
 def _check_names(given: Iterable[Any], names: Sequence[str], what: str, columns: Sequence[str]) -> None:
+    known = set(names)
     for name in given:
-        if name not in names:
+        if name not in known:
             role = "a column of the data, not a parameter" if name in columns else "no parameter of the model"
             raise InputError(
                 f"{what} names '{name}', which is {role}.{suggestion(str(name), names)} "

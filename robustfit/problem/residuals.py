@@ -80,15 +80,16 @@ class Problem:
     def residuals(self, params: Floats, subset: Subset = None) -> Floats:
         """Return the weighted residuals, with shape (k, m)."""
         with np.errstate(all="ignore"):
-            return self._residuals(params, self.model.predict(params, subset), subset)
+            return self.residuals_of(params, self.model.predict(params, subset), subset)
 
     def linearise(self, params: Floats, subset: Subset = None, separable: bool = False) -> tuple[Floats, Floats]:
         """Return the weighted residuals and Jacobian, with shapes (k, m) and (k, m, p), or only its separable part."""
         with np.errstate(all="ignore"):
             predictions, jacobian = (self.model.basis if separable else self.model.linearise)(params, subset)
-            return self._residuals(params, predictions, subset), self.noise.weigh_columns(jacobian, subset)
+            return self.residuals_of(params, predictions, subset), self.noise.weigh_columns(jacobian, subset)
 
-    def _residuals(self, params: Floats, predictions: Floats, subset: Subset) -> Floats:
+    def residuals_of(self, params: Floats, predictions: Floats, subset: Subset) -> Floats:
+        """Return the weighted residuals, given the predictions at these points."""
         residuals = self.noise.weigh(take(self.model.response, subset) - predictions, subset)
         if subset is None or (subset.ndim == 1 and len(subset) >= min(self.n, _TELLING_ROWS)):
             witness(params, residuals, whole=residuals.shape[1] == self.n)

@@ -35,6 +35,8 @@ class Specification:
     """Without data, the names that are known. None leaves that to custom."""
     also_declared: Collection[str] = ()
     """Names that some other argument shows to be parameters."""
+    per: Any = None
+    """For each parameter that goes by groups, the column that forms them. The model's text may name more."""
 
     @classmethod
     def of(cls, model: Any, data: Any, x: Any, y: Any, **arguments: Any) -> Specification:
@@ -70,7 +72,7 @@ class Specification:
     def declared(self) -> set[str]:
         """The names that have a start, bounds or a fixed value, and so are meant as parameters."""
         mappings = [given for given in (self.start, self.bounds, self.fix) if isinstance(given, Mapping)]
-        return set(self.also_declared).union(*mappings)
+        return {str(name).partition("[")[0] for name in set(self.also_declared).union(*mappings)}.union(*mappings)
 
     @property
     def text(self) -> str:

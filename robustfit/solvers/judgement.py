@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from intervals._support import Floats, out_of_time
+from robustfit.models.grouped import by_groups
 from robustfit.problem import Problem
 from robustfit.solvers.batch import Batch
 from robustfit.solvers.descent import rounding_of_rss
@@ -58,6 +59,8 @@ def preferred(batch: Batch, solutions: Sequence[Solution]) -> Solution:
 def likeliest_twin(batch: Batch, params: Floats) -> Floats:
     """Exchange terms of the same form, such as two decays or two peaks, until they stand as a user expects them."""
     problem = batch.problem
+    if by_groups(problem.model):  # the search for their start has labelled them alike
+        return params
     searched = [j for j in range(problem.p) if j not in problem.model.separable]
     orders = []
     for first, second in itertools.combinations(range(len(searched)), 2):
@@ -87,7 +90,7 @@ def tidy_signs(problem: Problem, params: Floats) -> Floats:
         np.ones(problem.p),
         np.flatnonzero(np.where(problem.parameters.start < 0, params > 0, params < 0)).tolist(),
     )
-    if problem.design is not None or not odd or out_of_time():
+    if problem.design is not None or not odd or out_of_time() or by_groups(problem.model):
         return signs
     groups = itertools.chain.from_iterable(itertools.combinations(odd, size) for size in (1, 2, 3))
     turns = np.array([np.where(np.isin(range(problem.p), group), -1.0, 1.0) for group in itertools.islice(groups, 64)])

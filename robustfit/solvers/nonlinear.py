@@ -10,6 +10,7 @@ from robustfit.models.base import Subset
 from robustfit.problem import Problem
 from robustfit.solvers import step_rules
 from robustfit.solvers.batch import Batch, Bounds
+from robustfit.solvers.block_descent import descend_blocks, in_blocks
 from robustfit.solvers.descent import descend
 from robustfit.solvers.judgement import is_flat_by_nature, is_regular, likeliest_twin, looks_like_noise, preferred
 from robustfit.solvers.projection import project
@@ -61,7 +62,7 @@ def least_squares(
         batch = Batch.of(problem, weights, subset, bounds)
         settings = settings or Settings()
         solution = _solve(batch, np.asarray(starts, dtype=float), settings)
-        if len(starts) == 1 and settings.solver is None and settings.max_iterations is None:
+        if len(starts) == 1 and settings.solver is None and settings.max_iterations is None and not in_blocks(problem):
             solution = _backed_up(batch, solution, settings)
         return _in_data_units(solution, batch)
 
@@ -84,6 +85,9 @@ def _best(batch: Batch, settings: Settings, rng: np.random.Generator) -> Solutio
         solver = settings.solver or Solver.GAUSS_NEWTON
         return _solve(batch, np.nan_to_num(start), replace(settings, solver=solver))
     one_run = settings.solver is not None or settings.max_iterations is not None
+    if in_blocks(problem) and not one_run:
+        found = _solve(batch, candidate_starts(problem, rng, 1 + problem.parameters.started.all()), settings)
+        return found.member(int(np.argmax(found.rss <= found.rss.min() * (1 + _NO_GAIN))))
     if np.isfinite(start).all() and np.isfinite(problem.residuals(start)).all():
         return _solve(batch, start, settings) if one_run else _from_start(batch, settings, rng)
     if one_run:
@@ -191,6 +195,8 @@ def _followed(first: Solution, second: Solution) -> Solution:
 
 
 def _solve(batch: Batch, starts: Floats, settings: Settings) -> Solution:
+    if settings.solver in (None, Solver.LM) and in_blocks(batch.problem):
+        return descend_blocks(batch, starts, settings)
     if settings.solver not in _ONE_AT_A_TIME:
         return descend(batch, starts, _RULES[settings.solver], settings)
     solve = _ONE_AT_A_TIME[settings.solver]

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from intervals._support import Floats, Ints
+from robustfit.models.grouped import by_groups
 from robustfit.problem import Problem
 from robustfit.solvers.batch import Batch
 from robustfit.solvers.peaks import placings
@@ -57,6 +58,8 @@ def repaired(problem: Problem, params: Floats, rng: np.random.Generator, keep: i
 
 def with_peaks(problem: Problem, params: Floats, rng: np.random.Generator, objective: Objective) -> Floats:
     """Return a better point for a robust cost, which took a narrow peak for outliers; or else the given one."""
+    if by_groups(problem.model):  # each group is searched on its own
+        return params
     return _repeated(_Candidate(problem, params, rng, objective, resistant=True), _Candidate.placed)
 
 

@@ -8,8 +8,10 @@ With `keep`, every score and every step looks only at the rows that fit best, so
 import numpy as np
 
 from intervals._support import Floats, InputError, Ints, row_list
+from robustfit.models.grouped import by_groups
 from robustfit.problem import Problem
 from robustfit.solvers.batch import Batch
+from robustfit.solvers.group_starts import group_starts
 from robustfit.solvers.logarithms import spanning_decades
 from robustfit.solvers.multistart import multistart
 from robustfit.solvers.projection import approach
@@ -33,6 +35,10 @@ def candidate_starts(problem: Problem, rng: np.random.Generator, count: int, *, 
     They are ranked by the sum of squares, or by the sum of the `keep` smallest squares.
     """
     with np.errstate(all="ignore"):
+        if by_groups(problem.model):
+            found = group_starts(problem, rng, keep, candidate_starts)
+            given = problem.parameters.start[None][: int(problem.parameters.started.all())]
+            return np.vstack([_defined_everywhere(problem, given, 1), found])[:count]
         search = _StartSearch(roughened(problem, COARSE), rng, keep)
         found = search.run(max(count, int(_SURVIVORS * np.sqrt(problem.model.effort))))
         if keep is None and spanning_decades(problem).any():

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from intervals._support import Floats
+from robustfit.models.grouped import by_groups
 from robustfit.problem import Problem
 from robustfit.solvers.batch import Batch
 from robustfit.solvers.projection import project
@@ -67,7 +68,7 @@ def tunings(problem: Problem, params: Floats, residuals: Floats, rng: np.random.
 
 def lowest_alias(problem: Problem, params: Floats) -> Floats:
     """Return the point with the slowest waves that gives the same predictions. A frequency with a start stays."""
-    for wave in waves(problem.model, params):
+    for wave in () if by_groups(problem.model) else waves(problem.model, params):
         if problem.parameters.started[wave.place] or (steps := lattice_steps(wave.along)) is None:
             continue
         cycles, lowest = float(wave.cycles(params[[wave.place]])[0]), _allowed(problem, wave)[0]

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from intervals._support import Floats
+from intervals._support import Floats, Ints
 from intervals.expression import Program, names_in, substitute
 from robustfit.models.base import Model
 from robustfit.models.catalogue.calls import Call
@@ -37,6 +37,9 @@ class CatalogueModel(GraphModel):
                 # The sine at half the sampling rate is such a wave. Scaled up, its rounding would be fitted.
                 if name in waves and np.abs(column).max() < _VANISHING_WAVE:
                     column[:] = 0
+
+    def on(self, places: Ints) -> GraphModel:
+        return CatalogueModel(self.equation, self.observed.on(places), (), self.calls, self.fixed)
 
     def fix(self, values: Mapping[str, float]) -> Model:
         if not values:
