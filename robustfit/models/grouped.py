@@ -80,7 +80,7 @@ class Partition:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Placement:
     """Where each of the base's parameters gets its values."""
 
     names: tuple[str, ...]
@@ -89,37 +89,37 @@ class Layout:
     slots: tuple[Ints, ...]
     """For each of the base's parameters and each label, a position in a point that is followed by the `held` values."""
 
-    def keeping(self, free: Ints, point: Floats) -> Layout:
-        """Return the layout in some parameters, with the others held at their values in a point."""
+    def keeping(self, free: Ints, point: Floats) -> Placement:
+        """Return the placement in some parameters, with the others held at their values in a point."""
         values = np.concatenate([point, self.held])
         moved = len(free) + np.arange(len(values))
         moved[free] = np.arange(len(free))
         names = tuple(self.names[j] for j in free.tolist())
-        return Layout(names, values, self.factors, tuple(moved[own] for own in self.slots))
+        return Placement(names, values, self.factors, tuple(moved[own] for own in self.slots))
 
 
 class GroupedModel(Model):
-    def __init__(self, evaluate: RowParameters, layout: Layout, places: Ints | None = None) -> None:
+    def __init__(self, evaluate: RowParameters, placement: Placement, places: Ints | None = None) -> None:
         """`places` are the rows of the base that this model has, if not all."""
         base = evaluate.model
-        self.base, self.layout, self.names, self._evaluate = base, layout, layout.names, evaluate
+        self.base, self.placement, self.names, self._evaluate = base, placement, placement.names, evaluate
         self.places = np.arange(len(base.rows)) if places is None else places
         self.response, self.rows = take(base.response, places), take(base.rows, places)
         self.outputs = None if base.outputs is None else take(base.outputs, places)
         self.response_name, self.notes = base.response_name, base.notes
         self.precision, self.effort, self.blind_share = base.precision, base.effort, base.blind_share
-        added = {one.column: one for one in layout.factors if one is not None and one.column not in base.predictors}
+        added = {one.column: one for one in placement.factors if one is not None and one.column not in base.predictors}
         columns = {**base.predictors, **{name: np.append(one.keys, np.nan)[one.codes] for name, one in added.items()}}
         self.predictors = {name: take(values, places) for name, values in columns.items()}
         self.levels = {**base.levels, **{name: one.labels for name, one in added.items()}}
         self.sources = tuple(dict.fromkeys([*base.sources, *added]))
         self.index = [
             own[:1] if one is None or (own == own[0]).all() else own[take(one.codes, places)]
-            for one, own in zip(layout.factors, layout.slots, strict=True)
+            for one, own in zip(placement.factors, placement.slots, strict=True)
         ]
         """For each of the base's parameters, its position in each row; or one position for all rows."""
-        kinds = np.zeros(len(self.names) + len(layout.held), dtype=np.int64)
-        for kind, own in enumerate(layout.slots):
+        kinds = np.zeros(len(self.names) + len(placement.held), dtype=np.int64)
+        for kind, own in enumerate(placement.slots):
             kinds[own] = kind
         self.kinds = kinds[: len(self.names)]
         """For each parameter, the base's that it stands for."""
@@ -134,35 +134,35 @@ class GroupedModel(Model):
             own = [f"{name}[{label}]" for label in factors[name].labels] if name in factors else [name]
             slots.append(len(names) + np.arange(len(own)))
             names += own
-        return _whole(base, Layout(tuple(names), np.empty(0), tuple(map(factors.get, base.names)), tuple(slots)))
+        return _whole(base, Placement(tuple(names), np.empty(0), tuple(map(factors.get, base.names)), tuple(slots)))
 
-    def viewed(self, layout: Layout, places: Ints | None = None) -> GroupedModel:
-        """Return this model with another layout, or on some of its rows."""
-        model = type(self)(self._evaluate, layout, take(self.places, places))
+    def viewed(self, placement: Placement, places: Ints | None = None) -> GroupedModel:
+        """Return this model with another placement, or on some of its rows."""
+        model = type(self)(self._evaluate, placement, take(self.places, places))
         model.response = take(self.response, places)
         return model
 
     @cached_property
     def families(self) -> dict[str, list[str]]:
         """The free parameters that stand for each of the base's that goes by groups."""
-        p, layout = len(self.names), self.layout
+        p, placement = len(self.names), self.placement
         return {
             name: [self.names[j] for j in own.tolist() if j < p]
-            for name, factor, own in zip(self.base.names, layout.factors, layout.slots, strict=True)
+            for name, factor, own in zip(self.base.names, placement.factors, placement.slots, strict=True)
             if factor is not None
         }
 
     @cached_property
     def partitions(self) -> tuple[Partition, ...]:
         """One for each column by which free parameters go. The one with the most parameters comes first."""
-        p, layout = len(self.names), self.layout
+        p, placement = len(self.names), self.placement
         kinds: dict[Factor, list[int]] = {}
-        for kind, (factor, own) in enumerate(zip(layout.factors, layout.slots, strict=True)):
+        for kind, (factor, own) in enumerate(zip(placement.factors, placement.slots, strict=True)):
             if factor is not None and len(self.index[kind]) > 1 and (own < p).any():
                 same = (one for one in kinds if np.array_equal(one.codes, factor.codes))
                 kinds.setdefault(next(same, factor), []).append(kind)
         found = [
-            Partition(factor, factor.codes[self.places], tuple(own), np.column_stack([layout.slots[j] for j in own]))
+            Partition(factor, factor.codes[self.places], tuple(own), np.column_stack([placement.slots[j] for j in own]))
             for factor, own in kinds.items()
         ]
         return tuple(sorted(found, key=lambda partition: -np.count_nonzero(partition.own < p)))
@@ -184,10 +184,12 @@ class GroupedModel(Model):
 
     def completed(self, params: Floats) -> Floats:
         """Return points followed by the held values."""
-        return np.concatenate([params, np.broadcast_to(self.layout.held, (len(params), len(self.layout.held)))], axis=1)
+        return np.concatenate(
+            [params, np.broadcast_to(self.placement.held, (len(params), len(self.placement.held)))], axis=1
+        )
 
     def _values(self, params: Floats, subset: Subset) -> list[Floats]:
-        p, held, values = len(self.names), self.layout.held, []
+        p, held, values = len(self.names), self.placement.held, []
         for index in self.index:
             own = np.atleast_2d(index if len(index) == 1 else take(index, subset))
             if (own >= p).all():
@@ -219,29 +221,29 @@ class GroupedModel(Model):
     def at(self, columns: Mapping[str, np.ndarray]) -> Model:
         count = len(next(iter(columns.values())))
         base = self.base.at({name: columns[name] for name in self.base.predictors} or {"": np.zeros(count)})
-        layout = self.layout
-        moved = {one: one.at(columns[one.column][base.rows]) for one in layout.factors if one is not None}
+        placement = self.placement
+        moved = {one: one.at(columns[one.column][base.rows]) for one in placement.factors if one is not None}
         # A row without a label has no parameter, and so no prediction.
-        nowhere = len(self.names) + len(layout.held)
+        nowhere = len(self.names) + len(placement.held)
         slots = [
             own if one is None else np.append(own, nowhere)
-            for one, own in zip(layout.factors, layout.slots, strict=True)
+            for one, own in zip(placement.factors, placement.slots, strict=True)
         ]
-        factors = tuple(None if one is None else moved[one] for one in layout.factors)
-        return _whole(base, Layout(self.names, np.append(layout.held, np.nan), factors, tuple(slots)))
+        factors = tuple(None if one is None else moved[one] for one in placement.factors)
+        return _whole(base, Placement(self.names, np.append(placement.held, np.nan), factors, tuple(slots)))
 
     def fix(self, values: Mapping[str, float]) -> Model:
         if not values:
             return self
         free = np.flatnonzero([name not in values for name in self.names])
-        layout = self.layout.keeping(free, np.array([values.get(name, np.nan) for name in self.names]))
+        placement = self.placement.keeping(free, np.array([values.get(name, np.nan) for name in self.names]))
         # The base may be simpler for knowing its constants: linear, perhaps.
         base = self.base.fix({name: values[name] for name in self.base.names if name in values})
         if isinstance(base, FixedModel):
             base = self.base
         left = [self.base.names.index(name) for name in base.names]
-        factors, slots = (tuple(part[j] for j in left) for part in (layout.factors, layout.slots))
-        model = _whole(base, Layout(layout.names, layout.held, factors, slots))  # type: ignore[arg-type]
+        factors, slots = (tuple(part[j] for j in left) for part in (placement.factors, placement.slots))
+        model = _whole(base, Placement(placement.names, placement.held, factors, slots))  # type: ignore[arg-type]
         model.notes, model.sources = self.notes, self.sources
         return model
 
@@ -250,7 +252,7 @@ class GroupedModel(Model):
         base, count = self.base, len(self.base.names)
         if not isinstance(base, GraphModel):
             return self.viewed(
-                Layout(base.names, np.empty(0), (None,) * count, tuple(np.arange(count)[:, None])), places
+                Placement(base.names, np.empty(0), (None,) * count, tuple(np.arange(count)[:, None])), places
             )
         model = base.on(self.places[places])
         model.response = self.response[places]
@@ -288,16 +290,16 @@ class _GroupedIntegrals(GroupedModel):
         base: Any = self.base
         if (rough := base.rough(tolerance)) is base:
             return self
-        model = _GroupedIntegrals(RowParameters(rough, self._evaluate.cells), self.layout, self.places)
+        model = _GroupedIntegrals(RowParameters(rough, self._evaluate.cells), self.placement, self.places)
         model.response = self.response
         return model
 
 
-def _whole(base: Model, layout: Layout) -> GroupedModel:
+def _whole(base: Model, placement: Placement) -> GroupedModel:
     cells = np.zeros(len(base.rows), dtype=np.int64)
-    for factor in dict.fromkeys(filter(None, layout.factors)):
+    for factor in dict.fromkeys(filter(None, placement.factors)):
         cells = np.unique(cells * (len(factor.labels) + 1) + factor.codes, return_inverse=True)[1]
-    return (_GroupedIntegrals if hasattr(base, "rough") else GroupedModel)(RowParameters(base, cells), layout)
+    return (_GroupedIntegrals if hasattr(base, "rough") else GroupedModel)(RowParameters(base, cells), placement)
 
 
 def by_groups(model: Model) -> GroupedModel | None:

@@ -36,10 +36,10 @@ def spelt_out(model: GroupedModel) -> Model:
 
 def _sums(model: GroupedModel) -> tuple[dict[str, Node], dict[str, Floats]]:
     """Return what stands for each of the base's parameters, and the columns in that."""
-    p, layout = len(model.names), model.layout
+    p, placement = len(model.names), model.placement
     meanings, indicators = {}, {}
-    for name, factor, slots in zip(model.base.names, layout.factors, layout.slots, strict=True):
-        terms = [named(model.names[j]) if j < p else constant(float(layout.held[j - p])) for j in slots.tolist()]
+    for name, factor, slots in zip(model.base.names, placement.factors, placement.slots, strict=True):
+        terms = [named(model.names[j]) if j < p else constant(float(placement.held[j - p])) for j in slots.tolist()]
         if factor is not None and len(terms) > 1:
             own = {f"{factor.column}[{label}]": factor.codes == code for code, label in enumerate(factor.labels)}
             indicators |= {column: members.astype(np.float64) for column, members in own.items()}

@@ -85,7 +85,7 @@ def for_members(model: GroupedModel, table: Table, given: Any, *, is_bounds: boo
         known = set(model.names)
         absent = {
             member
-            for name, factor in zip(names, model.layout.factors, strict=True)
+            for name, factor in zip(names, model.placement.factors, strict=True)
             if factor is not None
             for label in table.labels(factor.column).levels or ()
             if (member := f"{name}[{label}]") not in known

@@ -43,7 +43,7 @@ def linearise_blocks(problem: Problem, point: Floats, subset: Subset = None) -> 
 
 def descend_blocks(batch: Batch, starts: Floats, settings: Settings) -> Solution:
     """As `descend`."""
-    runs = [_Descent(batch[np.array([member])], start) for member, start in enumerate(starts)]
+    runs = [_BlockRun(batch[np.array([member])], start) for member, start in enumerate(starts)]
     stops = np.array([run.run(settings) for run in runs], dtype=np.int64)
     params, rss = np.reshape([run.point for run in runs], starts.shape), np.array([run.rss for run in runs])
     history = tuple(_side_by_side([run.history for run in runs])) if settings.history else ()
@@ -56,7 +56,7 @@ def _side_by_side(histories: list[list[Iterate]]) -> Iterator[Iterate]:
         yield Iterate(np.vstack([one.params for one in own]), np.concatenate([one.rss for one in own]))
 
 
-class _Descent:
+class _BlockRun:
     def __init__(self, batch: Batch, start: Floats) -> None:
         self.problem, self.batch, model = batch.problem, batch, batch.problem.model
         assert isinstance(model, GroupedModel)

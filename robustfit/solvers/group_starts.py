@@ -91,7 +91,7 @@ class _GroupSearch:
     def _pilot(self, rows: Ints) -> list[Floats]:
         """Return the base's parameters that fit some rows best, if any do."""
         model, given, count = self.model, self.problem.parameters, len(self.model.base.names)
-        held = model.layout.held
+        held = model.placement.held
         used = [np.unique(index if len(index) == 1 else index[rows]) for index in model.index]
         lower, upper, start = (np.append(part, held) for part in (given.lower, given.upper, given.start))
         ends = np.array([(lower[own].min(), upper[own].max(), start[own[0]]) for own in used]).T
@@ -111,7 +111,7 @@ class _GroupSearch:
         rows = np.flatnonzero(np.isin(partition.group, self.rng.choice(len(partition.counts), _SAMPLE, replace=False)))
         used = np.unique(np.concatenate([index if len(index) == 1 else index[rows] for index in model.index]))
         kept, given = used[used < problem.p], problem.parameters
-        view = model.viewed(model.layout.keeping(kept, np.zeros(problem.p)), rows)
+        view = model.viewed(model.placement.keeping(kept, np.zeros(problem.p)), rows)
         if not view.partitions:
             return self, np.arange(problem.p)
         parameters = Parameters(view.names, {}, given.lower[kept], given.upper[kept], given.start[kept])

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from intervals._support import Bools, Floats, Ints
-from robustfit.models.grouped import GroupedModel, Layout, Partition
+from robustfit.models.grouped import GroupedModel, Placement, Partition
 from robustfit.problem import Parameters, Problem
 from robustfit.solvers.batch import Batch, Bounds
 from robustfit.solvers.projection import approach
@@ -78,14 +78,14 @@ class Apart:
     def of(cls, problem: Problem, partition: Partition, point: Floats, bounds: Bounds | None = None) -> Apart:
         model = problem.model
         assert isinstance(model, GroupedModel)
-        layout, count = model.layout, len(partition.kinds)
-        slots = [own + count for own in layout.slots]
+        placement, count = model.placement, len(partition.kinds)
+        slots = [own + count for own in placement.slots]
         for place, kind in enumerate(partition.kinds):
             slots[kind] = np.full(len(partition.own), place)
         names = tuple(model.base.names[kind] for kind in partition.kinds)
-        view = model.viewed(Layout(names, np.append(point, layout.held), layout.factors, tuple(slots)))
+        view = model.viewed(Placement(names, np.append(point, placement.held), placement.factors, tuple(slots)))
         ends = bounds or (problem.parameters.lower, problem.parameters.upper)
-        lower, upper = (np.append(end, layout.held)[partition.own] for end in ends)
+        lower, upper = (np.append(end, placement.held)[partition.own] for end in ends)
         widest = Parameters(names, {}, lower.min(axis=0), upper.max(axis=0), np.full(count, np.nan))
         return cls(Problem(view, widest, problem.noise.independent), partition, lower, upper)
 
