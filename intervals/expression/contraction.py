@@ -17,24 +17,31 @@ from intervals.expression.tape import Tape
 
 
 class Contractor:
-    """Narrows boxes, and keeps every point at which each output is defined and lies in its target interval."""
+    """Narrows boxes, and keeps every point at which each output is defined and lies in its target interval.
 
-    def __init__(self, outputs: Sequence[Node], variables: Sequence[str]) -> None:
+    After the variables, a result has a side for each `watched` node, which holds its value at those points.
+    """
+
+    def __init__(self, outputs: Sequence[Node], variables: Sequence[str], watched: Sequence[Node] = ()) -> None:
         # No name in a model can hold a backtick.
         targets = [f"`{i}" for i in range(len(outputs))]
-        self._tape = Tape(_narrowed(outputs, targets, variables), [*variables, *targets], graded=0)
+        allowed = _allowed(outputs, targets, variables)
+        results = [allowed.get(node, node) for node in (*map(named, variables), *watched)]
+        self.tape = Tape(results, [*variables, *targets], graded=0)
 
-    def __call__(self, lo: Floats, hi: Floats, least: float, most: float) -> tuple[Floats, Floats]:
+    def __call__(self, lo: Floats, hi: Floats, least: float | Floats, most: float | Floats) -> tuple[Floats, Floats]:
         """Return boxes, NaN if empty, that keep each point at which all outputs are in [least, most]."""
-        shape = (len(lo), len(self._tape.variables) - lo.shape[1])
-        found = self._tape.enclose(np.hstack([lo, np.full(shape, least)]), np.hstack([hi, np.full(shape, most)]))
+        shape = (len(lo), len(self.tape.variables) - lo.shape[1])
+        found = self.tape.enclose(np.hstack([lo, np.full(shape, least)]), np.hstack([hi, np.full(shape, most)]))
         return found.lo[:, :, 0], found.hi[:, :, 0]
 
 
-def _narrowed(outputs: Sequence[Node], targets: Sequence[str], variables: Sequence[str]) -> list[Node]:
+def _allowed(outputs: Sequence[Node], targets: Sequence[str], variables: Sequence[str]) -> dict[Node, Node]:
     order = topological(outputs)
     active = depending_on(order, variables)
-    allowed = {output: apply(Op.MEET, output, named(target)) for output, target in zip(outputs, targets, strict=True)}
+    allowed: dict[Node, Node] = {}
+    for output, target in zip(outputs, targets, strict=True):
+        allowed[output] = apply(Op.MEET, allowed.get(output, output), named(target))
     for node in reversed(order):
         if node not in allowed or not node.args:
             continue
@@ -44,4 +51,4 @@ def _narrowed(outputs: Sequence[Node], targets: Sequence[str], variables: Sequen
                 known = operator.arguments(node, *(allowed.get(each, each) for each in node.args))
                 if (solved := solve(allowed[node], *known)) is not None:
                     allowed[operand] = apply(Op.MEET, allowed.get(operand, operand), solved)
-    return [allowed.get(named(name), named(name)) for name in variables]
+    return allowed

@@ -93,6 +93,11 @@ def _divisor(z: Node, a: Node, b: Node) -> Node:
     return _mirror(_ratio(abs(a), abs(z)), _meet(b, _ratio(a, z)))
 
 
+def _base(z: Node, a: Node, b: Node) -> Node:
+    """Only a constant exponent that is not whole is sure to have a base that is not negative."""
+    return z ** (ONE / b) if b.op is Op.CONSTANT and b.value.denominator > 1 else a
+
+
 def _digamma(a: float, k: int) -> float:
     """By reflection, a shift to where the asymptotic series has twelve digits, and that series.
 
@@ -131,7 +136,7 @@ OPERATORS = {
         scalar=lambda a, k: math.pow(a, float(k)), elementary=_as_products),
     Op.POW: Operator(
         "^", "ab", np.power, (_power_by_base, lambda f, a, b: _power_log(a, b, 1)),
-        closed=True, elementary=lambda a, b: _exp(b * _log(a))),
+        inverses=(_base,), closed=True, elementary=lambda a, b: _exp(b * _log(a))),
     Op.SQRT: Operator(
         "sqrt", "a", np.sqrt, (lambda f, a: HALF / f,),
         inverses=(lambda z, a: z * z,), closed=True, precise=lambda mp, a: mp.sqrt(a)),

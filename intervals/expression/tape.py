@@ -135,7 +135,7 @@ def _instructions(steps: list[Node], register: dict[Node, int], varying: set[Nod
 
 
 @helper
-def _execute(kernel: int, code: Ints, start: int, stop: int, n: int, file: Floats, grades: Floats) -> None:
+def execute(kernel: int, code: Ints, start: int, stop: int, n: int, file: Floats, grades: Floats) -> None:
     """Run instructions on the first n lanes of a register file (registers, 2, lanes)."""
     base, half = np.int64(file.ctypes.data), 8 * file.shape[2]
     for i in range(start, stop):
@@ -180,7 +180,7 @@ def _run(
             box_grades[0, lane] = box_grades[1, lane] = _SMOOTH
             for v in range(variables):
                 file[v, 0, lane], file[v, 1, lane] = lo[box, v], hi[box, v]
-        _execute(kernel, code, 0, row_start, n, file, box_grades)
+        execute(kernel, code, 0, row_start, n, file, box_grades)
 
         for first_row in range(0, rows, row_block):
             for lane in range(n):
@@ -190,7 +190,7 @@ def _run(
                     value = data[c, min(first_row + r, rows - 1)]
                     for lane in range(r * width, min(n, (r + 1) * width)):
                         file[variables + c, 0, lane] = file[variables + c, 1, lane] = value
-            _execute(kernel, code, row_start, len(code), n, file, grades)
+            execute(kernel, code, row_start, len(code), n, file, grades)
 
             for r in range(min(row_block, rows - first_row)):
                 for b in range(width):

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from intervals._support.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from intervals.search.constraints.constraint_set import ConstraintSet
     from intervals.search.engine.boxes import BoxBatch, Boxes, Incumbent, Mark, joined, midpoints, unexamined
     from intervals.search.engine.checkpoint import another_problem, stored_setting
     from intervals.search.engine.dask_workers import connected, spread
