@@ -28,21 +28,25 @@ from robustfit.costs import Method
 from robustfit.estimators.methods import estimate
 from robustfit.estimators.outputs import output_codes
 from robustfit.estimators.results import Estimate, FitStatus, Options
-from robustfit.inference import covariance
+from robustfit.inference import block_covariance, covariance
 from robustfit.inference.advice import advice
 from robustfit.inference.coefficients import Coefficient
 from robustfit.inference.covariance import Covariance, Uncertainty
 from robustfit.inference.diagnostics import Diagnostics, diagnose
-from robustfit.inference.jacobian import factorised_at
+from robustfit.inference.jacobian import Factors, factorised_at
 from robustfit.inference.misfit import misfit
 from robustfit.inference.statistics import statistics
 from robustfit.inference.verdicts import Verdicts
-from robustfit.solvers.linear import Factorisation
+from robustfit.solvers.arrow import ArrowFactors
 from robustfit.tables import Table
 from robustfit.typing import PerRow
 
 if TYPE_CHECKING:
     from robustfit.verified.findings import FitProof
+
+# With more parameters by group than this, `statistics` holds no correlations. `cov` makes its matrix when asked.
+_MOST_CORRELATED = 200
+_NAMED = 20
 
 
 def warning_count(warnings: tuple[str, ...]) -> str:
@@ -72,7 +76,8 @@ class Fit(Result):
     _view = "robustfit.report.fit_summary"
 
     def __repr__(self) -> str:
-        values = ", ".join(f"{name}={value:.6g}" for name, value in self.params.items())
+        values = ", ".join(f"{name}={value:.6g}" for name, value in list(self.params.items())[:_NAMED])
+        values += f" and {len(self.params) - _NAMED:,} more" * (len(self.params) > _NAMED)
         outliers = f"{len(self.outliers)} outliers in {self.n} rows"
         outliers += f", {len(self.clear_outliers)} clear" if self.outliers else ""
         return f"<Fit by {self.method}, {self.status}: {values}; {outliers}{warning_count(self.warnings)}>"
@@ -251,7 +256,7 @@ class Fit(Result):
         return diagnose(self._verdicts)
 
     @cached_property
-    def _factors(self) -> Factorisation:
+    def _factors(self) -> Factors:
         problem, found = self._task.working, self._estimate
         same = found.reweighted is None or problem.design is not None
         return self._verdicts.factors if same else factorised_at(problem, found.params)
@@ -266,20 +271,26 @@ class Fit(Result):
         request = request._replace(trusted=verdicts.trusted, shifts=shifts)
         return request._replace(outputs=verdicts.outputs, silent=verdicts.silent)
 
+    @property
+    def _kind_of_covariance(self) -> Any:
+        return block_covariance if isinstance(self._factors, ArrowFactors) else covariance
+
     @cached_property
     def _plain(self) -> Uncertainty:
         """That of least squares on all rows at this fit's scale, which needs no bootstrap."""
-        options = self._task.options
-        found = covariance.plain_uncertainty(self._factors, self._estimate, options.estimation, options.absolute_sigma)
+        options, kind = self._task.options, self._kind_of_covariance
+        found = kind.plain_uncertainty(self._factors, self._estimate, options.estimation, options.absolute_sigma)
         return self._for_user(found)
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
-        return self._for_user(covariance.uncertainty(self._factors, self._estimate, self._request))
+        return self._for_user(self._kind_of_covariance.uncertainty(self._factors, self._estimate, self._request))
 
     def _for_user(self, found: Uncertainty) -> Uncertainty:
         """Map the uncertainty of the working parameters to all of the user's, among which fixed ones have none."""
         task = self._task
+        if isinstance(found.factors, ArrowFactors):
+            return replace(found, embedding=task.problem.parameters.is_free * 1.0)
         change = np.eye(task.problem.p) if task.centring is None else task.centring.matrix
         embedding = np.zeros((len(task.names), task.problem.p))
         embedding[task.problem.parameters.is_free] = change
@@ -309,7 +320,9 @@ class Fit(Result):
         """Measures of the fit's quality, over all the rows used. None stands for one that is undefined."""
         found, ratios = self._estimate, self._task.noise_ratios
         found = found if ratios is None else replace(found, residuals=found.residuals * ratios)
-        return statistics(self._task.problem, found, self.residuals, self._plain, self._uncertainty.correlation)
+        is_vast = isinstance(self._factors, ArrowFactors) and len(self.params) > _MOST_CORRELATED
+        correlation = None if is_vast else self._uncertainty.correlation
+        return statistics(self._task.problem, found, self.residuals, self._plain, correlation)
 
     @cached_property
     def reweighted(self) -> FrozenDict[str, Any] | None:
@@ -317,7 +330,11 @@ class Fit(Result):
         refit = self._estimate.reweighted
         if refit is None:
             return None
-        found = self._for_user(covariance.reweighted_uncertainty(self._task.working, self._estimate, self._request))
+        if isinstance(factors := self._verdicts.factors, ArrowFactors):
+            found = block_covariance.uncertainty(factors, self._estimate, self._request, refit=True)
+        else:
+            found = covariance.reweighted_uncertainty(self._task.working, self._estimate, self._request)
+        found = self._for_user(found)
         params = FrozenDict(self._task.reported(refit.params))
         return FrozenDict(params=params, stderr=self._named(found.stderr), scale=self.scale, n=int(refit.kept.sum()))
 

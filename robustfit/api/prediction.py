@@ -8,10 +8,13 @@ import numpy as np
 
 from intervals._support import Floats, InputError, listing, suggestion
 from robustfit.api.task import Task
+from robustfit.inference.block_covariance import BlockUncertainty
 from robustfit.inference.covariance import Uncertainty
 from robustfit.models.base import Model
 from robustfit.models.function import FunctionSpec
+from robustfit.models.grouped import GroupedModel
 from robustfit.problem import Noise
+from robustfit.solvers.arrow import Arrow
 from robustfit.tables import Table, load_table
 
 
@@ -35,8 +38,12 @@ def predict(task: Task, params: Floats, new: Any, band: tuple[Uncertainty, float
             parts = [model.predict(params[None])[0]]
         else:
             uncertainty, level, of_observation = band
-            values, jacobian = model.linearise(params[None])
-            spread = uncertainty.of_predictions(jacobian[0])
+            if isinstance(uncertainty, BlockUncertainty) and isinstance(model, GroupedModel):
+                values, slopes = model.slopes(params[None])
+                spread = uncertainty.of_predictions(Arrow.of(model, slopes[0]))
+            else:
+                values, jacobian = model.linearise(params[None])
+                spread = uncertainty.of_predictions(jacobian[0])
             if of_observation:
                 spread = np.hypot(
                     spread, uncertainty.noise * _sigma(task, table, sigma)[model.rows] * _ratios(task, model)

@@ -18,6 +18,7 @@ from robustfit.estimators.results import Estimate
 from robustfit.estimators.subsets import SubsetEffort, concentrate, search
 from robustfit.models.base import Model, parts_of
 from robustfit.problem import Problem
+from robustfit.solvers.block_descent import in_blocks
 
 #: A floor holds at least this many rows, and this share of an output's.
 _LEAST_ROWS, _LEAST_SHARE = 4, 0.2
@@ -101,8 +102,8 @@ def _scaled_by(fitter: Fitter, found: Estimate, rows: Bools, *hints: Floats) -> 
     """Return the fit to all rows at the S-scale of some, if that exceeds the scale that was found."""
     system, some = fitter.system, fitter.system.take(np.flatnonzero(rows))
     criterion, seeds = SScale.of(some.n, system.p), np.array([fitter.plain_fit, found.params, *hints])
-    best = search(some, criterion, fitter.rng, seeds, _EFFORT)
-    best = concentrate(some, criterion, best.points, steps=100).best(1)
+    points = seeds if in_blocks(fitter.problem) else search(some, criterion, fitter.rng, seeds, _EFFORT).points
+    best = concentrate(some, criterion, points, steps=100).best(1)
     scale = float(criterion.objective(some.residuals(best.points))[0])
     if scale <= system.noise * _EXACT and follows_a_floor(fitter.problem.model, found):
         # A few rounded rows may tie in their turn.

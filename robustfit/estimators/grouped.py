@@ -53,15 +53,15 @@ class GroupedSystem(CurveSystem):
 class BlockSystem(GroupedSystem):
     """For so many groups that the Jacobian is held as an `Arrow`."""
 
-    def arrow(self, point: Floats) -> tuple[Floats, Arrow]:
+    def linearise_at(self, point: Floats) -> tuple[Floats, Arrow]:
         residuals, jacobian = linearise_blocks(self.problem, point, self.rows)
         return np.where(np.isnan(residuals), np.inf, residuals), jacobian
 
     def metric(self, point: Floats, weights: Floats) -> Arrow:  # type: ignore[override]
-        return self.arrow(point)[1].rows_times(np.sqrt(weights / self.n))
+        return self.linearise_at(point)[1].rows_times(np.sqrt(weights / self.n))
 
     def term_sizes(self, params: Floats) -> Floats:
-        return abs(self.arrow(params)[1]) @ np.abs(params)
+        return abs(self.linearise_at(params)[1]) @ np.abs(params)
 
     def refit(self, points: Floats, weights: Floats, residuals: Floats) -> Floats:
         return least_squares(self.problem, points, _ONE_STEP, weights=weights, subset=self.rows).params

@@ -4,6 +4,8 @@ Each step solves the linear program of the linearised residuals within a trust r
 needs no such region, and a second step only to remove the rounding of a first one that came from far away.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from intervals._support import Floats
@@ -11,6 +13,8 @@ from robustfit.costs import Absolute, Largest
 from robustfit.costs.scales import length, typical
 from robustfit.estimators.irls import Descent, limit_reached
 from robustfit.estimators.systems import Regression
+from robustfit.solvers.arrow import Arrow
+from robustfit.solvers.block_programs import least_absolute_in_blocks, minimax_in_blocks
 from robustfit.solvers.least_absolute import least_absolute
 from robustfit.solvers.minimax import minimax
 from robustfit.solvers.solution import Settings
@@ -30,7 +34,7 @@ def descend(system: Regression, start: Floats, cost: Absolute | Largest, setting
     limit = settings.max_iterations or _ITERATIONS
     while descent.iterations < limit:
         point = descent.point
-        residuals, jacobian = (values[0] for values in system.linearise(point[None]))
+        residuals, jacobian = system.linearise_at(point)
         descent.record(system, cost, residuals, settings)
         sizes = np.abs(residuals)
         if not np.isfinite(sizes).all():
@@ -75,13 +79,15 @@ def _resolution(sizes: Floats, cost: Absolute | Largest, noise: float) -> float:
 def _plan(
     system: Regression,
     point: Floats,
-    jacobian: Floats,
+    jacobian: Floats | Arrow,
     residuals: Floats,
     unit: float,
     radius: float,
     cost: Absolute | Largest,
 ) -> tuple[Floats, float, Floats] | None:
     """Return the best point by the linearisation, how far it is, and the residuals expected there, over `unit`."""
+    if isinstance(jacobian, Arrow):
+        return _plan_in_blocks(system, point, jacobian, residuals, unit, radius, cost)
     sizes = length(jacobian.T) / np.sqrt(system.n)
     moving = np.flatnonzero((sizes > 0) & (system.lower < system.upper))
     if not len(moving):
@@ -99,3 +105,28 @@ def _plan(
     with np.errstate(over="ignore"):
         moved[moving] += step * unit / sizes
     return np.clip(moved, system.lower, system.upper), float(np.abs(step).max()), residuals - step @ columns
+
+
+def _plan_in_blocks(
+    system: Regression,
+    point: Floats,
+    jacobian: Arrow,
+    residuals: Floats,
+    unit: float,
+    radius: float,
+    cost: Absolute | Largest,
+) -> tuple[Floats, float, Floats] | None:
+    used = replace(jacobian, local=(jacobian.local != 0) * 1.0, border=(jacobian.border != 0) * 1.0).column_lengths
+    sizes = np.divide(jacobian.column_lengths, used, out=np.ones(len(point)), where=used > 0)
+    design, reach = jacobian.columns_times(1 / sizes), radius * (used > 0)
+    with np.errstate(over="ignore"):
+        lower, upper = (
+            np.clip((bound - point) / unit * sizes, -reach, reach) for bound in (system.lower, system.upper)
+        )
+    step = (least_absolute_in_blocks if isinstance(cost, Absolute) else minimax_in_blocks)(
+        design, residuals, lower, upper
+    )
+    if step is None:
+        return None
+    moved = np.clip(point + step * unit / sizes, system.lower, system.upper)
+    return moved, float(np.abs(step).max()), residuals - design @ step

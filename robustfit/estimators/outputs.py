@@ -19,6 +19,8 @@ from robustfit.estimators.methods import estimate, polish
 from robustfit.estimators.results import Estimate, Options
 from robustfit.models.base import Model
 from robustfit.problem import Problem
+from robustfit.solvers.arrow import ArrowFactors
+from robustfit.solvers.block_descent import in_blocks, linearise_blocks
 from robustfit.solvers.linear import factorise
 
 _SEARCHES, _TURNS = 3, 6
@@ -91,10 +93,9 @@ def _alike(one: Floats, other: Floats, factor: float) -> bool:
 
 def _noise(problem: Problem, codes: Ints, sizes: Floats, params: Floats, before: Floats) -> Floats:
     """Return each output's noise. One that leaves the fit hardly any freedom gets the others', for its size."""
-    residuals, jacobian = (part[0] for part in problem.linearise(params[None]))
-    residuals = np.nan_to_num(residuals, nan=np.inf)
+    residuals = np.nan_to_num(problem.residuals(params[None])[0], nan=np.inf)
     roots = np.sqrt(TUKEY.weight(residuals / (MM_KAPPA * before))) / before
-    leverage = factorise(np.nan_to_num(jacobian, posinf=0.0, neginf=0.0) * roots[:, None]).leverage
+    leverage = weighted_leverage(problem, params, roots)
     floor, parts = floor_rows(problem.model), [codes == code for code in range(len(sizes))]
     parts = [own if floor[own].all() else own & ~floor for own in parts]
     dofs = np.array([np.sum(1 - leverage[own]) for own in parts])
@@ -102,6 +103,14 @@ def _noise(problem: Problem, codes: Ints, sizes: Floats, params: Floats, before:
     logs = np.log(np.clip(found / sizes, _LEAST_NOISE, 1 / _LEAST_NOISE))
     trust = np.clip((dofs - 0.5) / 2.5, 1e-9, 1)
     return sizes * np.exp(trust * logs + (1 - trust) * np.average(logs, weights=trust))
+
+
+def weighted_leverage(problem: Problem, params: Floats, roots: Floats) -> Floats:
+    """Return each row's leverage, once the rows of the Jacobian are multiplied by the roots of their weights."""
+    if in_blocks(problem):
+        return ArrowFactors(linearise_blocks(problem, params)[1].rows_times(roots), 1e-12).leverage
+    jacobian = problem.linearise(params[None])[1][0]
+    return factorise(np.nan_to_num(jacobian, posinf=0.0, neginf=0.0) * roots[:, None]).leverage
 
 
 def _spread(residuals: Floats, freedom: Floats) -> float:

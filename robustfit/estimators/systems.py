@@ -10,6 +10,7 @@ import numpy as np
 
 from intervals._support import Floats, Ints
 from robustfit.costs.scales import typical
+from robustfit.solvers.arrow import Arrow
 
 #: A residual within this many times the precision of the numbers that formed it is rounding error.
 _ROUNDING = 4
@@ -98,6 +99,10 @@ class Regression(ResidualSystem):
     @abstractmethod
     def term_sizes(self, params: Floats) -> Floats:
         """Return Σ |∂prediction/∂parameter · parameter| for each row."""
+
+    def linearise_at(self, point: Floats) -> tuple[Floats, Floats | Arrow]:
+        residuals, jacobians = self.linearise(point[None])
+        return residuals[0], jacobians[0]
 
     def residuals_at(self, point: Floats) -> Floats:
         return self.residuals(point[None])[0]

@@ -5,19 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from intervals._support import Bools, listing, row_list
+from intervals._support import Bools, Floats, listing, row_list
 from robustfit.costs import Method
 from robustfit.estimators import methods
 from robustfit.estimators.distances import robust_distances
 from robustfit.estimators.results import Estimate, FitStatus, Options
+from robustfit.inference.block_covariance import BlockUncertainty
 from robustfit.inference.covariance import Uncertainty
 from robustfit.inference.verdicts import Verdicts
+from robustfit.models.grouped import by_groups
 from robustfit.problem import Problem
+from robustfit.solvers.arrow import Arrow
 
 _MOVED_BY_LEVERAGE = (Method.HUBER, Method.TUKEY, Method.ARCTAN, Method.L1)
 # Remote rows are worth a warning once they hold this much of the say in one parameter.
 _TELLING_LEVERAGE = 0.3
 _TIED = 0.999
+_LISTED = 30
 # The false discovery rate at which a remote row is worth a warning.
 _DOUBTFUL = 0.02
 
@@ -47,18 +51,19 @@ def _unusable_start(problem: Problem) -> list[str]:
 
 
 def _inseparable(problem: Problem, uncertainty: Uncertainty, names: Sequence[str]) -> list[str]:
-    no_effect = ~np.any(uncertainty.factors.design, axis=0)
+    design: Floats | Arrow = uncertainty.factors.design
+    no_effect = design.column_lengths == 0 if isinstance(design, Arrow) else ~np.any(design, axis=0)
     idle = [name for name, is_idle in zip(problem.model.names, no_effect, strict=True) if is_idle]
     tangled = [name for name, lost in zip(names, uncertainty.inseparable, strict=True) if lost and name not in idle]
     warnings = []
     if idle:
         warnings.append(
-            f"A small change in {listing(idle, len(idle))} does not change the predictions, so the data give no "
+            f"A small change in {listing(idle, _LISTED)} does not change the predictions, so the data give no "
             "standard error there, and other values may fit as well."
         )
     if tangled:
         warnings.append(
-            f"The data cannot separate {listing(tangled, len(tangled))}: other values fit equally well, so these have "
+            f"The data cannot separate {listing(tangled, _LISTED)}: other values fit equally well, so these have "
             "no standard errors. Fix one of them, or remove a term."
         )
     return warnings
@@ -70,20 +75,28 @@ def _barely_separable(problem: Problem, estimate: Estimate, uncertainty: Uncerta
         return []
     own = replace(uncertainty, embedding=None)
     vague = own.stderr > np.abs(estimate.params)
-    tied = (np.abs(own.correlation - np.eye(problem.p)) > _TIED)[:, vague].any(axis=1)
+    if isinstance(own, BlockUncertainty):
+        # Its correlation with all the others together shows in how much they inflate a parameter's error.
+        tied = own.factors.transform.row_squares > 1 / (1 - _TIED**2)
+    else:
+        tied = (np.abs(own.correlation - np.eye(problem.p)) > _TIED)[:, vague].any(axis=1)
     names = [name for name, chosen in zip(problem.model.names, vague & tied, strict=True) if chosen]
     if not names:
         return []
     return [
-        f"The data barely separate {listing(names, len(names))}: their errors exceed their values, and a change in "
+        f"The data barely separate {listing(names, _LISTED)}: their errors exceed their values, and a change in "
         "one is undone by another. Measure over a wider range, fix one of them, or use a simpler model."
     ]
 
 
 def _on_bounds(problem: Problem, estimate: Estimate) -> list[str]:
+    reached = problem.parameters.on_bounds(estimate.params)
+    if len(reached) > _LISTED // 3 and by_groups(problem.model):
+        names = listing([name for name, _, _ in reached])
+        return [f"{names} lie on their bounds, and their standard errors take no account of that."]
     return [
         f"{name} lies on its {side} bound, {bound:g}, and its standard error takes no account of that."
-        for name, side, bound in problem.parameters.on_bounds(estimate.params)
+        for name, side, bound in reached
     ]
 
 

@@ -33,7 +33,7 @@ _LEAST_CURVATURE = 1e-8
 # With so many rows to a parameter, a method's own covariance and the one from least squares count alike.
 _EVEN_ROWS = 25.0
 # In scales. Its square is finite.
-_FAR = 1e100
+FAR = 1e100
 # In scales. The rounding of a wider one would spill into the other parameters' errors.
 _WIDEST_SHIFT = 1e11
 
@@ -129,12 +129,18 @@ def plain_uncertainty(
     factors: Factorisation, estimate: Estimate, options: Options, absolute_sigma: bool
 ) -> Uncertainty:
     """Return the uncertainty that least squares would have at the fit's scale."""
-    dof, noise = float(len(estimate.residuals) - factors.rank), estimate.scale
+    noise, dof = plain_noise(factors.rank, estimate, options)
+    found = Uncertainty(factors, noise, np.eye(factors.rank), dof)
+    return _with_known_noise(found) if absolute_sigma else found
+
+
+def plain_noise(rank: int, estimate: Estimate, options: Options) -> tuple[float, float]:
+    """Return the noise that a fit's errors rest on, and its degrees of freedom."""
+    dof, noise = float(len(estimate.residuals) - rank), estimate.scale
     if options.method is Method.LS and options.scale is None and dof:
         with np.errstate(all="ignore"):
             noise = float(lengths(estimate.residuals[None])[0] / np.sqrt(dof))
-    found = Uncertainty(factors, noise, np.eye(factors.rank), dof)
-    return _with_known_noise(found) if absolute_sigma else found
+    return noise, dof
 
 
 def uncertainty(factors: Factorisation, estimate: Estimate, request: Request) -> Uncertainty:
@@ -218,7 +224,7 @@ def _corrected(own: Uncertainty, residuals: Floats, request: Request, efficient:
     `efficient` is None for a fit that has no uncertainty of its own.
     """
     assert request.trusted is not None
-    trusted = request.trusted & (np.abs(residuals) < _FAR * own.noise)
+    trusted = request.trusted & (np.abs(residuals) < FAR * own.noise)
     basis, triangle = np.linalg.qr(own.factors.basis[trusted])
     scaled, (count, p) = residuals[trusted] / own.noise, (int(trusted.sum()), own.factors.rank)
     if count <= p or not np.abs(np.diagonal(triangle)).min() > _LEAST_CURVATURE**1.5:
@@ -233,16 +239,24 @@ def _corrected(own: Uncertainty, residuals: Floats, request: Request, efficient:
     plain = variance * np.eye(p)
     if request.outputs is not None:
         plain, dof = _with_estimated_weights(basis, errors, telling * (1 - leverage), request.outputs[trusted])
-    # A large difference widens an interval on one side only, and so needs about half of its square.
     size = float(difference @ difference) / p / variance
-    anchored = np.linalg.solve(triangle, _root(plain + np.outer(difference, difference) * (1 + size / 2) / (1 + size)))
+    anchored = np.linalg.solve(triangle, _root(plain + np.outer(difference, difference) * widening(size)))
+    share = own_share(p, leverage, bool(efficient)) * (efficient is not None and bool(telling.all()))
+    covariance = share * own.root @ own.root.T + (1 - share) * anchored @ anchored.T
+    return replace(own, noise=own.noise * math.sqrt(variance), root=_root(covariance / variance), dof=dof)
+
+
+def widening(size: float) -> float:
+    """A large difference widens an interval on one side only, and so needs about half of its square."""
+    return (1 + size / 2) / (1 + size)
+
+
+def own_share(p: int, leverage: Floats, efficient: bool) -> float:
+    """Return how much a method's own covariance counts beside the one that follows from least squares."""
     # n / p in a balanced design, but few if a few rows decide some parameter, such as the height of a narrow peak.
     rows = p / float(leverage @ leverage)
     # Where the difference is most of the error, a blend of the two would cover nearly always.
-    share = rows**2 / (rows**2 + _EVEN_ROWS**2) if efficient else float(rows > _EVEN_ROWS)
-    share *= efficient is not None and bool(telling.all())
-    covariance = share * own.root @ own.root.T + (1 - share) * anchored @ anchored.T
-    return replace(own, noise=own.noise * math.sqrt(variance), root=_root(covariance / variance), dof=dof)
+    return rows**2 / (rows**2 + _EVEN_ROWS**2) if efficient else float(rows > _EVEN_ROWS)
 
 
 def _with_estimated_weights(basis: Floats, errors: Floats, freedom: Floats, outputs: Ints) -> tuple[Floats, float]:
@@ -269,13 +283,20 @@ def _by_formula(factors: Factorisation, estimate: Estimate, corrected: bool) -> 
         return None
     if cost.method in (Method.GM, Method.MM):
         return _sandwich(factors.basis, cost, replace(estimate, initial=None) if corrected else estimate)
-    psi, slope = _influence(cost, estimate)
-    n, p, mean = len(psi), factors.rank, slope.mean()
+    multiple = huber_multiple(estimate, factors.rank)
+    return None if multiple is None else np.eye(factors.rank) * multiple
+
+
+def huber_multiple(estimate: Estimate, p: int) -> float | None:
+    """Return the variance of an M-estimate over that of least squares, by Huber's formula."""
+    assert isinstance(estimate.cost, LossCost)
+    psi, slope = _influence(estimate.cost, estimate)
+    n, mean = len(psi), slope.mean()
     if mean <= 0:
         return None
     # Huber's correction K for small samples, as R's rlm applies it.
     correction = 1 + p * slope.var(ddof=1) / (n * mean**2)
-    return np.eye(p) * (psi @ psi / (n - p)) * (correction / mean) ** 2
+    return float((psi @ psi / (n - p)) * (correction / mean) ** 2)
 
 
 def _arguments(cost: LossCost, estimate: Estimate) -> tuple[Floats, Floats]:

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from intervals._support import FORMAT, Floats, Ints, jsonable, read_only
 from robustfit.estimators.distances import robust_distances
 from robustfit.inference.verdicts import Verdicts
+from robustfit.models.grouped import GroupedModel
 
 
 class RowKind(StrEnum):
@@ -55,8 +56,13 @@ def diagnose(verdicts: Verdicts) -> Diagnostics:
     problem, estimate, factors = verdicts.problem, verdicts.estimate, verdicts.factors
     fitted = problem.model.predict((estimate.reweighted or estimate).params[None])[0]
     # The rows that define a curve are remote in its Jacobian by nature, wherever they were measured.
-    places = list(problem.model.predictors.values()) if problem.design is None else []
-    distances = robust_distances(np.column_stack(places) if places else factors.design)
+    model = problem.model
+    places = list(model.predictors.values()) if problem.design is None else []
+    if isinstance(model, GroupedModel):  # a group's number says nothing of where a row lies
+        places = [values for name, values in model.predictors.items() if name not in model.levels] or [
+            np.ones(problem.n)
+        ]
+    distances = robust_distances(np.column_stack(places) if places else cast(Floats, factors.design))
     kinds = np.array(list(RowKind), dtype=object)[verdicts.flagged + 2 * (distances.values > distances.cutoff)]
     columns = problem.model.rows, fitted, estimate.standardised, estimate.weights, factors.leverage, distances.values
     return Diagnostics(distances.cutoff, *map(read_only, (*columns, kinds, verdicts.p_values)))

@@ -1,5 +1,6 @@
-"""Effects of a linear model that a few rows decide alone, when no two of those rows agree."""
+"""Effects of a linear model, or parameters of a group, that a few rows decide alone, when no two of them agree."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,11 @@ import numpy as np
 from intervals._support import Bools, Floats, Ints, listing, row_list
 from robustfit.estimators.linear_system import LinearSystem
 from robustfit.estimators.lone_rows import lone_directions
+from robustfit.estimators.results import Estimate, Reweighted
+from robustfit.models.grouped import GroupedModel
 from robustfit.problem import Problem
+from robustfit.solvers.arrow import fitted_on
+from robustfit.solvers.block_descent import linearise_blocks
 
 
 class Disagreement(NamedTuple):
@@ -35,3 +40,23 @@ def disagreements(problem: Problem, residuals: Floats, trusted: Bools) -> list[D
         shift[lone.rows] = moves * np.abs(residuals[lone.rows] / moves).max()
         found.setdefault(lone.rows.tobytes(), Disagreement(lone.rows, names, shift))
     return list(found.values())
+
+
+def within_groups(problem: Problem, fit: Estimate | Reweighted, trusted: Bools) -> list[Disagreement]:
+    """Find the groups that keep no more rows than they have parameters, which any rows of theirs would fit.
+
+    They are apart from each other, so one shift serves them all.
+    """
+    model = problem.model
+    assert isinstance(model, GroupedModel)
+    partition = model.partitions[0]
+    free = partition.own < problem.p
+    torn = (partition.sums(trusted * 1.0) <= free.sum(axis=1)) & (partition.sums(~trusted * 1.0) > 0) & free.any(axis=1)
+    if not torn.any():
+        return []
+    rows = torn[partition.group]
+    jacobian = linearise_blocks(problem.uncorrelated(), fit.params)[1]
+    own = replace(jacobian, border=0 * jacobian.border)
+    shift = fitted_on(own, np.nan_to_num(fit.residuals, posinf=0.0, neginf=0.0), rows & ~trusted)
+    names = [model.names[j] for j in partition.own[torn][free[torn]].tolist()]
+    return [Disagreement(np.flatnonzero(rows), names, shift)]

@@ -4,8 +4,12 @@ import numpy as np
 
 from intervals._support import Floats
 from robustfit.problem import Problem
+from robustfit.solvers.arrow import ArrowFactors
 from robustfit.solvers.batch import rank_cutoff
+from robustfit.solvers.block_descent import in_blocks, linearise_blocks
 from robustfit.solvers.linear import Factorisation, factorise
+
+Factors = Factorisation | ArrowFactors
 
 
 def jacobian_at(problem: Problem, params: Floats) -> Floats:
@@ -21,5 +25,7 @@ def factorise_jacobian(problem: Problem, jacobian: Floats) -> Factorisation:
     return factorise(jacobian, rank_cutoff(problem.model.slope_precision) / 8)
 
 
-def factorised_at(problem: Problem, params: Floats) -> Factorisation:
+def factorised_at(problem: Problem, params: Floats) -> Factors:
+    if in_blocks(problem):
+        return ArrowFactors(linearise_blocks(problem, params)[1], rank_cutoff(problem.model.slope_precision))
     return factorise_jacobian(problem, jacobian_at(problem, params))

@@ -15,6 +15,7 @@ from robustfit.inference.poles import pole_between_rows
 from robustfit.inference.verdicts import Verdicts
 from robustfit.models.base import parts_of
 from robustfit.problem import Problem
+from robustfit.solvers.arrow import fitted_on
 
 # Under one scale, outputs are unlike when their residuals differ by the first factor and chance does not explain it;
 # or by the second, and their values by the third.
@@ -38,7 +39,7 @@ def misfit(verdicts: Verdicts) -> list[str]:
         if estimate.cost.method is not Method.LS:
             # A robust fit of few rows passes too close to some of them, which would look like a small spread there.
             basis, trusted = verdicts.factors.basis, verdicts.trusted & np.isfinite(residuals)
-            residuals = residuals - basis @ np.linalg.lstsq(basis[trusted], residuals[trusted])[0]
+            residuals = residuals - fitted_on(basis, residuals, trusted)
         if codes is not None and verdicts.outputs is None:
             warnings += _unlike_outputs(problem, codes, residuals, verdicts.factors.leverage)
         fitted = problem.model.response - residuals / problem.noise.weigh(np.ones(problem.n))

@@ -23,7 +23,7 @@ from intervals._support import Bools, Floats, Ints
 from robustfit.costs.scales import order_statistic
 from robustfit.costs.small_samples import default_h
 from robustfit.models.base import parts_of
-from robustfit.solvers.linear import factorise
+from robustfit.solvers.arrow import Arrow, ArrowFactors, orthonormal, projected, row_squares
 
 CLEAR_RATE = 0.01
 """The false discovery rate among clear outliers."""
@@ -53,7 +53,7 @@ class _Entries(NamedTuple):
 
 
 def p_values(
-    basis: Floats,
+    basis: Floats | Arrow,
     scaled: Floats,
     *,
     resistant: bool = False,
@@ -78,7 +78,7 @@ def p_values(
     chances = np.ones(len(scaled))
     for own in parts_of(outputs, len(scaled)):
         # The other outputs were weighted by estimates, so an output is judged alone unless that wastes its rows.
-        alone, dof = factorise(basis[own], 1e-9).basis, _freedom(basis[own]).sum()
+        alone, dof = orthonormal(basis[own]), _freedom(basis[own]).sum()
         if dof < _LEAST_SHARED_DOF or own.sum() - alone.shape[1] > dof / 2:
             chances[own] = _of_own_rows(alone, scaled[own], telling[own], resistant, known_scale)
         else:
@@ -86,7 +86,7 @@ def p_values(
     return chances
 
 
-def _of_own_rows(basis: Floats, scaled: Floats, own: Bools, resistant: bool, known_scale: bool) -> Floats:
+def _of_own_rows(basis: Floats | Arrow, scaled: Floats, own: Bools, resistant: bool, known_scale: bool) -> Floats:
     """The other rows help to decide the parameters, but not the scale."""
     (n, p), chances = basis.shape, np.ones(len(scaled))
     ordinary = np.abs(scaled) <= max(ORDINARY, order_statistic(np.abs(scaled), default_h(n, p)))
@@ -95,8 +95,10 @@ def _of_own_rows(basis: Floats, scaled: Floats, own: Bools, resistant: bool, kno
         chances[entries.rows] = _in_sets(entries, int(own.sum()), _freedom(basis[own]).sum() - 1)
     # Beside a gross outlier, least squares would call its neighbours wrong, and every other row right.
     rest = np.where(own, ~discoveries(chances, CLEAR_RATE), ordinary)
-    left = basis if rest.all() else np.linalg.qr(basis[rest])[0]
-    errors, freedom = scaled[rest] - left @ (left.T @ scaled[rest]), _freedom(left)
+    left = (
+        basis if rest.all() else orthonormal(basis[rest]) if isinstance(basis, Arrow) else np.linalg.qr(basis[rest])[0]
+    )
+    errors, freedom = scaled[rest] - projected(left, scaled[rest]), _freedom(left)
     alone, dof = _one_left_out(errors[own[rest]], freedom[own[rest]], known_scale)
     chances[own & rest] = np.minimum(chances[own & rest], alone * (1 + resistant * _ALONE / max(dof, 1)))
     return chances
@@ -114,9 +116,9 @@ def discoveries(chances: Floats, rate: float) -> Bools:
     return chances <= passed.max(initial=-1.0)
 
 
-def _freedom(basis: Floats) -> Floats:
+def _freedom(basis: Floats | Arrow) -> Floats:
     """Return the share of each row's variance that a least-squares fit leaves in its residual."""
-    return 1 - np.einsum("ij,ij->i", basis, basis)
+    return 1 - row_squares(basis)
 
 
 def _one_left_out(errors: Floats, freedom: Floats, known_scale: bool) -> tuple[Floats, float]:
@@ -136,17 +138,16 @@ def _ratios(squares: Floats, variances: Floats | float) -> Floats:
         return np.where(squares > 0, np.sqrt(squares / np.maximum(variances, 0)), 0.0)
 
 
-def _forward_search(basis: Floats, scaled: Floats, ordinary: Bools, own: Bools, known_scale: bool) -> _Entries:
+def _forward_search(basis: Floats | Arrow, scaled: Floats, ordinary: Bools, own: Bools, known_scale: bool) -> _Entries:
     """Take the own suspects in, the nearest first."""
-    p = basis.shape[1]
-    table = np.column_stack([basis, scaled])
-    triangle = _triangle(_RIDGE * np.eye(p, p + 1), table[ordinary])
-    errors, leverage = _against(triangle, table[ordinary & own])
+    taken = _TakenInBlocks(basis, scaled) if isinstance(basis, Arrow) else _Taken(basis, scaled)
+    taken.add(np.flatnonzero(ordinary))
+    errors, leverage = taken.against(np.flatnonzero(ordinary & own))
     rss, dof = float(errors @ errors), round(float(np.sum(1 - leverage)), 6)
     waiting, count = np.flatnonzero(own & ~ordinary), int(ordinary.sum())
     steps = [_Entries(waiting[:0], errors[:0], errors[:0])]
     while len(waiting):
-        errors, leverage = _against(triangle, table[waiting])
+        errors, leverage = taken.against(waiting)
         squares = errors**2 / (1 + leverage)
         # Rows that decide a direction on their own must come in one by one, as each changes how the next is seen.
         order = np.argsort(squares, kind="stable")[: max(int(_STEP * count), 1)]
@@ -156,19 +157,45 @@ def _forward_search(basis: Floats, scaled: Floats, ordinary: Bools, own: Bools, 
         variances = 1.0 if known_scale else sums[:-1] / np.maximum(dofs[:-1], 1e-9)
         freedom = np.full(len(order), _KNOWN) if known_scale else dofs[:-1]
         steps.append(_Entries(waiting[order], _ratios(squares[order], variances), freedom))
-        triangle = _triangle(triangle, table[waiting[order]])
+        taken.add(waiting[order])
         rss, dof, count, waiting = sums[-1], dofs[-1], count + len(order), np.delete(waiting, order)
     return _Entries(*map(np.concatenate, zip(*steps, strict=True)))
 
 
-def _triangle(earlier: Floats, rows: Floats) -> Floats:
-    return np.asarray(np.linalg.qr(np.vstack([earlier, rows]), mode="r"))
+class _Taken:
+    """The least-squares fit to the rows that have been taken in, as a QR factor."""
+
+    def __init__(self, basis: Floats, scaled: Floats) -> None:
+        self.table, self.triangle = (
+            np.column_stack([basis, scaled]),
+            _RIDGE * np.eye(basis.shape[1], basis.shape[1] + 1),
+        )
+
+    def add(self, rows: Ints) -> None:
+        self.triangle = np.asarray(np.linalg.qr(np.vstack([self.triangle, self.table[rows]]), mode="r"))
+
+    def against(self, rows: Ints) -> tuple[Floats, Floats]:
+        """Return the errors of some rows, and the variances of their predictions."""
+        own = self.table[rows]
+        whitened = own[:, :-1] @ np.linalg.inv(self.triangle[:-1, :-1])
+        return own[:, -1] - whitened @ self.triangle[:-1, -1], row_squares(whitened)
 
 
-def _against(triangle: Floats, rows: Floats) -> tuple[Floats, Floats]:
-    """Return the errors of some rows, and the variances of their predictions, under the fit that a QR factor holds."""
-    whitened = rows[:, :-1] @ np.linalg.inv(triangle[:-1, :-1])
-    return rows[:, -1] - whitened @ triangle[:-1, -1], np.einsum("ij,ij->i", whitened, whitened)
+class _TakenInBlocks:
+    """As `_Taken`. A fit in blocks is cheap enough to be made anew."""
+
+    def __init__(self, basis: Arrow, scaled: Floats) -> None:
+        self.basis, self.scaled, self.inside = basis, scaled, np.zeros(len(scaled), dtype=bool)
+
+    def add(self, rows: Ints) -> None:
+        self.inside[rows] = True
+
+    def against(self, rows: Ints) -> tuple[Floats, Floats]:
+        design = self.basis[self.inside].over_diagonal(np.full(self.basis.p, _RIDGE))
+        factors, target = ArrowFactors(design, _RIDGE / 100), np.zeros(len(design))
+        target[: self.inside.sum()] = self.scaled[self.inside]
+        own = self.basis[rows]
+        return self.scaled[rows] - own @ factors.solve(target), factors.whiten(own).row_squares
 
 
 def _in_sets(entries: _Entries, n: int, dof: float) -> Floats:

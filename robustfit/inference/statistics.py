@@ -15,7 +15,7 @@ from robustfit.solvers.quadratic import lengths
 
 
 def statistics(
-    problem: Problem, estimate: Estimate, errors: Floats, uncertainty: Uncertainty, correlation: Floats
+    problem: Problem, estimate: Estimate, errors: Floats, uncertainty: Uncertainty, correlation: Floats | None
 ) -> FrozenDict[str, Any]:
     """`errors` are the residuals before weighting. Lengths stand in for sums of squares, which could overflow."""
     from scipy.special import chdtrc
@@ -37,7 +37,7 @@ def statistics(
             "aic": deviance + 2 * p,
             "bic": deviance + p * math.log(n),
             "condition": _condition(problem, uncertainty),
-            "correlation": read_only(correlation),
+            "correlation": None if correlation is None else read_only(correlation),
             "runs_test": runs_test(errors[_natural_order(problem.model)]),
             "f_test": f_test((_length(baseline), n - constants), (weighted, n - p)),
         }

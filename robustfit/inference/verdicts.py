@@ -9,9 +9,10 @@ from intervals._support import Bools, Floats, Ints, read_only
 from robustfit.estimators.lone_rows import amply_determined
 from robustfit.estimators.results import Estimate, Options
 from robustfit.inference import significance
-from robustfit.inference.disagreements import Disagreement, disagreements
-from robustfit.inference.jacobian import factorised_at
+from robustfit.inference.disagreements import Disagreement, disagreements, within_groups
+from robustfit.inference.jacobian import Factors, factorised_at
 from robustfit.inference.rounding import in_steps
+from robustfit.models.grouped import by_groups
 from robustfit.problem import Problem
 from robustfit.solvers.linear import Factorisation
 
@@ -29,7 +30,7 @@ class Verdicts:
     """Numbers that set rows apart which have a scale of their own."""
 
     @cached_property
-    def factors(self) -> Factorisation:
+    def factors(self) -> Factors:
         """Of the Jacobian of the fit by which rows are judged. For `lms` and `lts`, that is the refit."""
         return factorised_at(self.problem, (self.estimate.reweighted or self.estimate).params)
 
@@ -92,10 +93,17 @@ class Verdicts:
 
     @cached_property
     def disagreements(self) -> list[Disagreement]:
-        """The effects of a linear model that rows decide one against one."""
+        """The effects of a linear model, or the parameters of a group, that rows decide one against one."""
         estimate, kept = self.estimate, np.abs(self.estimate.standardised) <= significance.ORDINARY
-        if self.problem.design is None or not self.options.method.resistant:
+        if not self.options.method.resistant:
             return []
+        if self.problem.design is None:
+            return (
+                within_groups(self.problem, estimate.reweighted or estimate, self.trusted)
+                if by_groups(self.problem.model)
+                else []
+            )
+        assert isinstance(self.factors, Factorisation)
         # The first test spares most fits their p-values.
         if amply_determined(self.factors.basis.T, kept) or amply_determined(self.factors.basis.T, self.trusted):
             return []

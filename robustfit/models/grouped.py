@@ -158,9 +158,8 @@ class GroupedModel(Model):
         p, placement = len(self.names), self.placement
         kinds: dict[Factor, list[int]] = {}
         for kind, (factor, own) in enumerate(zip(placement.factors, placement.slots, strict=True)):
-            if factor is not None and len(self.index[kind]) > 1 and (own < p).any():
-                same = (one for one in kinds if np.array_equal(one.codes, factor.codes))
-                kinds.setdefault(next(same, factor), []).append(kind)
+            if factor is not None and (own != own[0]).any() and (own < p).any():
+                kinds.setdefault(factor, []).append(kind)
         found = [
             Partition(factor, factor.codes[self.places], tuple(own), np.column_stack([placement.slots[j] for j in own]))
             for factor, own in kinds.items()

@@ -15,6 +15,7 @@ import numpy as np
 from intervals._support import Bools, Floats, Ints
 from robustfit.models.base import Subset, take
 from robustfit.models.grouped import GroupedModel
+from robustfit.solvers.linear import factorise
 from robustfit.solvers.quadratic import lengths
 
 # A parameter's part in a combination of unit columns that has no effect counts from this size.
@@ -126,8 +127,8 @@ class ArrowFactors:
 
     def __init__(self, design: Arrow, cutoff: float) -> None:
         self.design, self.cutoff, self.sizes = design, cutoff, design.column_lengths
-        self._units = 1 / np.where(self.sizes > 1e-300, self.sizes, 1.0)
-        unit, (kinds, groups) = design.columns_times(self._units), design.own.shape
+        self.units = 1 / np.where(self.sizes > 1e-300, self.sizes, 1.0)
+        unit, (kinds, groups) = design.columns_times(self.units), design.own.shape
         columns = np.vstack([unit.local, unit.border])
         triangle = np.zeros((kinds, len(columns), groups))
         for j in range(kinds):
@@ -158,7 +159,7 @@ class ArrowFactors:
     def params(self, coordinates: Floats) -> Floats:
         """Return parameters whose predictions are `basis @ coordinates`."""
         own = np.append(coordinates, 0.0)[self.basis.own]
-        return self.design.joined(*self._solved(own, coordinates[self.basis.shared] @ self._whitener)) * self._units
+        return self.design.joined(*self._solved(own, coordinates[self.basis.shared] @ self._whitener)) * self.units
 
     def solve(self, target: Floats) -> Floats:
         return self.params(self.basis.transposed_times(target))
@@ -174,7 +175,7 @@ class ArrowFactors:
 
     def _reduced(self, rows: Arrow) -> tuple[Floats, Floats]:
         """Return the rows' local coordinates, and all their entries less what those explain."""
-        unit = rows.columns_times(self._units)
+        unit = rows.columns_times(self.units)
         rest, local = np.vstack([unit.local, unit.border]), np.zeros_like(unit.local)
         for j, own in enumerate(self._triangle):
             np.divide(rest[j], own[j, rows.group], out=local[j], where=self._kept[j, rows.group])
@@ -190,7 +191,7 @@ class ArrowFactors:
         """Mark the rows that move in some direction which the design does not."""
         local, rest = self._reduced(rows)
         left = np.vstack([rest[: len(local)], self._null @ rest[len(local) :]])
-        return np.asarray(lengths(left.T) > _INVOLVED * np.sqrt(rows.columns_times(self._units).row_squares))
+        return np.asarray(lengths(left.T) > _INVOLVED * np.sqrt(rows.columns_times(self.units).row_squares))
 
     @cached_property
     def transform(self) -> Arrow:
@@ -206,19 +207,40 @@ class ArrowFactors:
         design = self.design
         count = design.own.size
         order = design.joined(np.arange(count), count + np.arange(len(design.shared)))
-        return design.alone()[order].columns_times(1 / self._units)
+        return design.alone()[order].columns_times(1 / self.units)
 
     @property
     def unit_errors(self) -> Floats:
         """The parameters' standard errors under a noise of 1."""
-        return np.sqrt(self.transform.row_squares) * self._units
+        return np.sqrt(self.transform.row_squares) * self.units
 
     @cached_property
     def condition(self) -> float:
         """As that of a `Factorisation`, to a few per cent."""
         if self.rank < self.design.p:
             return np.inf
-        return _norm(self.design) * _norm(self.transform.rows_times(self._units))
+        return _norm(self.design) * _norm(self.transform.rows_times(self.units))
+
+
+def orthonormal(matrix: Floats | Arrow, cutoff: float = 1e-9) -> Floats | Arrow:
+    """Return orthonormal columns that span those of either kind of matrix."""
+    return ArrowFactors(matrix, cutoff).basis if isinstance(matrix, Arrow) else factorise(matrix, cutoff).basis
+
+
+def projected(basis: Floats | Arrow, values: Floats) -> Floats:
+    """Return the part of the values that lies along orthonormal columns."""
+    return basis @ (basis.transposed_times(values) if isinstance(basis, Arrow) else basis.T @ values)
+
+
+def row_squares(matrix: Floats | Arrow) -> Floats:
+    return matrix.row_squares if isinstance(matrix, Arrow) else np.einsum("ij,ij->i", matrix, matrix)
+
+
+def fitted_on(matrix: Floats | Arrow, values: Floats, rows: Bools) -> Floats:
+    """Return, for all rows, the least-squares fit to the values in some."""
+    if isinstance(matrix, Arrow):
+        return matrix @ ArrowFactors(matrix[rows], 1e-12).solve(values[rows])
+    return np.asarray(matrix @ np.linalg.lstsq(matrix[rows], values[rows])[0])
 
 
 def _norm(matrix: Arrow) -> float:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from intervals._support import Bools, Floats, Ints
-from robustfit.models.grouped import GroupedModel, Placement, Partition
+from robustfit.models.grouped import GroupedModel, Partition, Placement
 from robustfit.problem import Parameters, Problem
 from robustfit.solvers.batch import Batch, Bounds
 from robustfit.solvers.projection import approach
