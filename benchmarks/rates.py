@@ -1,9 +1,12 @@
 """Measure, by simulation with default options, the rates that a fit's summary states.
 
     python benchmarks/rates.py [REPEATS] [METHOD ...]
+    python benchmarks/rates.py REPEATS compare
+    python benchmarks/rates.py REPEATS groups
 
 The default method gets REPEATS (1,000) clean data sets of each linear design and a third as many of each curve. Each
-other method gets a fifth of that. Both cores are used.
+other method gets a fifth of that. Both cores are used. `compare` measures the size and the power of `rf.compare`, and
+`groups` the rates of fits with parameters by group.
 """
 
 import sys
@@ -84,10 +87,86 @@ def measured(pool, method, repeats):
     return rates, np.mean(list(pool.map(partial(spoilt, method), range(repeats), chunksize=10)))
 
 
+def with_outliers(y, noise, share, rng):
+    """Move a share of the rows by 6 to 20 standard deviations, all upwards, and return which they are."""
+    moved = np.zeros(len(y), dtype=bool)
+    moved[rng.choice(len(y), round(share * len(y)), replace=False)] = True
+    return y + noise * (rng.normal(size=len(y)) + moved * rng.uniform(6, 20, len(y))), moved
+
+
+def bend(n, effect, rng):
+    x = np.linspace(-1, 1, n)
+    return ("y ~ x", "y ~ x + x^2"), {"x": x}, 1 + 2 * x + effect * 10 / np.sqrt(n) * x**2, 1.0
+
+
+def slopes(groups, rows, effect, rng):
+    x, g = np.tile(np.linspace(-1, 1, rows), groups), np.repeat(np.arange(groups), rows)
+    own = 2 + effect * 3.3 / np.sqrt(rows) / groups**0.25 * (-1.0) ** np.arange(groups)
+    return ("y ~ a[g] + b*x", "y ~ a[g] + b[g]*x"), {"x": x, "g": g}, rng.normal(0, 5, groups)[g] + own[g] * x, 1.0
+
+
+def halves(effect, rng):
+    x, g = np.tile(np.repeat([0.02, 0.06, 0.11, 0.22, 0.56, 1.1], 2), 2), np.repeat([0, 1], 12)
+    y = saturation(x, np.array([210, 160])[g], 0.06 * (1 + effect * g))
+    return ("y ~ V[g]*x/(K + x)", "y ~ V[g]*x/(K[g] + x)"), {"x": x, "g": g}, y, 10.0
+
+
+#: Each question, and by how much its data sets are fewer for being slower.
+QUESTIONS = {
+    "a bend in 12 rows": (partial(bend, 12), 1),
+    "a bend in 60 rows": (partial(bend, 60), 1),
+    "is K shared? 2 groups of 12": (halves, 5),
+    "is the slope shared? 100 groups of 8": (partial(slopes, 100, 8), 5),
+}
+
+
+def rejects(question, effect, share, seed):
+    """Return whether the simpler model is rejected at 5%, by robust fits and by least squares."""
+    rng = np.random.default_rng([seed, list(QUESTIONS).index(question)])
+    models, data, truth, noise = QUESTIONS[question][0](effect, rng)
+    data = {**data, "y": with_outliers(truth, noise, share, rng)[0]}
+    return [rf.compare([rf.fit(one, data, method) for one in models]).fits[1].p < 0.05 for method in ("mm", "ls")]
+
+
+def comparisons(pool, repeats):
+    print("| rejected at 5%, by `mm` (by `ls`) | data sets | size | size, 10% outliers | power | power, 10% outliers |")
+    print("| --- |" + " ---: |" * 5)
+    for question, (_, fewer) in QUESTIONS.items():
+        seeds = range(repeats // fewer)
+        cases = [partial(rejects, question, effect, share) for effect in (0, 1) for share in (0, 0.1)]
+        rates = [np.mean(list(pool.map(case, seeds, chunksize=10)), axis=0) for case in cases]
+        print(f"| {question} | {len(seeds)} |", " | ".join(f"{a:.1%} ({b:.1%})" for a, b in rates), "|", flush=True)
+
+
+def grouped(groups, rows, share, seed):
+    """Return the shares of the groups' intervals and of K's that cover, and of sound and of moved rows that show."""
+    rng = np.random.default_rng([seed, groups, rows])
+    x, g = np.tile(np.geomspace(0.3, 10, rows), groups), np.repeat(np.arange(groups), rows)
+    truth = np.append(rng.uniform(50, 200, groups), 1.5)
+    y, moved = with_outliers(saturation(x, truth[g], truth[-1]), 3.0, share, rng)
+    fit = rf.fit("y ~ V[g]*x/(K + x)", {"x": x, "g": g, "y": y})
+    low, high = np.transpose(list(fit.conf_int().values()))
+    covered, clear = (low <= truth) & (truth <= high), np.isin(np.arange(len(y)), fit.clear_outliers)
+    found = clear[moved].mean() if share else np.nan
+    return covered[:-1].mean(), covered[-1], fit.flagged[~moved].mean(), clear[~moved].any(), found
+
+
+def groups_table(pool, repeats):
+    print("| groups × rows | outliers | `V` covered | `K` covered | sound rows flagged | any sound row clear | found |")
+    print("| --- |" + " ---: |" * 6)
+    for groups, rows, share in [(3, 6, 0), (20, 4, 0), (200, 3, 0), (200, 8, 0), (200, 8, 0.1)]:
+        rates = np.mean(list(pool.map(partial(grouped, groups, rows, share), range(repeats), chunksize=10)), axis=0)
+        cells = " | ".join("" if np.isnan(rate) else f"{rate:.1%}" for rate in rates)
+        print(f"| {groups} × {rows} | {share:.0%} | {cells} |", flush=True)
+
+
 def main():
     repeats, methods = int(sys.argv[1]) if sys.argv[1:] else 1000, sys.argv[2:] or METHODS
     names = "95% intervals cover | any clear outlier | any flag at `fdr=0.01` | any warning"
     with ProcessPoolExecutor(2) as pool:
+        if table := {"compare": comparisons, "groups": groups_table}.get(methods[0]):
+            table(pool, repeats)
+            return
         if "mm" in methods:
             default = measured(pool, "mm", repeats)
             print(f"| design, by `mm` | {names} |\n| --- |" + " ---: |" * 4)

@@ -10,6 +10,7 @@ from intervals._support import FORMAT, InputError, jsonable
 from intervals.results import Result
 from robustfit.api.fit_result import Fit
 from robustfit.costs import Method
+from robustfit.inference.deviance import deviances
 from robustfit.inference.statistics import f_test, is_nested
 
 
@@ -31,6 +32,8 @@ class ComparedFit:
     """The position of the next simpler fit, against which `f` and `p` test this one."""
     f: float | None
     p: float | None
+    deviance: float | None = None
+    """For robust fits, the least of 2 Σ ρ(residual / scale) at the comparison's `scale`."""
 
 
 @dataclass(frozen=True)
@@ -39,14 +42,17 @@ class Comparison(Result):
 
     Attributes:
         fits: In the order given, each with its `model`, `parameters`, `dof`, `rss`, `aic`, `bic`, `delta_aic` and
-            `akaike_weight`, and the `f` and `p` of its test `against` the next simpler one.
+            `akaike_weight`, and the `f` and `p` of its test `against` the next simpler one. For robust fits, all but
+            `rss` rest on each one's `deviance`.
         best: The position of the fit with the lowest AIC.
         warnings: All that a user should know before relying on the comparison.
+        scale: For robust fits, the common scale of their deviances; otherwise None.
     """
 
     fits: tuple[ComparedFit, ...]
     best: int
     warnings: tuple[str, ...]
+    scale: float | None = None
 
     _view = "robustfit.report.comparison"
 
@@ -59,6 +65,7 @@ def compare(*fits: Fit | Sequence[Fit]) -> Comparison:
     """Compare fits of the same rows by AIC and BIC, and test each against the next simpler one by F.
 
     The F test holds only if the simpler model is a special case of the other. That is checked for linear models.
+    Robust fits are compared by their robust deviance at a common scale, so that outliers do not sway the answer.
 
     Args:
         fits: Two or more results of `fit`, or one list of them.
@@ -70,7 +77,16 @@ def compare(*fits: Fit | Sequence[Fit]) -> Comparison:
 
 def _compared(fits: tuple[Fit, ...]) -> Comparison:
     found = [fit.statistics for fit in fits]
-    aic = np.array([one["aic"] for one in found])
+    aic, bic = (np.array([one[name] for one in found]) for name in ("aic", "bic"))
+    robust, scale = None, None
+    if all(fit.method.resistant for fit in fits):
+        with np.errstate(all="ignore"):
+            robust, first = deviances([fit._verdicts for fit in fits])
+        scale, dispersion = robust[first].cost.held_scale, robust[first].dispersion
+        aic, bic = (
+            np.array([one.value / dispersion + penalty * one.rank for one in robust])
+            for penalty in (2, np.log(fits[0].n))
+        )
     deltas = np.subtract(aic, aic.min(), where=aic > aic.min(), out=np.zeros(len(fits)))
     weights = np.exp(-deltas / 2) / np.exp(-deltas / 2).sum()
     lines, warnings = [], _warnings(fits)
@@ -80,11 +96,15 @@ def _compared(fits: tuple[Fit, ...]) -> Comparison:
         against = min(nested, key=lambda other: found[other]["dof"], default=None)
         if simpler and not nested:
             warnings.append(f"No simpler model is a special case of '{fit.model}', so it has no F test. Use the AIC.")
-        test = {"f": None, "p": None} if against is None else f_test(_spread(fits[against]), _spread(fit))
-        measures = own["dof"], own["rss"], own["aic"], own["bic"], float(deltas[place]), float(weights[place])
-        lines.append(ComparedFit(fit.model, fit.n - own["dof"], *measures, against, test["f"], test["p"]))
+        test: tuple[float | None, float | None] = None, None
+        if against is not None:
+            plain = f_test(_spread(fits[against]), _spread(fit))
+            test = (plain["f"], plain["p"]) if robust is None else robust[place].against(robust[against])
+        measures = own["dof"], own["rss"], *(float(values[place]) for values in (aic, bic, deltas, weights))
+        deviance = None if robust is None else robust[place].value
+        lines.append(ComparedFit(fit._caption, fit.n - own["dof"], *measures, against, *test, deviance))  # type: ignore[call-arg]
     best = min(range(len(fits)), key=lambda place: (aic[place], lines[place].parameters))
-    return Comparison(tuple(lines), best, tuple(warnings))
+    return Comparison(tuple(lines), best, tuple(warnings), scale)
 
 
 def _spread(fit: Fit) -> tuple[float, int]:
@@ -107,9 +127,9 @@ def _check(fits: tuple[Fit, ...]) -> None:
 
 def _warnings(fits: tuple[Fit, ...]) -> list[str]:
     warnings = [f"The fit of '{fit.model}' did not converge." for fit in fits if not fit.converged]
-    if any(fit.method is not Method.LS for fit in fits):
+    if not all(fit.method is Method.LS for fit in fits) and not all(fit.method.resistant for fit in fits):
         warnings.append(
             "AIC, BIC and the F test rest on sums of squares over all rows, outliers too, and hold only for least "
-            "squares. Give the outliers a weight of 0, and compare fits by method='ls'."
+            "squares. Fit every model by method='ls', or every one by a robust method such as 'mm'."
         )
     return warnings

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, overload
@@ -37,6 +38,7 @@ from robustfit.inference.jacobian import Factors, factorised_at
 from robustfit.inference.misfit import misfit
 from robustfit.inference.statistics import statistics
 from robustfit.inference.verdicts import Verdicts
+from robustfit.models.grouped import GroupedModel
 from robustfit.solvers.arrow import ArrowFactors
 from robustfit.tables import Table
 from robustfit.typing import PerRow
@@ -121,6 +123,22 @@ class Fit(Result):
     def fixed(self) -> FrozenDict[str, float]:
         """The parameters that were held, with their values."""
         return FrozenDict(self._task.problem.parameters.fixed)
+
+    @cached_property
+    def per(self) -> FrozenDict[str, str]:
+        """For each parameter that takes a value in each group, the column that forms the groups."""
+        model = self._task.problem.model
+        return FrozenDict(model.per if isinstance(model, GroupedModel) else {})
+
+    @property
+    def _caption(self) -> str:
+        """The model's text, with the groups that it does not show."""
+        hidden = [
+            f"{name}[{column}]"
+            for name, column in self.per.items()
+            if not re.search(rf"{re.escape(name)}`?\s*\[", self.model)
+        ]
+        return f"{self.model}, with {listing(hidden)}" if hidden else self.model
 
     @property
     def objective(self) -> float:
@@ -416,6 +434,7 @@ class Fit(Result):
             "stderr": self.stderr,
             "conf_int": self.conf_int(),
             "fixed": list(self.fixed),
+            "per": self.per,
             "objective": self.objective,
             "scale": self.scale,
             "noise": self.noise,

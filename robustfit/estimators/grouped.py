@@ -96,7 +96,7 @@ def measure_at(cost: HighBreakdown | LossCost, residuals: Floats) -> Measure:
     """Return the cost of each row, at the scale that some residuals give."""
     if isinstance(cost, Trimmed):
         edge = float(order_statistic(np.abs(residuals), cost.h))
-        return lambda sizes, _: (np.minimum(sizes / edge, 1) ** 2, (sizes <= edge) * 1.0)
+        return lambda sizes, _: (np.minimum(sizes / edge, 1) ** 2, (sizes <= edge).astype(float))
     assert isinstance(cost, LossCost)
     held = replace(cost.tuned(residuals), leverage_weights=1.0)
 

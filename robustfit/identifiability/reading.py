@@ -27,22 +27,22 @@ class Subject:
 def subject_of(binding: Binding) -> Subject:
     """Return the experiment of a binding. With data, their columns are its design."""
     model = binding.whole
-    if isinstance(model, GroupedModel):
-        model = model.base if isinstance(model.base, BlackBoxModel) else model.spelt_out
     if isinstance(model, UnboundModel):
         if model.system is not None:
             return Subject(_unbound_system(model.system, model.inputs), model.text, (TIME, *model.inputs))
         return Subject(Experiment(model.names, model.outputs, (model.label,), model.inputs), model.text, model.inputs)
-    text = binding.specification.text
+    text, inputs = binding.specification.text, tuple(model.predictors)
+    if isinstance(model, GroupedModel):
+        model = model.base if isinstance(model.base, BlackBoxModel) else model.spelt_out
     if isinstance(model, ODEModel):
-        return Subject(_bound_system(model), text, tuple(binding.whole.predictors))
+        return Subject(_bound_system(model), text, inputs)
     if isinstance(model, BlackBoxModel):
         raise InputError(f"The structural test cannot handle {text}. {model.refusal}")
     assert isinstance(model, GraphModel)
     design = {column_key(name): values for name, values in model.predictors.items()}
     outputs = (model.equation.prediction,)
     experiment = Experiment(model.names, outputs, (model.response_name,), tuple(design), design=design)
-    return Subject(experiment, text, tuple(binding.whole.predictors))
+    return Subject(experiment, text, inputs)
 
 
 def _unbound_system(system: System, constants: tuple[str, ...]) -> Experiment:

@@ -79,7 +79,7 @@ def _barely_separable(problem: Problem, estimate: Estimate, uncertainty: Uncerta
         # Its correlation with all the others together shows in how much they inflate a parameter's error.
         tied = own.factors.transform.row_squares > 1 / (1 - _TIED**2)
     else:
-        tied = (np.abs(own.correlation - np.eye(problem.p)) > _TIED)[:, vague].any(axis=1)
+        tied = np.any((np.abs(own.correlation - np.eye(problem.p)) > _TIED)[:, vague], axis=1)
     names = [name for name, chosen in zip(problem.model.names, vague & tied, strict=True) if chosen]
     if not names:
         return []

@@ -122,7 +122,7 @@ def _robust(
 def _on_rows(factors: ArrowFactors, rows: Bools) -> ArrowFactors:
     """A group that has too few of the rows to decide its parameters keeps all of its own."""
     design = factors.design
-    found = ArrowFactors(design.rows_times(rows * 1.0), factors.cutoff)
+    found = ArrowFactors(design.rows_times(rows.astype(float)), factors.cutoff)
     if found.rank == factors.rank:
         return found
     short = (found.basis.own < found.rank).sum(axis=0) < (factors.basis.own < factors.rank).sum(axis=0)

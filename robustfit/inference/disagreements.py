@@ -51,7 +51,7 @@ def within_groups(problem: Problem, fit: Estimate | Reweighted, trusted: Bools) 
     assert isinstance(model, GroupedModel)
     partition = model.partitions[0]
     free = partition.own < problem.p
-    torn = (partition.sums(trusted * 1.0) <= free.sum(axis=1)) & (partition.sums(~trusted * 1.0) > 0) & free.any(axis=1)
+    torn = (partition.sums(trusted) <= free.sum(axis=1)) & (partition.sums(~trusted) > 0) & free.any(axis=1)
     if not torn.any():
         return []
     rows = torn[partition.group]

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from intervals._support import Floats, InputError, Ints, listing
+from intervals._support import Bools, Floats, InputError, Ints, listing
 from robustfit.models.base import FixedModel, LinearForm, Model, ResidualGraph, Subset, take
 from robustfit.models.black_box import BlackBoxModel
 from robustfit.models.graph_model import GraphModel
@@ -75,7 +75,7 @@ class Partition:
     def rows(self, group: int) -> Ints:
         return self.order[self.firsts[group] : self.firsts[group] + self.counts[group]]
 
-    def sums(self, values: Floats) -> Floats:
+    def sums(self, values: Floats | Bools) -> Floats:
         return np.asarray(np.bincount(self.group, values, len(self.own)), dtype=float)
 
 
@@ -141,6 +141,11 @@ class GroupedModel(Model):
         model = type(self)(self._evaluate, placement, take(self.places, places))
         model.response = take(self.response, places)
         return model
+
+    @property
+    def per(self) -> dict[str, str]:
+        """The column of each of the base's parameters that goes by groups."""
+        return {name: one.column for name, one in zip(self.base.names, self.placement.factors, strict=True) if one}
 
     @cached_property
     def families(self) -> dict[str, list[str]]:

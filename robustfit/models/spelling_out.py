@@ -37,7 +37,7 @@ def spelt_out(model: GroupedModel) -> Model:
 def _sums(model: GroupedModel) -> tuple[dict[str, Node], dict[str, Floats]]:
     """Return what stands for each of the base's parameters, and the columns in that."""
     p, placement = len(model.names), model.placement
-    meanings, indicators = {}, {}
+    meanings, indicators = dict[str, Node](), dict[str, Floats]()
     for name, factor, slots in zip(model.base.names, placement.factors, placement.slots, strict=True):
         terms = [named(model.names[j]) if j < p else constant(float(placement.held[j - p])) for j in slots.tolist()]
         if factor is not None and len(terms) > 1:

@@ -22,13 +22,19 @@ def describe(result: Comparison) -> Document:
         [
             f"{place}: {fit.model}",
             str(fit.parameters),
-            *(figure(value, 5) for value in (fit.rss, fit.aic, fit.bic)),
+            *(figure(value, 5) for value in (fit.rss if fit.deviance is None else fit.deviance, fit.aic, fit.bic)),
             figure(fit.akaike_weight, 2),
             "" if fit.against is None else f"p = {figure(fit.p, 2)} against {fit.against + 1}",
         ]
         for place, fit in enumerate(result.fits, 1)
     ]
-    table = Listing(["model", "parameters", "RSS", "AIC", "BIC", "weight", "F test"], rows, (0, 6))
+    if result.scale is not None:
+        finding.append(
+            f"The fits are compared by their robust deviance at the common scale {figure(result.scale, 4)}, in which "
+            "an outlier costs each of them the same."
+        )
+    measure = "RSS" if result.scale is None else "deviance"
+    table = Listing(["model", "parameters", measure, "AIC", "BIC", "weight", "F test"], rows, (0, 6))
     return Document("Comparison of fits", "", finding, [Section("Models", [table])], warnings=result.warnings)
 
 

@@ -10,7 +10,8 @@ from intervals._support import Bools, Floats
 from intervals.present import DARK, MEDIUM, PALE, Panel, label
 from robustfit.api.fit_result import Fit
 from robustfit.api.prediction import Band
-from robustfit.report.points import draw_rows, finish
+from robustfit.report.overlays import overlays
+from robustfit.report.points import draw_rows, finish, with_unit
 
 _GRID = 300
 _CURVES_SHOWN = 6
@@ -36,8 +37,10 @@ def panels(fit: Fit) -> list[Panel]:
 
 def data_panels(fit: Fit, title: str = "") -> list[Panel]:
     """Draw the curve against a lone numeric predictor, for each output or category; or else observed against fitted."""
+    if fit.per and (overlaid := overlays(fit, title)):
+        return overlaid
     numeric = [name for name in fit.predictors if name not in fit.levels]
-    parts = _parts(fit) if len(numeric) == 1 else []
+    parts = _parts(fit) if len(numeric) == 1 and not fit.per else []
     if not parts:
         return [Panel("fit", "Observed against fitted values.", partial(_draw_agreement, fit, title))]
     caption = "The data, and the fitted curve with its 95% confidence band."
@@ -71,7 +74,7 @@ def _draw_curve(fit: Fit, name: str, chosen: Bools, output: str | None, title: s
         plain_grid, plain = _curve(fit.least_squares, name, chosen, output)
         ax.plot(plain_grid, plain.fitted, color="black", linestyle="--", linewidth=1, label="least squares", zorder=3)
     draw_rows(ax, x, fit.response[chosen], fit.flagged[chosen], fit.rows[chosen], fit.fitted[chosen & ~fit.flagged])
-    axes = {"xlabel": _with_unit(fit, name), "ylabel": _with_unit(fit, output or fit.response_name)}
+    axes = {"xlabel": with_unit(fit.table, name), "ylabel": with_unit(fit.table, output or fit.response_name)}
     finish(ax, len(x), title=label(title or "Data and fit"), **axes)
 
 
@@ -92,16 +95,13 @@ def _curve(fit: Fit, name: str, chosen: Bools, output: str | None) -> tuple[Floa
     return x[order], Band(*(part[order] for part in ends))
 
 
-def _with_unit(fit: Fit, name: str) -> str:
-    unit = fit.table.unit_of(name)
-    return label(f"{name} ({unit})" if unit else name)
-
-
 def _draw_agreement(fit: Fit, title: str, ax: Any) -> None:
     draw_rows(ax, fit.fitted, fit.response, fit.flagged, fit.rows)
     ends = ax.get_xlim()
     ax.plot(ends, ends, color=MEDIUM, linewidth=1, label="observed = fitted")
-    finish(ax, fit.n, title=label(title or "Data and fit"), xlabel="fitted", ylabel=_with_unit(fit, fit.response_name))
+    finish(
+        ax, fit.n, title=label(title or "Data and fit"), xlabel="fitted", ylabel=with_unit(fit.table, fit.response_name)
+    )
 
 
 def _draw_scaled(fit: Fit, ax: Any, across: Floats, **labels: str) -> None:
@@ -116,7 +116,7 @@ def _draw_residuals(fit: Fit, ax: Any) -> None:
     ax.axhline(0, color=MEDIUM, linewidth=0.8)
     if len(fit.predictors) == 1 and not fit.levels:
         name = fit.predictors[0]
-        _draw_scaled(fit, ax, fit.columns[name], title="Residuals", xlabel=_with_unit(fit, name))
+        _draw_scaled(fit, ax, fit.columns[name], title="Residuals", xlabel=with_unit(fit.table, name))
     else:
         _draw_scaled(fit, ax, fit.fitted, title="Residuals", xlabel="fitted")
 

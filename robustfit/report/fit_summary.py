@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,6 +25,7 @@ from intervals.present import (
 )
 from robustfit.api.fit_result import Fit
 from robustfit.estimators.results import FitStatus
+from robustfit.inference.coefficients import Coefficient
 from robustfit.report.fit_plots import panels as panels
 from robustfit.report.outlying import as_proved, outlier_verdicts, rows_named
 
@@ -67,12 +69,12 @@ _STATISTICS = {
 }
 _OUTLIERS_TABULATED = 2000
 _CORRELATIONS_TABULATED = 20
+_GROUPS_TABULATED = 24
 
 
 def describe(fit: Fit) -> Document:
     sections = [
-        Section("Parameters", _parameters(fit)),
-        Section("Least squares on the rows that were kept", _reweighted(fit)),
+        *_parameter_sections(fit),
         Section(f"Outliers (|residual| / scale above {fit.cutoff:.3g}), worst first", _outliers(fit)),
         *([] if fit.proof is None else [minimisers_section(fit.proof)]),
         Section("Quality", _quality(fit)),
@@ -81,7 +83,7 @@ def describe(fit: Fit) -> Document:
     ]
     proved, not_proved = _claims(fit)
     title = METHOD_NAMES[fit.method]
-    return Document(title, fit.model, _finding(fit), sections, proved, not_proved, fit.warnings, fit.notes)
+    return Document(title, fit._caption, _finding(fit), sections, proved, not_proved, fit.warnings, fit.notes)
 
 
 def _finding(fit: Fit) -> list[str]:
@@ -178,10 +180,39 @@ def _cost(fit: Fit) -> str:
     return _COSTS.get(fit.method, "the sum of the losses")
 
 
-def _parameters(fit: Fit) -> list[str | Listing]:
+def _parameter_sections(fit: Fit) -> list[Section]:
+    """Parameters of many groups are summed up, and only a report lists them all."""
+    rows, refit = fit.coefficients(), "Least squares on the rows that were kept"
+    families = {name: [row for row in rows if row.name.startswith(f"{name}[")] for name in fit.per}
+    many = {name: members for name, members in families.items() if len(members) > _GROUPS_TABULATED}
+    if not many:
+        return [Section("Parameters", _parameters(fit, rows)), Section(refit, _reweighted(fit, fit.params))]
+    members = [row for own in many.values() for row in own]
+    others = [row for row in rows if not row.name.startswith(tuple(f"{name}[" for name in many))]
+    table = Listing(
+        ["name", "groups", "least", "quartile", "median", "quartile", "largest", "median error"],
+        [_family(f"{name}[{fit.per[name]}]", own) for name, own in many.items()],
+    )
+    return [
+        Section("Parameters", _parameters(fit, others) if others else []),
+        Section("Parameters by group", [table, "Each group's own are in params and stderr, the JSON and the report."]),
+        Section(refit, _reweighted(fit, [row.name for row in others])),
+        Section("Each group's parameters", _parameters(fit, members), detail=True),
+    ]
+
+
+def _family(name: str, members: Sequence[Coefficient]) -> list[str]:
+    errors = [row.stderr for row in members if row.stderr > 0]
+    values = np.quantile([row.value for row in members], [0, 0.25, 0.5, 0.75, 1]).tolist()
+    typical = figure(float(np.median(errors)), 4) if errors else ""
+    return [name, f"{len(members):,}", *(figure(value, 5) for value in values), typical]
+
+
+def _parameters(fit: Fit, coefficients: Sequence[Coefficient]) -> list[str | Listing]:
+    fixed = fit.fixed
     rows = [
         [row.name, figure(row.value, 7), "fixed", "", "", "", ""]
-        if row.name in fit.fixed
+        if row.name in fixed
         else [
             row.name,
             figure(row.value, 7),
@@ -190,17 +221,17 @@ def _parameters(fit: Fit) -> list[str | Listing]:
             figure(row.ratio, 3),
             row.compact,
         ]
-        for row in fit.coefficients()
+        for row in coefficients
     ]
     return [Listing(["name", "estimate", "std. error", "95% from", "to", "value/error", "in short"], rows)]
 
 
-def _reweighted(fit: Fit) -> list[str | Listing]:
+def _reweighted(fit: Fit, names: Iterable[str]) -> list[str | Listing]:
     if (refit := fit.reweighted) is None:
         return []
-    rows = [[name, figure(value, 7), figure(refit["stderr"][name], 4)] for name, value in refit["params"].items()]
+    rows = [[name, figure(refit["params"][name], 7), figure(refit["stderr"][name], 4)] for name in names]
     return [
-        Listing(["name", "estimate", "std. error"], rows),
+        *[Listing(["name", "estimate", "std. error"], rows)] * bool(rows),
         f"This refit of {counted(refit['n'], 'row')} gives the scale, and the residuals that mark outliers.",
     ]
 
@@ -253,11 +284,14 @@ def _quality(fit: Fit) -> list[str | Listing]:
 
 
 def _history(fit: Fit) -> list[str | Listing]:
+    names = [
+        name for name in fit.params if len(fit.params) <= _GROUPS_TABULATED or name.rpartition("[")[0] not in fit.per
+    ]
     rows = [
-        [str(count), figure(step.objective, 10), *map(figure, step.params.values())]
+        [str(count), figure(step.objective, 10), *(figure(step.params[name]) for name in names)]
         for count, step in enumerate(fit.history)
     ]
-    return [Listing(["step", "objective", *fit.params], rows)] if rows else []
+    return [Listing(["step", "objective", *names], rows)] if rows else []
 
 
 def _statistics(fit: Fit) -> list[str | Listing]:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from intervals._support import Bools, Floats, Ints
-from intervals.present import DARK, LIGHT, STRONG, legend
+from intervals.present import DARK, LIGHT, STRONG, label, legend
+from robustfit.tables import Table
 
 _MANY = 2000
 _LABELLED = 30
@@ -15,7 +16,7 @@ _FARTHEST = 12
 _LARGEST = 1e300
 
 
-def draw_rows(ax: Any, x: Floats, y: Floats, flagged: Bools, rows: Ints, also: Any = ()) -> None:
+def draw_rows(ax: Any, x: Floats, y: Floats, flagged: Bools, rows: Ints, also: Any = (), colour: str = "") -> None:
     """Draw rows, mark and number the outliers, and fix the view, which will hold the heights in `also` too."""
     across, up = _limits(x, x[~flagged]), _limits(y, np.append(y[~flagged], also))
     shown = np.column_stack([np.clip(x, *across), np.clip(y, *up)])
@@ -24,7 +25,15 @@ def draw_rows(ax: Any, x: Floats, y: Floats, flagged: Bools, rows: Ints, also: A
     size = 1.5 if many else 5 if len(x) < 200 else 3
     style = {"linestyle": "none", "rasterized": many, "zorder": 2}
     if not flagged.all():
-        ax.plot(*shown[~flagged].T, marker="o", ms=size, mew=0, color=LIGHT if many else DARK, alpha=0.7, **style)
+        ax.plot(
+            *shown[~flagged].T,
+            marker="o",
+            ms=size,
+            mew=0,
+            color=colour or (LIGHT if many else DARK),
+            alpha=0.7,
+            **style,
+        )
     for chosen, marker, name in (
         (flagged & ~beyond, "x", "outlier"),
         (flagged & beyond, "d", "outlier, off the scale"),
@@ -46,6 +55,11 @@ def draw_rows(ax: Any, x: Floats, y: Floats, flagged: Bools, rows: Ints, also: A
     numbered = flagged if flagged.sum() <= _LABELLED else flagged & beyond
     if numbered.sum() <= _LABELLED:
         _number(ax, shown[numbered], rows[numbered], view)
+
+
+def with_unit(table: Table, name: str) -> str:
+    unit = table.unit_of(name)
+    return label(f"{name} ({unit})" if unit else name)
 
 
 def finish(ax: Any, count: int, **labels: str) -> None:

@@ -84,7 +84,7 @@ class _BlockRun:
             if effect @ effect <= max(settings.tolerance**2 * self.rss, rounding @ rounding / 64):
                 return Stop.CONVERGED
             target, rss = self._tried(target, residuals, effect, slack)
-            gain, promised = self.rss - rss + slack.sum(), effect @ (2 * residuals - effect)
+            gain, promised = self.rss - rss + slack.sum(), float(effect @ (2 * residuals - effect))
             self.shared_damping = float(_adapted(self.shared_damping, gain > max(promised, 0) / 4))
             if not gain > 0:
                 continue
@@ -122,7 +122,7 @@ class _BlockRun:
         damping = jacobian.joined(np.tile(self.damping, len(jacobian.own)), np.array(self.shared_damping))
         target = point
         for _ in range(len(jacobian.own) + 2):
-            design, wanted = jacobian.columns_times(free * 1.0), residuals - jacobian @ (target - point)
+            design, wanted = jacobian.columns_times(free.astype(float)), residuals - jacobian @ (target - point)
             if damping.any():
                 design = design.over_diagonal(np.sqrt(damping) * memory)
                 wanted = np.append(wanted, np.zeros(len(design) - len(wanted)))
@@ -147,7 +147,7 @@ class _BlockRun:
     def _apart(self, target: Floats, chosen: Bools) -> Floats:
         """Let some groups descend on their own, from where they were."""
         rows = np.arange(self.problem.n) if self.subset is None else self.subset
-        weights = np.bincount(rows, (self.factors * self.batch.unit) ** 2, self.problem.n)
+        weights = np.bincount(rows, (self.factors * self.batch.unit) ** 2, self.problem.n).astype(float)
         values, before = own_values(self.model, self.partition, np.array([target, self.point]))
         apart = Apart.of(self.problem, self.partition, target, (self.lower, self.upper))
         for members in apart.members(np.flatnonzero(chosen)):

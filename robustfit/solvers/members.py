@@ -32,20 +32,20 @@ class Members:
     upper: Floats
 
     def __getitem__(self, which: Ints) -> Members:
-        return Members(
-            self.problem, *(part[which] for part in (self.groups, self.rows, self.real, self.lower, self.upper))
-        )
+        rows = self.groups[which], self.rows[which], self.real[which]
+        return Members(self.problem, *rows, self.lower[which], self.upper[which])
 
     def repeated(self, times: int) -> Members:
         return self[np.repeat(np.arange(len(self.groups)), times)]
 
     def narrowed(self, places: Ints) -> Members:
         """Return the members on some of their rows."""
-        rows, real = (np.take_along_axis(part, places, axis=1) for part in (self.rows, self.real))
-        return replace(self, rows=rows, real=real)
+        return replace(
+            self, rows=np.take_along_axis(self.rows, places, 1), real=np.take_along_axis(self.real, places, 1)
+        )
 
     def batch(self, weights: Floats | float = 1.0) -> Batch:
-        return Batch.of(self.problem, self.real * weights, self.rows, (self.lower, self.upper))
+        return Batch.of(self.problem, np.where(self.real, weights, 0.0), self.rows, (self.lower, self.upper))
 
     def clip(self, points: Floats) -> Floats:
         return np.clip(points, self.lower, self.upper)

@@ -86,7 +86,7 @@ def _best(batch: Batch, settings: Settings, rng: np.random.Generator) -> Solutio
         return _solve(batch, np.nan_to_num(start), replace(settings, solver=solver))
     one_run = settings.solver is not None or settings.max_iterations is not None
     if in_blocks(problem) and not one_run:
-        found = _solve(batch, candidate_starts(problem, rng, 1 + problem.parameters.started.all()), settings)
+        found = _solve(batch, candidate_starts(problem, rng, 1 + int(problem.parameters.started.all())), settings)
         return found.member(int(np.argmax(found.rss <= found.rss.min() * (1 + _NO_GAIN))))
     if np.isfinite(start).all() and np.isfinite(problem.residuals(start)).all():
         return _solve(batch, start, settings) if one_run else _from_start(batch, settings, rng)

@@ -156,6 +156,6 @@ def trimmed_squares(own: int) -> Measure:
         counts: Ints = real.sum(axis=1, keepdims=True)
         ordered = np.sort(np.where(real, sizes, np.inf), axis=1)
         kept = sizes <= np.take_along_axis(ordered, np.minimum((counts + own + 1) // 2, counts) - 1, axis=1)
-        return np.where(kept, sizes**2, 0.0), kept * 1.0
+        return np.where(kept, sizes**2, 0.0), kept.astype(float)
 
     return measure

@@ -11,7 +11,7 @@ from intervals.arithmetic import format_down, format_interval, format_up
 from intervals.results import Proof
 from robustfit.estimators.results import Estimate, Options
 from robustfit.inference.covariance import plain_uncertainty
-from robustfit.inference.jacobian import factorised_at
+from robustfit.inference.jacobian import factorise_jacobian, jacobian_at
 from robustfit.problem import Problem
 
 #: A first box reaches this factor beyond the estimate each way. A narrower one still spans so many errors each way.
@@ -74,7 +74,7 @@ def obstacles(problem: Problem, fit: Estimate, proof: Proof, *, linear: bool) ->
 
 def _errors(problem: Problem, fit: Estimate) -> Floats:
     """Return those of least squares, and a parameter's own size where it has none."""
-    factors = factorised_at(problem, fit.params)
+    factors = factorise_jacobian(problem, jacobian_at(problem, fit.params))
     errors = plain_uncertainty(factors, fit, Options(fit.cost.method), absolute_sigma=False).stderr
     return np.where(np.isfinite(errors), errors, np.abs(fit.params))
 
