@@ -1,6 +1,12 @@
-"""Time `by=` on 10,000 decays of 30 rows beside a loop over scipy's `curve_fit`, and compare their answers."""
+"""Time fits of many groups.
 
+python benchmarks/groups.py         `by=` on 10,000 decays of 30 rows, beside a loop over scipy's `curve_fit`
+python benchmarks/groups.py per     one fit of 100, 1,000 and 4,000 groups that share a parameter
+"""
+
+import sys
 import time
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -34,6 +40,34 @@ def timed(work, repeats):
     return result, min(times)
 
 
+def shared_rate(groups, rows=12):
+    """Return decays with a height and a floor each and one rate, in which 5% of the rows are wrong."""
+    rng = np.random.default_rng(0)
+    t, group = np.tile(np.linspace(0, 10, rows), groups), np.repeat(np.arange(groups), rows)
+    a, c = rng.uniform([2, 0], [8, 2], (groups, 2)).T
+    wrong = (rng.random(len(t)) < 0.05) * rng.uniform(0.5, 2, len(t))
+    return {"group": group, "t": t, "y": decay(t, a[group], 0.5, c[group]) + rng.normal(0, 0.05, len(t)) + wrong}
+
+
+def per():
+    print("| groups of 12 rows | parameters | method | seconds | peak MB | k (0.5) |\n" + "| --- " * 6 + "|")
+    for method in ("ls", "mm"):
+        for groups in (100, 1000, 4000):
+
+            def work(method=method, data=shared_rate(groups)):  # noqa: B008
+                fit = rf.fit(MODEL, data, method, per={"a": "group", "c": "group"})
+                fit.summary()
+                return fit
+
+            fit, seconds = timed(work, 2)
+            tracemalloc.start()
+            work()
+            peak = tracemalloc.get_traced_memory()[1] / 1e6
+            tracemalloc.stop()
+            k = next(row.compact for row in fit.coefficients() if row.name == "k")
+            print(f"| {groups:,} | {len(fit.params):,} | `{method}` | {seconds:.1f} | {peak:.0f} | {k} |", flush=True)
+
+
 def main():
     t, y = simulate()
     frame = pd.DataFrame({"group": np.repeat(np.arange(GROUPS), ROWS), "t": t.ravel(), "y": y.ravel()})
@@ -54,4 +88,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    per() if sys.argv[1:] == ["per"] else main()

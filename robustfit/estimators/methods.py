@@ -78,7 +78,7 @@ def estimate_at(problem: Problem, options: Options, previous: Estimate, params: 
 
 def _run(fitter: Fitter) -> Estimate:
     cost = _cost(fitter.options, fitter.system.n, fitter.system.p)
-    with interruptible(partial(cost.rough_size, n=fitter.system.n)) as watch:
+    with interruptible(partial(cost.rough_size, n=fitter.system.n), fitter.problem.p) as watch:
         return off_the_floor(fitter, _ESTIMATORS[cost.method](fitter, cost))
     return unfinished(fitter, cost, watch)
 

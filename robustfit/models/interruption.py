@@ -41,6 +41,8 @@ class Watch:
     measure: Measure | None
     begins: float
     """Points are ranked once no more than this many seconds are left."""
+    size: int | None = None
+    """The number of parameters. A search may also solve problems in fewer, whose points do not count."""
     leaders: dict[bool, Leader] = field(default_factory=dict)
     interrupted: bool = False
 
@@ -49,10 +51,10 @@ _watch: ContextVar[Watch | None] = ContextVar("watch", default=None)
 
 
 @contextmanager
-def interruptible(measure: Measure | None = None) -> Iterator[Watch]:
+def interruptible(measure: Measure | None = None, size: int | None = None) -> Iterator[Watch]:
     """Leave the block at the first evaluation after the deadline."""
     left = seconds_left()
-    watch = Watch(measure, left * (1 - _UNWATCHED))
+    watch = Watch(measure, left * (1 - _UNWATCHED), size)
     token = _watch.set(None if left == math.inf else watch)
     try:
         yield watch
@@ -73,7 +75,7 @@ def witness(points: Floats, residuals: Floats, *, whole: bool, params: Callable[
     watch = _watch.get()
     if watch is None or (left := seconds_left()) > max(watch.begins, 0):
         return
-    if watch.measure is not None and len(points):
+    if watch.measure is not None and len(points) and watch.size in (None, len(params(points[0]))):
         sizes = np.where(np.isfinite(residuals).all(axis=1), watch.measure(residuals), np.inf)
         best, leader = int(np.argmin(sizes)), watch.leaders.get(whole)
         if sizes[best] < (np.inf if leader is None else leader.size):

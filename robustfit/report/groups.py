@@ -11,6 +11,8 @@ from robustfit.api.group_results import GroupedFits
 from robustfit.report.fit_plots import data_panels
 from robustfit.report.fit_summary import METHOD_NAMES
 
+# With more parameters than this, those that `per` makes are left to the JSON and the table of results.
+_MOST_COLUMNS = 12
 _GROUPS_TABULATED = 2000
 _GROUPS_NAMED = 25
 _PANELS_OF_A_KIND = 6
@@ -71,6 +73,8 @@ def _names(result: GroupedFits) -> list[str]:
 
 def _table(result: GroupedFits) -> Listing:
     names = _names(result)
+    if len(names) > _MOST_COLUMNS and (per := next(iter(result.values())).per):
+        names = [name for name in names if not name.startswith(tuple(f"{own}[" for own in per))]
     rows = []
     for group in result.labels[:_GROUPS_TABULATED]:
         if group in result.failures:

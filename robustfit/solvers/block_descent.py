@@ -1,26 +1,31 @@
 """Levenberg-Marquardt for a model with very many groups.
 
 With one damping for all, the most awkward group would set the pace of a thousand others. So each group has its own, and
-so have the shared parameters. A group whose step did not do as promised is solved apart, at the new shared values.
+so have the shared parameters. A group whose step did not do as promised tries a ladder of dampings on its own, at the
+new shared values, and keeps the best.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from intervals._support import Bools, Floats, Ints
+from intervals._support import Floats, Ints
 from robustfit.models.base import Subset, take
 from robustfit.models.grouped import GroupedModel
 from robustfit.problem import Problem
 from robustfit.solvers.arrow import Arrow, ArrowFactors
 from robustfit.solvers.batch import Batch
 from robustfit.solvers.members import Apart, own_values, with_own_values
+from robustfit.solvers.quadratic import Spectrum
 from robustfit.solvers.solution import Iterate, Settings, Solution, Stop
 
 _LIMIT = 200
 _LEAST_DAMPING, _MOST_DAMPING = 1e-5, 1e12
-_APART = Settings(max_iterations=4, tolerance=1e-6)
-#: A group with no minimum gains ever less for ever. The descent ends after so many steps that gain under this share.
+_LADDER = 10.0 ** np.arange(-8, 4, 2)
+#: A group with no minimum, such as a flat dose response, drifts until a step gains less than so many variances.
+_DRIFT = 1e-4
+#: The descent ends after so many steps that gain under this share.
 _IDLE_STEPS, _NO_GAIN = 4, 1e-10
 
 
@@ -85,7 +90,7 @@ class _BlockRun:
                 return Stop.CONVERGED
             target, rss = self._tried(target, residuals, effect, slack)
             gain, promised = self.rss - rss + slack.sum(), float(effect @ (2 * residuals - effect))
-            self.shared_damping = float(_adapted(self.shared_damping, gain > max(promised, 0) / 4))
+            self.shared_damping = float(_adapted(self.shared_damping, bool(gain > max(promised, 0) / 4)))
             if not gain > 0:
                 continue
             idle = idle + 1 if self.rss - rss <= _NO_GAIN * self.rss + slack.sum() else 0
@@ -135,26 +140,32 @@ class _BlockRun:
     def _tried(self, target: Floats, residuals: Floats, effect: Floats, slack: Floats) -> tuple[Floats, float]:
         squares = self._squares(target)
         sound = squares - self._sums((residuals - effect) ** 2) <= self._sums(effect**2) / 2 + slack
-        self.damping = _adapted(self.damping, sound)
-        if sound.all():
-            return target, float(squares.sum())
-        other = self._apart(target, ~sound)
-        others = self._squares(other)
-        ours, theirs = own_values(self.model, self.partition, np.array([target, other]))
-        values = np.where((others < squares)[:, None], theirs, ours)
-        return with_own_values(target, self.partition, values), float(np.minimum(others, squares).sum())
+        self.damping = np.where(sound, _adapted(self.damping, True), self.damping)
+        if not sound.all():
+            target = self._apart(target, np.flatnonzero(~sound), squares)
+        return target, float(squares.sum())
 
-    def _apart(self, target: Floats, chosen: Bools) -> Floats:
-        """Let some groups descend on their own, from where they were."""
+    def _apart(self, target: Floats, groups: Ints, squares: Floats) -> Floats:
+        """Give some groups the best of their own steps, and update their dampings and their `squares`."""
         rows = np.arange(self.problem.n) if self.subset is None else self.subset
-        weights = np.bincount(rows, (self.factors * self.batch.unit) ** 2, self.problem.n).astype(float)
+        weights = np.bincount(rows, self.factors**2, self.problem.n).astype(float)
         values, before = own_values(self.model, self.partition, np.array([target, self.point]))
         apart = Apart.of(self.problem, self.partition, target, (self.lower, self.upper))
-        for members in apart.members(np.flatnonzero(chosen)):
-            values[members.groups] = members.fitted(before[members.groups], _APART, weights[members.rows])
+        dampings = np.array([_MOST_DAMPING, *_LADDER, _LEAST_DAMPING])
+        for members in apart.members(groups, len(dampings)):
+            own, place = members.groups, np.arange(len(members.groups))
+            batch = replace(members.batch(), factors=np.sqrt(members.real * weights[members.rows]))
+            local = batch.quadratic(before[own])
+            spectrum = Spectrum(local.triangle * local.free[:, None], local.projection, batch.cutoff)
+            steps = (spectrum.step(np.full(len(own), damping)) * local.free for damping in _LADDER)
+            points = np.array([before[own], *(local.moved(step, batch.bounds) for step in steps), values[own]])
+            found = batch[np.tile(place, len(points))].rss(np.vstack(list(points))).reshape(len(points), -1)
+            best = np.where(found.min(axis=0) < found[0] - _DRIFT * self.rss / len(rows), found.argmin(axis=0), 0)
+            values[own], squares[own], self.damping[own] = points[best, place], found[best, place], dampings[best]
         return with_own_values(target, self.partition, values)
 
 
-def _adapted(damping: Floats | float, sound: Bools | np.bool_) -> Floats:
-    eased = np.where(damping < _LEAST_DAMPING**3, 0.0, damping / 10)
-    return np.where(sound, eased, np.clip(damping * 30, _LEAST_DAMPING, _MOST_DAMPING))
+def _adapted(damping: Floats | float, sound: bool) -> Floats:
+    if sound:
+        return np.where(damping < _LEAST_DAMPING**3, 0.0, damping / 10)
+    return np.asarray(np.clip(damping * 30, _LEAST_DAMPING, _MOST_DAMPING))

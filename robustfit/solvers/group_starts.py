@@ -21,6 +21,7 @@ from robustfit.solvers.quadratic import lengths
 from robustfit.solvers.regrouping import Measure, group_costs, labelled_alike, regroup, squares, trimmed_squares
 from robustfit.solvers.solution import Settings
 
+_PILOT_STARTS, _TWINS = 12, 3
 _PILOTS, _LATE_PILOTS, _SAMPLE = 4, 8, 24
 #: A group whose cost is this many times the typical one may be in the wrong valley.
 _WORSE = 12.0
@@ -56,6 +57,7 @@ class _GroupSearch:
     def run(self) -> Floats:
         problem, partition = self.problem, self.model.partitions[0]
         offers = self._offers()
+        problem.residuals(offers)  # so that there is a fair point, should the time run out
         sample, kept = self._sample()
         points = offers.copy()
         shared = ~np.isin(self.model.kinds, partition.kinds)
@@ -78,17 +80,18 @@ class _GroupSearch:
         order = self.rng.permutation(len(partition.counts))
         ample = order[np.argsort(partition.counts[order] < np.median(partition.counts), kind="stable")]
         chosen = [group for group in ample[:_PILOTS] if partition.counts[group] > len(self.model.base.names)]
-        found = [seed for rows in (*map(partition.rows, chosen), np.arange(problem.n)) for seed in self._pilot(rows)]
+        pilots = [self._pilot(rows, _TWINS) for rows in (*map(partition.rows, chosen), np.arange(problem.n))]
+        found = [seeds[0] for seeds in pilots if seeds]
+        found += [np.median(found, axis=0)] if len(found) > 2 else []
+        found += [seed for seeds in pilots for seed in seeds[1:]][:_TWINS]
         points = np.reshape(found, (-1, len(self.model.base.names)))[:, self.model.kinds]
         if not len(points):
             points = np.ones((1, problem.p))
-        if len(points) > 2:
-            points = np.vstack([points, np.median(points, axis=0)])
         if (started := problem.parameters.started).any():
             points = np.vstack([np.where(started, problem.parameters.start, points[0]), points])
         return problem.parameters.clip(points)
 
-    def _pilot(self, rows: Ints) -> list[Floats]:
+    def _pilot(self, rows: Ints, most: int = 1) -> list[Floats]:
         """Return the base's parameters that fit some rows best, if any do."""
         model, given, count = self.model, self.problem.parameters, len(self.model.base.names)
         held = model.placement.held
@@ -98,9 +101,10 @@ class _GroupSearch:
         pilot = Problem(model.pooled(rows), Parameters(model.base.names, {}, *ends), self.problem.noise.on(rows))
         keep = min((len(rows) + count + 1) // 2, len(rows)) if self.resistant else None
         with contextlib.suppress(InputError):
-            best = self.search(pilot, self.rng, 2, keep=keep)[int(pilot.parameters.started.all()) :][:1]
-            best = likeliest_twin(Batch.of(pilot), best) if keep is None and len(best) else best
-            return [point * tidy_signs(pilot, point) for point in best]
+            found = self.search(pilot, self.rng, _PILOT_STARTS, keep=keep)[int(pilot.parameters.started.all()) :]
+            if keep is None and len(found):
+                found = np.vstack([likeliest_twin(Batch.of(pilot), found[:1]), found])
+            return _rivals(pilot, found, keep)[:most]
         return []
 
     def _sample(self) -> tuple["_GroupSearch", Ints]:
@@ -164,3 +168,12 @@ class _GroupSearch:
                 f"At every start that was tried, the model is undefined where '{partition.factor.column}' is {labels}. "
                 "Check the arguments of log, sqrt and powers, and divisions by zero; or give a start or bounds."
             )
+
+
+def _rivals(pilot: Problem, points: Floats, keep: int | None) -> list[Floats]:
+    """Return the best point, and unlike ones that do about as well: one group's twins may be no twins of them all."""
+    scores, found = lengths(np.sort(np.abs(pilot.residuals(points)), axis=1)[:, :keep]), list[Floats]()
+    for point in points[scores <= 1.5 * scores[:1]]:
+        if not any(np.allclose(np.abs(point), np.abs(other), rtol=0.5, atol=0) for other in found):
+            found.append(point * tidy_signs(pilot, point))
+    return found

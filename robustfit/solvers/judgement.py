@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from intervals._support import Floats, out_of_time
-from robustfit.models.grouped import by_groups
+from intervals._support import Bools, Floats, out_of_time
+from robustfit.models.grouped import GroupedModel, by_groups
 from robustfit.problem import Problem
 from robustfit.solvers.batch import Batch
 from robustfit.solvers.descent import rounding_of_rss
@@ -90,8 +90,10 @@ def tidy_signs(problem: Problem, params: Floats) -> Floats:
         np.ones(problem.p),
         np.flatnonzero(np.where(problem.parameters.start < 0, params > 0, params < 0)).tolist(),
     )
-    if problem.design is not None or not odd or out_of_time() or by_groups(problem.model):
+    if problem.design is not None or not odd or out_of_time():
         return signs
+    if model := by_groups(problem.model):
+        return _signs_by_group(problem, model, params, np.isin(np.arange(problem.p), odd))
     groups = itertools.chain.from_iterable(itertools.combinations(odd, size) for size in (1, 2, 3))
     turns = np.array([np.where(np.isin(range(problem.p), group), -1.0, 1.0) for group in itertools.islice(groups, 64)])
     turns = turns[problem.parameters.inside(params * turns).all(axis=1)]
@@ -108,6 +110,22 @@ def _tie_with(batch: Batch, params: Floats) -> float:
     local = batch.quadratic(params)
     rounding = rounding_of_rss(local, 10 * batch.problem.model.precision * batch.sizes)
     return float(local.rss[0] * (1 + _TIE) + rounding[0])
+
+
+def _signs_by_group(problem: Problem, model: GroupedModel, params: Floats, odd: Bools) -> Floats:
+    """Parameters that go by the same groups turn in each group on their own; any others in all groups or none."""
+    signs, own, kinds = np.ones(problem.p), model.predict(params[None])[0], np.unique(model.kinds[odd]).tolist()
+    sets = itertools.chain.from_iterable(itertools.combinations(kinds, size) for size in (1, 2, 3))
+    for chosen in itertools.islice(sets, 64):
+        turning = odd & np.isin(model.kinds, chosen) & (signs > 0) & problem.parameters.inside(-params)
+        with np.errstate(all="ignore"):
+            turned = model.predict((params * np.where(turning, -signs, signs))[None])[0]
+            changed = turned != own
+        if partition := next((one for one in model.partitions if set(chosen) <= set(one.kinds)), None):
+            spoilt = partition.own[partition.sums(changed) > 0]
+            turning[spoilt[spoilt < problem.p]] = False
+        signs[turning & (partition is not None or not changed.any())] = -1.0
+    return signs
 
 
 def _twin_rank(batch: Batch, params: Floats) -> tuple[float, ...]:

@@ -22,9 +22,9 @@ _MOST_ROWS = 160
 #: The subsets for each group: at least so many for each of its parameters, and more while the groups are few.
 _LEAST_SUBSETS, _MOST_SUBSETS, _SUBSETS_IN_ALL = 8, 120, 2000
 _FINALISTS, _CONCENTRATIONS = 3, 3
-_ELEMENTAL = Settings(max_iterations=6, tolerance=1e-2)
-_STEP = Settings(max_iterations=3, tolerance=1e-3)
-_SETTLE = Settings(max_iterations=30, tolerance=1e-6)
+_ELEMENTAL = Settings(max_iterations=6, tolerance=1e-2, least_gain=1e-4)
+_STEP = Settings(max_iterations=3, tolerance=1e-3, least_gain=1e-6)
+_SETTLE = Settings(max_iterations=30, tolerance=1e-6, least_gain=1e-12)
 _TIE = 1e-6
 
 
@@ -66,13 +66,14 @@ def _elemental(
     keys = np.where(each.real, rng.random(each.rows.shape), np.inf)
     few = each.narrowed(np.argsort(keys, axis=1)[:, : own + (not members.linear and keys.shape[1] > own + 2)])
     origins = offers[rng.integers(len(offers), size=len(keys)), each.groups]
-    if afresh and not members.linear:
+    if not members.linear:
         # Groups resemble each other, so another's values are as good a start as any.
-        others = [offers[0, rng.integers(offers.shape[1], size=len(keys))]]
-        others += np.split(draw_points(members.problem, rng, 2 * len(keys)), 2)
-        batch = few.batch()
-        tried = np.array([batch.with_linear_solved(few.clip(one)) for one in (origins, *others)])
-        origins = tried[np.argmin([batch.rss(one) for one in tried], axis=0), np.arange(len(keys))]
+        others = offers[0, rng.integers(offers.shape[1], size=len(keys))]
+        if afresh:
+            batch, drawn = few.batch(), np.split(draw_points(members.problem, rng, 2 * len(keys)), 2)
+            tried = np.array([batch.with_linear_solved(few.clip(one)) for one in (origins, others, *drawn)])
+            origins = tried[np.argmin([batch.rss(one) for one in tried], axis=0), np.arange(len(keys))]
+        origins[::3] = others[::3]
     found = few.fitted(origins, _ELEMENTAL if afresh else _STEP).reshape(-1, count, own)
     best = np.argsort(_costs(members, found, measure)[0], axis=1, kind="stable")[:, :_FINALISTS]
     return np.take_along_axis(found, best[..., None], axis=1)

@@ -12,6 +12,7 @@ from intervals.results import Proof
 from robustfit.estimators.results import Estimate, Options
 from robustfit.inference.covariance import plain_uncertainty
 from robustfit.inference.jacobian import factorise_jacobian, jacobian_at
+from robustfit.models.grouped import GroupedModel
 from robustfit.problem import Problem
 
 #: A first box reaches this factor beyond the estimate each way. A narrower one still spans so many errors each way.
@@ -34,6 +35,9 @@ def first_box(problem: Problem, fit: Estimate) -> str:
         ends = sorted((value / _WIDE, value * _WIDE)) if abs(value) > 3 * error else (-reach, reach)
         low, high = _rounded(*ends)
         ranges[name] = lo if lo > -math.inf else low, hi if hi < math.inf else high
+    for name, members in problem.model.families.items() if isinstance(problem.model, GroupedModel) else ():
+        if own := [ranges.pop(member) for member in members]:
+            ranges[name] = min(lo for lo, _ in own), max(hi for _, hi in own)
     return f"To search widely around the plain fit, give {_typed(ranges)}"
 
 
