@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from intervals.expression.function import Function
     from intervals.ode.integrate import integrate
     from intervals.results import Cluster, Paving, Progress, Proof, Roots, Status, Trajectories
-    from intervals.search.problems.hansen import minimize
+    from intervals.search.problems.global_minimum import minimize
     from intervals.search.problems.paving import pave
     from intervals.search.problems.zeros import roots
 else:

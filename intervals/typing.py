@@ -26,6 +26,9 @@ Range = Numbers | _HasEnds
 """A pair (lo, hi), or an `Interval`."""
 Bounds = Mapping[str, Range] | Range | Sequence[Range]
 """A range for each name, one for all, or one for each in turn."""
+_OpenRange = Range | Sequence[float | None]
+OpenBounds = Mapping[str, _OpenRange] | _OpenRange | Sequence[_OpenRange]
+"""As `Bounds`, but an end may be None or infinite."""
 Constraints = str | Callable[..., Any] | Sequence[str | Callable[..., Any]]
 """Text such as "x + y <= 1; x*y = 0.1", a function whose values must be at most 0, or a list of these."""
 Enclosure = Literal["auto", "muller", "taylor"] | EnclosureMethod

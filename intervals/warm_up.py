@@ -9,6 +9,11 @@ def searches() -> None:
     iv.Interval([[0.0]], [[1.0]]).sum()
 
 
+def constraints() -> None:
+    """Run the kernels that contract, relax and restore."""
+    iv.minimize("x*y", (-1, 1), constraints="x^2 + y^3 = 0.5", workers=1)
+
+
 def integrators() -> None:
     """Run the validated steps. A linear system needs none of them, and has a kernel of its own."""
     for method in ("auto", "taylor", "muller"):

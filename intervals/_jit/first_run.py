@@ -21,6 +21,7 @@ Result = TypeVar("Result")
 # For each function, as (module, name), that runs a family of kernels: the modules whose compiling calls for it.
 warm_ups: dict[tuple[str, str], tuple[str, ...]] = {
     ("intervals.warm_up", "searches"): ("intervals.search",),
+    ("intervals.warm_up", "constraints"): ("intervals.search.constraints", "intervals.expression.propagation"),
     ("intervals.warm_up", "integrators"): (
         "intervals.ode.taylor",
         "intervals.ode.muller",

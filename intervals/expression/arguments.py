@@ -2,15 +2,18 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from intervals._support import Floats, InputError, TraceError, suggestion
+from intervals._support import Ends, Floats, InputError, TraceError, suggestion
+from intervals.expression.constraints import Constraint, read_constraints
 from intervals.expression.floats import Program
 from intervals.expression.graph import Node, named, names_in, substitute
-from intervals.expression.lowering import parse_expressions
+from intervals.expression.lowering import lower_shorthands, parse_expressions
+from intervals.expression.syntax import parse_statements
 from intervals.expression.tape import Tape
 from intervals.expression.tracing import argument_names, call_named, trace, trace_named
 
@@ -20,12 +23,13 @@ _PROBES = 8
 
 
 class Posed(NamedTuple):
-    """A function on a finite box."""
+    """A function on a box, and the constraints that narrow it."""
 
     outputs: list[Node]
     names: tuple[str, ...]
     lo: Floats
     hi: Floats
+    constraints: tuple[Constraint, ...] = ()
 
 
 def read_formula(f: Formula, known: Sequence[str] = ()) -> tuple[list[Node], list[str]]:
@@ -46,18 +50,24 @@ def read_formula(f: Formula, known: Sequence[str] = ()) -> tuple[list[Node], lis
     return [node for outputs, _ in parts for node in outputs], list({name: 0 for _, names in parts for name in names})
 
 
-def pose(f: Formula, bounds: Any) -> Posed:
-    """Read a function with its bounds: `{name: (lo, hi)}`, one pair for all variables, or a pair for each in turn."""
+def pose(f: Formula, bounds: Any, constraints: Any = None, open_ends: bool = False) -> Posed:
+    """Read a function with its bounds: `{name: (lo, hi)}`, one pair for all variables, or a pair for each in turn.
+
+    With `open_ends`, an end may be None or infinite.
+    """
     takes_vector = False
+    shorthands = lower_shorthands(parse_statements(f)) if constraints is not None and isinstance(f, str) else {}
     if isinstance(bounds, Mapping):
         outputs, needed = read_formula(f, list(bounds))
     elif is_pair_list(bounds) and len(bounds) > 1 and callable(f) and len(argument_names(f)) == 1:
         needed = [f"{argument_names(f)[0]}[{j}]" for j in range(len(bounds))]
         outputs, takes_vector = trace(f, np.array([named(name) for name in needed], dtype=object)), True
     else:
-        outputs, needed = read_formula(f)
+        outputs, declared = read_formula(f)
+        constrained = _constrained_names(constraints, declared, names_in(outputs), shorthands)
         # An argument with a default keeps it.
-        needed = [name for name in needed if name in names_in(outputs)] or needed
+        used = {*names_in(outputs), *constrained}
+        needed = [name for name in dict.fromkeys([*declared, *constrained]) if name in used] or declared
     by_name = _by_name(bounds, needed)
     for name in needed:
         if name not in by_name:
@@ -65,16 +75,52 @@ def pose(f: Formula, bounds: Any) -> Posed:
             raise InputError(f"The variable '{name}' has no bounds.{mend}")
     if not by_name:
         raise InputError("The function has no variables, so there is nothing to search. Name at least one.")
-    lo, hi = np.array([read_pair(name, pair) for name, pair in by_name.items()]).T.copy()
+    lo, hi = np.array([read_pair(name, _closed(pair)) for name, pair in by_name.items()]).T.copy()
     for name, a, b in zip(by_name, lo, hi, strict=True):
-        if math.isinf(a) or math.isinf(b):
+        if a == math.inf or b == -math.inf or (not open_ends and (math.isinf(a) or math.isinf(b))):
             raise InputError(f"A search needs finite bounds, but those of '{name}' are {a:g} and {b:g}. Narrow them.")
     # A variable that its bounds pin is a constant, so that as an exponent it allows a negative base.
     pinned = {name: a for name, a, b in zip(by_name, lo, hi, strict=True) if a == b}
-    posed = Posed(substitute(outputs, pinned) if pinned else outputs, tuple(by_name), lo, hi)
+    rules = read_constraints(constraints, list(by_name), shorthands)
+    if pinned:
+        outputs = substitute(outputs, pinned)
+        rules = tuple(rule._replace(node=substitute([rule.node], pinned)[0]) for rule in rules)
+    posed = Posed(outputs, tuple(by_name), lo, hi, rules)
     if callable(f) or not all(isinstance(part, str) for part in f):
         _check_trace(posed, lambda at: f(np.array([*at.values()])) if takes_vector else _on_floats(f, at))  # type: ignore[operator]
     return posed
+
+
+def _constrained_names(
+    constraints: Any, declared: Sequence[str], used: Sequence[str], shorthands: Mapping[str, Node]
+) -> list[str]:
+    """List the variables of constraints, where the bounds do not name them.
+
+    A name that the function lacks is a further variable, unless it may be a slip for one that no constraint mentions.
+    """
+    names = names_in(rule.node for rule in read_constraints(constraints, None, shorthands))
+    if set(used) - set(names) and set(names) - set(declared):
+        try:
+            read_constraints(constraints, declared, shorthands)
+        except InputError as error:
+            cause, *place = str(error).partition("\n")
+            raise InputError(
+                "".join([cause, " If it is a further variable, give the bounds by name.", *place])
+            ) from None
+    return names
+
+
+def _closed(pair: Any) -> Any:
+    if isinstance(pair, tuple | list) and len(pair) == 2 and any(end is None for end in pair):
+        return -math.inf if pair[0] is None else pair[0], math.inf if pair[1] is None else pair[1]
+    return pair
+
+
+def finite_part(lo: Floats, hi: Floats) -> Ends:
+    """Return boxes within the given ones, in which an open end is replaced by one of the size of the other."""
+    near = np.minimum(np.maximum(lo, 0.0), hi)
+    reach = np.minimum(2 * np.maximum(np.minimum(np.abs(near), 1e300), 1.0), sys.float_info.max - np.abs(near))
+    return Ends(np.where(lo > -np.inf, lo, near - reach), np.where(hi < np.inf, hi, near + reach))
 
 
 def _on_floats(f: Formula, values: Mapping[str, float]) -> Any:
@@ -86,7 +132,8 @@ def _on_floats(f: Formula, values: Mapping[str, float]) -> Any:
 def _check_trace(posed: Posed, call: Callable[[dict[str, float]], Any]) -> None:
     """A function that looks at its argument's type, or keeps state, may have shown the tracer another face."""
     shares = np.random.default_rng(0).random((_PROBES, len(posed.names)))
-    points = np.clip((1 - shares) * posed.lo + shares * posed.hi, posed.lo, posed.hi)
+    box = finite_part(posed.lo, posed.hi)
+    points = np.clip((1 - shares) * box.lo + shares * box.hi, *box)
     found = Tape(posed.outputs, posed.names).enclose(points, points)
     for point, lo, hi in zip(points, found.lo[:, :, 0], found.hi[:, :, 0], strict=True):
         at = dict(zip(posed.names, point, strict=True))
@@ -110,7 +157,7 @@ def is_pair_list(bounds: Any) -> bool:
     return (
         isinstance(bounds, Sequence | np.ndarray)
         and not isinstance(bounds, str)
-        and not any(isinstance(item, numbers.Number) for item in bounds)
+        and not any(item is None or isinstance(item, numbers.Number) for item in bounds)
     )
 
 

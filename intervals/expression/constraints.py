@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from intervals._support import InputError, TraceError, suggestion
+from intervals._support import Ends, InputError, TraceError, suggestion
 from intervals.expression.floats import Program
 from intervals.expression.graph import Node, named
 from intervals.expression.lowering import lower
@@ -55,6 +55,12 @@ def read_tolerance(value: Any) -> float:
     ):
         raise InputError(f"constraint_tol must be a finite number, 0 or more, not {value!r}.")
     return float(value or 0.0)
+
+
+def targets_of(constraints: Sequence[Constraint], tolerance: float) -> Ends:
+    """Return the range in which each constraint's node must lie."""
+    least = [0.0 - tolerance if each.equation else -math.inf for each in constraints]
+    return Ends(np.array(least), np.full(len(constraints), tolerance))
 
 
 def _links(chain: Syntax, names: Sequence[str] | None, shorthands: Mapping[str, Node]) -> list[Constraint]:

@@ -3,7 +3,7 @@
 An expansion equals its expression wherever that is defined. It may be defined elsewhere too, as x/x becomes 1.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from fractions import Fraction
 
 from intervals.arithmetic.operations import Op
@@ -22,14 +22,17 @@ _MOST_POWER, _MOST_BITS = 64, 4096
 class Expansion:
     """The `terms` of each output, over the `factors`, whose own operands are expanded too.
 
-    A product of sums is multiplied out if that gives at most `most_terms`; so is a power of a sum, with `powers`.
+    A product of sums is multiplied out if that gives at most `most_terms`; so is a power of a sum, with `powers`. A
+    power of one of the `positive` nodes is written as an exponential, if its exponent varies.
     """
 
-    def __init__(self, outputs: Sequence[Node], most_terms: int = 4, powers: bool = False) -> None:
+    def __init__(
+        self, outputs: Sequence[Node], most_terms: int = 4, powers: bool = False, positive: Collection[Node] = ()
+    ) -> None:
         self.factors: list[Node] = []
         self._numbers: dict[Node, int] = {}
         self._constants: set[int] = set()
-        self._most_terms, self._powers = most_terms, powers
+        self._most_terms, self._powers, self._positive = most_terms, powers, positive
         known: dict[Node, Terms] = {}
         for node in topological(outputs):
             known[node] = self._expanded(node, [known[operand] for operand in node.args])
@@ -60,6 +63,9 @@ class Expansion:
         if op is Op.SQR or (op is Op.POWI and node.value):
             return self._power(a, 2 if op is Op.SQR else node.value)
         is_constant = self._is_constant([*a, *b])
+        if op is Op.POW and node.args[0] in self._positive and not self._is_constant(b):
+            logarithm = self._factor(apply(Op.LOG, self.node(a)), self._is_constant(a))
+            return self._factor(apply(Op.EXP, self.node(self._product(b, logarithm))), is_constant)
         if op in (Op.MIN, Op.MAX):
             distance = self._factor(abs(self.node(combined(a, b, -1))), is_constant)
             return combined({}, combined(combined(a, b, 1), distance, 1 if op is Op.MAX else -1), _HALF)

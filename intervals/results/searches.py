@@ -83,6 +83,9 @@ class Proof(SearchResult):
 
     `point` is the best point found, whose cost is at most `minimum[1]`, and `cover` holds the remaining boxes.
     `tolerance` is the width to which `minimum` must shrink for the status `proved`.
+
+    The claims are about the points that meet the `constraints`, each within `constraint_tol`. Without
+    `all_minimizers`, the search stopped once the minimum was proved, and `minimizers` may be wide.
     """
 
     minimum: tuple[float, float]
@@ -90,13 +93,24 @@ class Proof(SearchResult):
     minimizers: tuple[Cluster, ...]
     point: Mapping[str, float] | None
     cover: Ends = field(repr=False)
+    constraints: tuple[str, ...] = ()
+    constraint_tol: float = 0.0
+    all_minimizers: bool = True
 
     _view = "intervals.present.views.of_proofs"
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON has it."""
         minimizers = [cluster.to_dict() for cluster in self.minimizers]
-        return self._document(minimum=self.minimum, tolerance=self.tolerance, minimizers=minimizers, point=self.point)
+        return self._document(
+            minimum=self.minimum,
+            tolerance=self.tolerance,
+            minimizers=minimizers,
+            point=self.point,
+            constraints=self.constraints,
+            constraint_tol=self.constraint_tol,
+            all_minimizers=self.all_minimizers,
+        )
 
 
 @with_help_of(SearchResult)
@@ -135,9 +149,14 @@ class SetResult(SearchResult):
 @with_help_of(SetResult, SearchResult)
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Paving(SetResult):
-    """The `inner`, `boundary` and `outer` boxes tile the search box. No point of an `outer` box is in the set."""
+    """The `inner`, `boundary` and `outer` boxes tile the search box. No point of an `outer` box is in the set.
+
+    The set's points also meet the `constraints`, each within `constraint_tol`.
+    """
 
     outer: "Interval" = field(repr=False)
+    constraints: tuple[str, ...] = ()
+    constraint_tol: float = 0.0
 
     _view = "intervals.present.views.of_pavings"
 
@@ -148,6 +167,8 @@ class Paving(SetResult):
             clusters=self.clusters,
             inner_volume=self.inner_volume,
             outer_volume=self.outer_volume,
+            constraints=self.constraints,
+            constraint_tol=self.constraint_tol,
             **{
                 kind: [named_box(list(self.search_box), *ends) for ends in zip(boxes.lo, boxes.hi, strict=True)]
                 for kind, boxes in tiles.items()

@@ -43,6 +43,11 @@ def bounds(texts: list[str] | None) -> dict[str, Pair] | Pair | None:
     return _by_name(given, "--bounds", "a=0:10,b=0:1, or 0:1 alone for all parameters", _pair) or None
 
 
+def ranges(texts: list[str], flag: str) -> list[Pair]:
+    """Read `1:2,0:`. An end that is left out is infinite."""
+    return [_pair(item, flag) for item in items(texts)]
+
+
 def times(texts: list[str]) -> list[float]:
     """Read `1,5,15`, where an item may be `first:last:step`."""
     return [time for item in items(texts) for time in (_range(item) if ":" in item else [number(item, "--times")])]
@@ -63,6 +68,11 @@ def model(text: str) -> str:
     from robustfit.models.text import model_text
 
     return model_text(text if os.path.isfile(text) else _as_typed(text))
+
+
+def expression(text: str) -> str:
+    """Return an expression's text, which may be in a file. A file that happens to be named x does not replace x."""
+    return text if text.isidentifier() else model(text).strip()
 
 
 def number(text: str, flag: str) -> float:

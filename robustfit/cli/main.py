@@ -12,7 +12,7 @@ from robustfit.cli.command import Command
 from robustfit.cli.output import ExitStatus, show
 from robustfit.cli.spelling import with_flags
 
-COMMANDS = ("fit", "minimize", "feasible", "simulate", "identify", "models")
+COMMANDS = ("fit", "minimize", "roots", "pave", "feasible", "simulate", "identify", "models")
 """Each is a function in the module of its name."""
 
 
@@ -54,6 +54,6 @@ def main() -> None:
 
 def _protected(words: list[str]) -> list[str]:
     """A space in front keeps an expression such as -x^2 from being taken for a flag."""
-    if words[:1] != ["minimize"]:
+    if not words or words[0] not in ("minimize", "roots", "pave"):
         return words
     return [f" {word}" if re.match(r"-(?!-|h$).", word) else word for word in words]

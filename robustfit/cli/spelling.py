@@ -3,10 +3,13 @@
 import re
 
 # A quoted word is the user's own, such as a column's name.
-_KEYWORD = re.compile(r"(?<![\w'`-])(max_(?:boxes|seconds|memory|iterations)|checkpoint_seconds|absolute_sigma)\b")
+_KEYWORD = re.compile(
+    r"(?<![\w'`-])(max_(?:boxes|seconds|memory|iterations)|checkpoint_seconds|constraint_tol|absolute_sigma)\b"
+)
 _RESPELT = (
     (r"\bverify=True\b", "--verify"),
     (r"\boutliers='auto'", "--outliers auto"),
+    (r"--constraint-tol=", "--constraint-tol "),
     (r"\bSet xtol\b", "Set --xtol"),
     (r"\bbounds=\{[^{}]*\} or (?=--bounds)", ""),
     (r"\binputs=\['([^']*)'\] \(--inputs\)", r"--inputs \1"),

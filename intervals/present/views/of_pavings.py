@@ -3,15 +3,25 @@
 from intervals.present.document import Document, Listing, Section
 from intervals.present.figures import Panel
 from intervals.present.views.drawing import paving_panels
-from intervals.present.views.phrases import boxes_listing, certainty, clusters_below, enclosure, searched
+from intervals.present.views.phrases import (
+    boxes_listing,
+    certainty,
+    clusters_below,
+    constraints_in_words,
+    enclosure,
+    searched,
+)
 from intervals.results import Paving, SetResult, Status
 
 
 def describe(result: Paving) -> Document:
-    claim = "every point within the bounds that is mapped into the target lies in"
+    point = "point within the bounds"
+    if result.constraints:
+        point += f", subject to {constraints_in_words(result.constraints, result.constraint_tol)},"
+    claim = f"every {point} that is mapped into the target lies in"
     finding = [f"{certainty(result.status)} {claim} {clusters_below(len(result.clusters))}."]
     if result.status is Status.EMPTY:
-        finding = ["Proved: no point within the bounds is mapped into the target."]
+        finding = [f"Proved: no {point} is mapped into the target."]
     elif not len(result.inner):
         finding.append("No box is proved to lie inside the set, so it may be empty.")
     return Document("Paving", "", finding, [set_section(result)], warnings=result.warnings)

@@ -11,6 +11,7 @@ from intervals.present.views.phrases import (
     box_in_words,
     boxes_listing,
     clusters_below,
+    constraints_in_words,
     enclosure,
     figure,
     point_in_words,
@@ -34,6 +35,17 @@ def panels(proof: Proof) -> list[Panel]:
 
 
 def minimum_finding(proof: Proof) -> list[str]:
+    if not proof.constraints:
+        return _finding(proof)
+    if proof.status is Status.EMPTY:
+        rules = constraints_in_words(proof.constraints, proof.constraint_tol)
+        return [
+            f"There is no minimum. Proved: no point within the bounds, at which the cost is defined, meets {rules}."
+        ]
+    return [*_finding(proof), f"This is subject to {constraints_in_words(proof.constraints, proof.constraint_tol)}."]
+
+
+def _finding(proof: Proof) -> list[str]:
     if proof.status is Status.EMPTY:
         return [f"There is no minimum: it is proved that the cost is defined nowhere for {_domain(proof)}."]
     clusters = clusters_below(len(proof.minimizers))
@@ -58,6 +70,8 @@ def tie_count(proof: Proof) -> int:
 
 
 def _on_attaining(proof: Proof) -> list[str]:
+    if not proof.all_minimizers:
+        return ["The search stopped there, without narrowing down the minimisers."]
     if len(proof.minimizers) < 2 or not (others := sum(not cluster.attains for cluster in proof.minimizers)):
         return []
     return [
@@ -97,7 +111,9 @@ def minimum_claims(proof: Proof, cost: str) -> tuple[list[str], list[str]]:
     not_proved = []
     if any(math.isfinite(end) for ends in proof.search_box.values() for end in ends):
         not_proved.append("Anything outside the searched bounds.")
-    if proof.status is Status.INCOMPLETE:
+    if proof.constraints and proof.point is None:
+        not_proved.append("That any point meets the constraints.")
+    elif proof.status is Status.INCOMPLETE:
         gap = format_up(proof.minimum[1] - proof.minimum[0], 2)
         not_proved.append(f"That the best point found is the global minimum: the search stopped with a gap of {gap}.")
     if not all(cluster.unique for cluster in proof.minimizers):
@@ -106,4 +122,7 @@ def minimum_claims(proof: Proof, cost: str) -> tuple[list[str], list[str]]:
 
 
 def _domain(proof: Proof) -> str:
-    return box_in_words(proof.search_box)
+    box = box_in_words(proof.search_box)
+    if proof.constraints:
+        return f"{box}, with {constraints_in_words(proof.constraints, proof.constraint_tol)}"
+    return box

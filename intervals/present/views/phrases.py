@@ -52,6 +52,12 @@ def box_in_words(box: Box) -> str:
     return listed(f"{name} in [{_shortest(low)}, {_shortest(high)}]" for name, (low, high) in box.items())
 
 
+def constraints_in_words(constraints: Sequence[str], tolerance: float) -> str:
+    """Return "x <= 1 and y = 2", and by how much they may be missed."""
+    allowance = f"{verb(len(constraints), '', ', each')} within {_shortest(tolerance)}" if tolerance else ""
+    return listed(constraints) + allowance
+
+
 def point_in_words(point: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {figure(value, 10)}" for name, value in point.items())
 

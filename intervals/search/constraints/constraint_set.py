@@ -12,7 +12,7 @@ import numpy as np
 
 from intervals._support import Bools, Ends, Floats, Ints
 from intervals.arithmetic.operations import Regularity
-from intervals.expression.constraints import Constraint
+from intervals.expression.constraints import Constraint, targets_of
 from intervals.expression.derived import Derived, Jet
 from intervals.expression.expansion import Expansion, Terms, in_span
 from intervals.expression.graph import flatten, names_in
@@ -34,7 +34,7 @@ class ConstraintSet:
         self.box = Ends(*(np.array(end, dtype=np.float64) for end in box))
         self.function = Derived([each.node for each in constraints], names)
         self.equations = np.array([each.equation for each in constraints])
-        self.targets = Ends(np.where(self.equations, 0.0 - tolerance, -np.inf), np.full(len(constraints), tolerance))
+        self.targets = targets_of(constraints, float(tolerance))
         uses = [set(names_in([each.node])) for each in constraints]
         self.involves = np.array([[name in used for name in names] for used in uses])
 

@@ -13,6 +13,8 @@ from intervals.expression.derived import Derived
 from intervals.search.constraints.simplex import Tableau, give_up_row, new_tableau, reach_feasible, start_at_corner
 
 _STEPS = 10
+# Where constraints touch, the steps only halve, and never arrive. A point whose last step was this short counts too.
+_NEAR = 1e-6
 _ULP = 2.0**-52
 
 
@@ -22,7 +24,7 @@ def typical_sizes(points: Floats, box: Ends) -> Floats:
 
 
 def restore(function: Derived, targets: Ends, box: Ends, points: Floats, room: float) -> tuple[Floats, Bools]:
-    """Return points of the box near the given ones, and which of them seem to meet the targets but for rounding.
+    """Return points of the box near the given ones, and which of them seem to meet the targets.
 
     `room` is how many rounding errors an inequality is to be kept by.
     """
@@ -36,7 +38,7 @@ def restore(function: Derived, targets: Ends, box: Ends, points: Floats, room: f
         jet = function.enclose(at, at, order=1)
         values, slopes = np.stack(jet.value, axis=2), np.ascontiguousarray(jet.first.hi)
         _step(lp, at, typical_sizes(at, box), values, slopes, *targets, *box, room, misses)
-        points[moving], arrived[moving] = at, misses == 0
+        points[moving], arrived[moving] = at, misses <= _NEAR
         if not len(moving := moving[misses > 0]):
             break
     return points, arrived

@@ -18,7 +18,8 @@ def split(boxes: Boxes, slope: Floats, span: Floats, floor: float, cuts: int) ->
     The pieces of a box cover it exactly and inherit its bounds; one that could not be cut has no pieces.
 
     Each cut crosses the side with the largest width × slope. Where a slope is not finite, or no side with a slope can
-    be cut, it crosses the widest side relative to `span`. Sides no wider than `floor` are left whole.
+    be cut, it crosses the widest side relative to `span`. Sides no wider than `floor` are left whole. A variable
+    whose span is infinite is measured against its own size.
     """
     room = boxes.size << cuts
     lo, hi = np.empty((room, len(span))), np.empty((room, len(span)))
@@ -30,6 +31,10 @@ def split(boxes: Boxes, slope: Floats, span: Floats, floor: float, cuts: int) ->
 
 @inline
 def _cut_point(lo: float, hi: float) -> float:
+    if hi == np.inf or lo == -np.inf:
+        # An open end is approached in ever longer strides, and the largest double is a dozen cuts away.
+        end = max(lo if hi == np.inf else -hi, 0.0)
+        return min((end + 4 * _SHARE) ** 1.75, 1e308) * (1.0 if hi == np.inf else -1.0)
     if 0 < _WIDE_RATIO * lo < hi:
         return np.sqrt(lo) * np.sqrt(hi)
     if lo < _WIDE_RATIO * hi < 0:
@@ -46,6 +51,9 @@ def _side_to_cut(lo: Floats, hi: Floats, box: int, slope: Floats, parent: int, s
         if b - a > floor and a < _cut_point(a, b) < b:
             width = 0.5 * b - 0.5 * a
             change, share = width * slope[parent, j], width / span[j]
+            if span[j] == np.inf:
+                near = max(a, -b, 0.0)
+                share = min(width / (1 + near), 1 / np.log2(2 + near))
             finite = finite and change < np.inf
             if change > most_change:
                 steepest, most_change = j, change

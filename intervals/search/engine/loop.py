@@ -25,8 +25,6 @@ from intervals.search.engine.workers import Pending, Workers, workers_for
 
 # Reporting needs a few copies of the boxes at once, so the boxes themselves get only a share of the memory cap.
 _DEPTH_FIRST_SHARE, _STOP_SHARE = 1 / 16, 1 / 6
-# Once one box is stuck short of the goal there will be no proof. This many more boxes may still sharpen the answer.
-_PATIENCE = 200_000
 _POLL_SECONDS = 0.1
 # Joining, saving and reporting the boxes takes about this long for each of their sides, and cannot be cut short.
 _REPORTING_SECONDS = 2e-7
@@ -165,7 +163,7 @@ class _Run:
         self.finished_lower = min(self.finished_lower, boxes.lower.min(initial=math.inf))
         self.stuck_lower = min(self.stuck_lower, boxes.lower[boxes.mark == Mark.STUCK].min(initial=math.inf))
         if self.stuck_lower < self.problem.goal(self.state.best):
-            self.give_up_at = min(self.give_up_at, 2 * self.state.examined + _PATIENCE)
+            self.give_up_at = min(self.give_up_at, 2 * self.state.examined + self.problem.patience)
 
     def _restock(self, finished: Boxes) -> None:
         self.state.finished = []

@@ -31,6 +31,7 @@ class Resolution:
 
     def __init__(self, span: Floats, xtol: float | None, precision: float = 1e-7) -> None:
         self.span, self.xtol, self.precision = span, xtol, precision
+        self.is_open = bool(np.isinf(span).any())
         # Around 0 there are no digits to count. Huge bounds say nothing of the size that matters there.
         self.near_zero = 1e-13 * np.minimum(span, 1.0)
 
@@ -39,13 +40,23 @@ class Resolution:
         return np.all(self.narrow_sides(boxes), axis=1)
 
     def narrow_sides(self, boxes: Boxes) -> Bools:
-        return boxes.hi - boxes.lo <= (2e-3 * self.span if self.xtol is None else self.xtol)
+        span = self.span
+        if self.is_open:
+            span = np.where(span < np.inf, span, np.maximum(np.maximum(boxes.lo, -boxes.hi), 1.0))
+        return boxes.hi - boxes.lo <= (2e-3 * span if self.xtol is None else self.xtol)
 
     def finest(self, boxes: Boxes) -> Bools:
         """Say which boxes are not worth splitting, however few remain."""
         if self.xtol is not None:
             return self.narrow(boxes)
-        return np.all(boxes.hi - boxes.lo <= np.maximum(self.precision * np.abs(boxes.hi), self.near_zero), axis=1)
+        widths = boxes.hi - boxes.lo
+        return np.all((widths <= self.finest_widths(boxes)) & (widths < np.inf), axis=1)
+
+    def finest_widths(self, boxes: Boxes) -> Floats:
+        """Return the width to which each side is refined at most."""
+        if self.xtol is not None:
+            return np.full(boxes.lo.shape, max(self.xtol, 1e-300))
+        return np.maximum(self.precision * np.abs(boxes.hi), self.near_zero)
 
 
 class Branching(NamedTuple):
@@ -57,7 +68,7 @@ class Branching(NamedTuple):
 
 
 class SearchProblem(ABC):
-    """A finite search box, tests that discard parts of it, and a rule for when a box is finished.
+    """A search box, tests that discard parts of it, and a rule for when a box is finished.
 
     Every test keeps every solution that its boxes hold. A problem is shared between threads and pickled for a cluster,
     so examining boxes must not change it, but for caching.
@@ -71,6 +82,8 @@ class SearchProblem(ABC):
     stage = 0
     # How many boxes a task may examine for each that it is given. Above 1 if `branch` examines boxes itself.
     depth = 1
+    # Once one box is stuck short of the goal there will be no proof. This many more may still sharpen the answer.
+    patience = 200_000
 
     def __init__(self, lo: Floats, hi: Floats, tests: Mapping[str, Test], options: SearchOptions, work: int) -> None:
         """`work` is roughly the number of interval operations that examining one box takes."""

@@ -3,76 +3,53 @@
 The derivative tests rest on one fact. Where the cost is regular around a global minimiser, no small move that stays in
 the search box lowers it. So a variable that is strictly inside its bounds has zero slope and no negative curvature
 there, and a test that rules this out leaves only the search box's faces.
+
+With open ends there may be no minimiser, only an infimum. So those tests leave unbounded boxes alone: the infimum is
+then either approached in one of them, or attained in the bounded rest, at a point to which the fact applies.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
+import sys
+from collections.abc import Mapping, Sequence
 from functools import cache, cached_property
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
-from intervals._jit import finishes_compiling
-from intervals._support import Bools, Ends, Floats, InputError, time_limit, with_help_of
+from intervals._support import Bools, Ends, Floats
 from intervals.arithmetic.operations import Regularity
-from intervals.expression.arguments import Formula, Posed, pose
+from intervals.expression.arguments import Posed, finite_part
 from intervals.expression.contraction import Contractor
 from intervals.expression.derived import Derived, Jet, has_edges
+from intervals.expression.growth import Growth
 from intervals.expression.graph import flatten
 from intervals.expression.jumps import Jumps, steps_in
-from intervals.results import Proof, Status
 from intervals.search.engine.boxes import BoxBatch, Incumbent, midpoints
-from intervals.search.engine.loop import search
 from intervals.search.engine.options import SearchOptions
+from intervals.search.engine.problem import Test
 from intervals.search.problems.local_search import descend
-from intervals.search.problems.minimisation import Minimisation, conclude, midpoint_test
+from intervals.search.problems.minimisation import Minimisation, midpoint_test
 from intervals.search.tests.mean_value import centred, mean_value
 from intervals.search.tests.newton import newton_step
 from intervals.search.tests.uniqueness import Curvature, certify
-from intervals.typing import Bounds, SearchKeywords
 
 _SAMPLES = 64
 # A tolerance above this share of the cost's usual height over its minimum tells hardly any points apart.
-_BLUNT = 1e-2
-
-
-@finishes_compiling
-@with_help_of(SearchKeywords)
-def minimize(f: Formula, bounds: Bounds | None = None, **options: Unpack[SearchKeywords]) -> Proof:
-    """Enclose the global minimum of `f` over a box, and every point that attains it.
-
-    Args:
-        f: Text such as "x^4 - 4*x^2", or a function of the variables that uses only operators and numpy.
-        bounds: Finite bounds, as {name: (lo, hi)}, one pair for all variables, or a pair for each in turn.
-    """
-    settings, posed = SearchOptions.from_keywords(options), pose(f, bounds)
-    if len(posed.outputs) != 1:
-        raise InputError(
-            f"A cost is one number, but this function has {len(posed.outputs)} outputs. Add them up; "
-            "in text, end a line with an operator to continue it."
-        )
-    problem = Hansen(posed, settings)
-    with time_limit(settings.max_seconds):
-        proof = conclude(problem, posed.names, search(problem, settings))
-    if proof.status is Status.PROVED and proof.tolerance > _BLUNT * (height := problem.height(proof.minimum[1])):
-        remark = (
-            f"The tolerance, {proof.tolerance:.3g}, separates next to nothing: over much of the search box the cost is "
-            f"at most {height:.3g} above its minimum. Lower rtol and atol, take a large constant out of the cost, or "
-            "rescale it."
-        )
-        return replace(proof, warnings=(*proof.warnings, remark))
-    return proof
+BLUNT = 1e-2
 
 
 class Hansen(Minimisation):
     """The minimum of an expression."""
 
-    def __init__(self, posed: Posed, options: SearchOptions) -> None:
+    def __init__(
+        self, posed: Posed, options: SearchOptions, tests: Mapping[str, Test] | None = None, work: int = 0
+    ) -> None:
         self.function = Derived(posed.outputs, posed.names)
-        work = 4 * self.function.size + len(posed.names) ** 3
-        super().__init__(Ends(posed.lo, posed.hi), TESTS, options, work)
+        tests, work = tests or TESTS, work or 4 * self.function.size + len(posed.names) ** 3
+        if np.isinf([posed.lo, posed.hi]).any():
+            tests = {"growth": _growth_test, **tests}
+        super().__init__(Ends(posed.lo, posed.hi), tests, options, work)
         self._allows_for_edges = options.atol is None and has_edges(posed.outputs, posed.names)
         self._blurs: dict[float, float] = {}
 
@@ -89,6 +66,19 @@ class Hansen(Minimisation):
         jumps = Jumps(self.function.outputs, self.function.names, {})
         return jumps, Derived(jumps.outputs, jumps.names)
 
+    @cached_property
+    def growth(self) -> Growth:
+        """Bounds the cost on unbounded boxes."""
+        return Growth(self.function.outputs[0], self.function.names, self.span == np.inf)
+
+    def free(self, batch: BoxBatch) -> Bools:
+        """Say in which variables of each box only the search box can stop a small move."""
+        return np.ones(batch.lo.shape, dtype=bool)
+
+    def feasible_values(self, points: Floats, at_points: Jet) -> Floats:
+        """Return upper bounds of the minimum. A point that may lie outside the domain bounds nothing."""
+        return np.where(at_points.regularity >= Regularity.DEFINED, at_points.value.hi[:, 0], np.inf)
+
     def identity(self) -> Sequence[Any]:
         return "minimize", flatten(self.function.outputs), self.function.names, self.lo.tolist(), self.hi.tolist()
 
@@ -96,7 +86,7 @@ class Hansen(Minimisation):
         return self.function.enclose(lo, hi).value.lo[:, 0]
 
     def upper_bounds(self, points: Floats) -> Floats:
-        return _proved_values(self.function.enclose(points, points))
+        return self.feasible_values(points, self.function.enclose(points, points))
 
     def tolerance(self, best: Incumbent) -> float:
         if best.point is None or not self._allows_for_edges:
@@ -112,7 +102,7 @@ class Hansen(Minimisation):
         if near.regularity[0] >= Regularity.DEFINED:
             return 0.0
         blur = 4 * float(near.value.hi[0, 0] - near.value.lo[0, 0])
-        return blur if blur < 0.1 * _BLUNT * self.height(value) else 0.0
+        return blur if blur < 0.1 * BLUNT * self.height(value) else 0.0
 
     def height(self, minimum: float) -> float:
         """Estimate how far the cost usually lies above its minimum, where it does. This is no bound."""
@@ -125,7 +115,8 @@ class Hansen(Minimisation):
     def _samples(self) -> Floats:
         """Lower bounds of the cost at scattered points of its domain, in ascending order."""
         shares = _scattered(_SAMPLES * bool(self.span.any()), len(self.lo))
-        points = (1 - shares) * self.lo + shares * self.hi
+        box = finite_part(self.lo, self.hi)
+        points = (1 - shares) * box.lo + shares * box.hi
         values = self.lower_bounds(points, points)
         return np.sort(values[~np.isnan(values)])
 
@@ -135,7 +126,7 @@ class Hansen(Minimisation):
         return descend(self.function, Ends(self.lo, self.hi), best, self.upper_bounds, 1e-2 * self.slack(best))
 
     def finished(self, batch: BoxBatch) -> Bools:
-        _enclose(self, batch)
+        enclose_cost(self, batch)
         return super().finished(batch)
 
     def certify(self, clusters: Ends) -> tuple[Ends, Bools]:
@@ -147,7 +138,10 @@ class Hansen(Minimisation):
     def curvature(self, lo: Floats, hi: Floats) -> Curvature:
         """Enclose the gradient and the Hessian."""
         jet = self.function.enclose(lo, hi, order=2)
-        return Curvature(jet.regularity == Regularity.SMOOTH, Ends(jet.first.lo[:, 0], jet.first.hi[:, 0]), jet.second)
+        smooth = jet.regularity == Regularity.SMOOTH
+        if self.resolution.is_open:
+            smooth &= bounded(lo, hi)
+        return Curvature(smooth, Ends(jet.first.lo[:, 0], jet.first.hi[:, 0]), jet.second)
 
 
 @cache
@@ -155,12 +149,12 @@ def _scattered(count: int, variables: int) -> Floats:
     return np.random.default_rng(0).random((count, variables))
 
 
-def _proved_values(at_points: Jet) -> Floats:
-    """Upper bounds of the minimum. A point that may lie outside the domain bounds nothing."""
-    return np.where(at_points.regularity >= Regularity.DEFINED, at_points.value.hi[:, 0], np.inf)
+def bounded(lo: Floats, hi: Floats) -> Bools:
+    """Say which boxes reach neither infinity nor the largest double, which stands for it in a cluster."""
+    return np.all((lo > -sys.float_info.max) & (hi < sys.float_info.max), axis=1)
 
 
-def _enclose(problem: Hansen, batch: BoxBatch) -> None:
+def enclose_cost(problem: Hansen, batch: BoxBatch) -> None:
     """Bound the cost in each box, once, by the natural and the mean-value form, and try each centre as a best point.
 
     The facts "rising" and "falling" are proved on an open set around the box, so a move may leave it.
@@ -174,19 +168,29 @@ def _enclose(problem: Hansen, batch: BoxBatch) -> None:
     # Baumann's centre gives the highest lower bound, and lies on the downhill face where the cost is monotone.
     share = g_lo / (g_lo - g_hi)
     share = np.where(g_lo >= 0, 0.0, np.where(g_hi <= 0, 1.0, np.where((share > 0) & (share < 1), share, 0.5)))
-    centre = np.where(regular, (1 - share) * box.lo + share * box.hi, 0.5 * box.lo + 0.5 * box.hi)
-    centre = np.minimum(np.maximum(centre, box.lo), box.hi)
+    lo, hi = finite_part(*box) if problem.resolution.is_open else box
+    centre = np.minimum(np.maximum(np.where(regular, (1 - share) * lo + share * hi, 0.5 * lo + 0.5 * hi), lo), hi)
     at_centre = function.enclose(centre, centre)
-    batch.best = batch.best.or_better(centre, _proved_values(at_centre))
+    batch.best = batch.best.or_better(centre, problem.feasible_values(centre, at_centre))
     cost = mean_value(function, box, jet, regular, centre, at_centre.value)
     batch.bound(cost.lo[:, 0], cost.hi[:, 0])
+    free = problem.free(batch)
+    if problem.resolution.is_open:
+        free &= bounded(*box)[:, None]
     batch.facts.update(
         slope=np.maximum(np.abs(g_lo), np.abs(g_hi)),
-        rising=regular & (g_lo > 0),
-        falling=regular & (g_hi < 0),
-        smooth=jet.regularity == Regularity.SMOOTH,
+        free=free,
+        rising=regular & free & (g_lo > 0),
+        falling=regular & free & (g_hi < 0),
     )
     batch.keep(cost.lo[:, 0] <= cost.hi[:, 0])
+
+
+def _growth_test(problem: Hansen, batch: BoxBatch) -> None:
+    """Bound the cost on unbounded boxes by the terms that grow fastest."""
+    if len(far := np.flatnonzero(~bounded(batch.lo, batch.hi))):
+        batch.lower[far] = np.fmax(batch.lower[far], problem.growth.lower_bounds(batch.lo[far], batch.hi[far]))
+        midpoint_test(problem, batch)
 
 
 def _contraction_test(problem: Hansen, batch: BoxBatch) -> None:
@@ -196,7 +200,7 @@ def _contraction_test(problem: Hansen, batch: BoxBatch) -> None:
 
 def _midpoint_test(problem: Hansen, batch: BoxBatch) -> None:
     """Discard each box whose lower bound exceeds a proved upper bound of the cost at some point of its domain."""
-    _enclose(problem, batch)
+    enclose_cost(problem, batch)
     midpoint_test(problem, batch)
 
 
@@ -205,13 +209,16 @@ def _jump_test(problem: Hansen, batch: BoxBatch) -> None:
     if problem.sides is not None:
         jumps, function = problem.sides
         owners, cases = jumps.cases(batch.lo, batch.hi)
+        if problem.resolution.is_open:
+            finite = bounded(batch.lo, batch.hi)[owners]
+            owners, cases = owners[finite], Ends(cases.lo[finite], cases.hi[finite])
         if len(owners):
             batch.take_cases(owners, centred(function, cases).values.lo[:, 0], cases)
 
 
 def _monotonicity_test(problem: Hansen, batch: BoxBatch) -> None:
     """Where the cost rises with a variable, only that variable's lower bound can hold a minimiser, and conversely."""
-    _enclose(problem, batch)
+    enclose_cost(problem, batch)
     batch.narrow(
         np.where(batch.facts["falling"], problem.hi, batch.lo), np.where(batch.facts["rising"], problem.lo, batch.hi)
     )
@@ -219,7 +226,7 @@ def _monotonicity_test(problem: Hansen, batch: BoxBatch) -> None:
 
 def _enclose_hessian(problem: Hansen, batch: BoxBatch) -> None:
     """Where the cost is not smooth, its Hessian is unknown."""
-    _enclose(problem, batch)
+    enclose_cost(problem, batch)
     if "hessian_lo" not in batch.facts:
         smooth, _, hessian = problem.curvature(batch.lo, batch.hi)
         hessian.lo[~smooth], hessian.hi[~smooth] = -np.inf, np.inf
@@ -230,6 +237,7 @@ def _convexity_test(problem: Hansen, batch: BoxBatch) -> None:
     """Where the cost is concave in a variable, only that variable's bounds can hold a minimiser."""
     _enclose_hessian(problem, batch)
     concave = batch.facts["hessian_hi"].diagonal(axis1=1, axis2=2) < 0
+    concave &= batch.facts["free"]
     off_lo, off_hi = concave & (batch.lo > problem.lo), concave & (batch.hi < problem.hi)
     batch.narrow(np.where(off_lo, problem.hi, batch.lo), np.where(off_hi, problem.lo, batch.hi))
 
@@ -243,7 +251,7 @@ def _newton_test(problem: Hansen, batch: BoxBatch) -> None:
     box, centre = batch.box, midpoints(batch.lo, batch.hi)
     slopes = problem.function.enclose(centre, centre, order=1).first
     hessian = Ends(batch.facts["hessian_lo"], batch.facts["hessian_hi"])
-    free = (box.lo > problem.lo) & (box.hi < problem.hi)
+    free = batch.facts["free"] & (box.lo > problem.lo) & (box.hi < problem.hi)
     batch.narrow(*newton_step(box, centre, Ends(slopes.lo[:, 0], slopes.hi[:, 0]), hessian, free)[0])
 
 

@@ -37,6 +37,13 @@ class Minimisation(SearchProblem):
     """
 
     minimises = True
+    # Without this, a box is finished once its lower bound is within the whole tolerance of the best value.
+    all_minimizers = True
+    # Settled boxes are refined while fewer than this remain.
+    most_refined = Resolution.FEW
+    # The text of each constraint, and by how much it may be missed.
+    stated_constraints: tuple[str, ...] = ()
+    constraint_tol = 0.0
 
     def __init__(self, box: Ends, tests: Mapping[str, Test], options: SearchOptions, work: int) -> None:
         super().__init__(box.lo, box.hi, tests, options, work)
@@ -71,7 +78,8 @@ class Minimisation(SearchProblem):
         return 0.499 * self.tolerance(best) if best.value < math.inf else 0.0
 
     def goal(self, best: Incumbent) -> float:
-        return min(max(best.value - self.slack(best), -sys.float_info.max), _OVERFLOW)
+        slack = self.slack(best) * (1 if self.all_minimizers else 2)
+        return min(max(best.value - slack, -sys.float_info.max), _OVERFLOW)
 
     def flat(self, boxes: Boxes, best: Incumbent) -> Bools:
         """Say in which boxes the cost is nowhere much above the best value."""
@@ -83,18 +91,24 @@ class Minimisation(SearchProblem):
 
     def settled(self, boxes: Boxes, best: Incumbent) -> Bools:
         """Say which boxes meet the conditions of a proof."""
-        return (boxes.lower >= self.goal(best)) & (self.flat(boxes, best) | self.narrow(boxes))
+        high = boxes.lower >= self.goal(best)
+        return high & (self.flat(boxes, best) | self.narrow(boxes)) if self.all_minimizers else high
 
     def finished(self, batch: BoxBatch) -> Bools:
         return self.settled(batch.boxes, batch.best)
 
     def coarse(self, boxes: Boxes, best: Incumbent) -> Bools:
         """Say which settled boxes would be split further if there were few of them."""
-        return ~(self.flat(boxes, best) | self.resolution.finest(boxes)) & (self.resolution.xtol is None)
+        refines = self.resolution.xtol is None and self.all_minimizers
+        return ~(self.flat(boxes, best) | self.resolution.finest(boxes)) & refines
+
+    def attaining(self, boxes: Boxes, clusters: Clusters, best: Incumbent, level: float) -> Bools:
+        """Say which clusters hold a point whose cost is proved to be at most `level`."""
+        return _attaining(self, boxes, clusters, best, level)
 
     def revise(self, finished: Boxes, best: Incumbent) -> tuple[Boxes, Bools]:
         kept = finished.select(finished.lower <= best.value)
-        return kept, ~self.settled(kept, best) | (self.coarse(kept, best) & (kept.size < Resolution.FEW))
+        return kept, ~self.settled(kept, best) | (self.coarse(kept, best) & (kept.size < self.most_refined))
 
 
 def conclude(problem: Minimisation, names: Sequence[str], ending: Ending) -> Proof:
@@ -109,8 +123,10 @@ def conclude(problem: Minimisation, names: Sequence[str], ending: Ending) -> Pro
     with np.errstate(all="ignore"), overtime(0.3):
         tolerance, (status, remarks) = problem.tolerance(best), _verdict(problem, boxes, best, ending)
         cover = problem.to_user(Ends(boxes.lo, boxes.hi))
-        clusters = _clusters(problem, boxes, cover, ending)
-        attains = _attaining(problem, boxes, clusters, best, _within(least, tolerance))
+        boxes, closed = _closed(problem, boxes, cover)
+        clusters = _clusters(problem, boxes, closed, ending)
+        attains = problem.attaining(boxes, clusters, best, _within(least, tolerance))
+        found = _reopened(problem, clusters.hulls)
         point = None if best.point is None else midpoints(*problem.to_user(Ends(best.point[None], best.point[None])))
     return Proof(
         **common_fields(ending, remarks),
@@ -118,15 +134,47 @@ def conclude(problem: Minimisation, names: Sequence[str], ending: Ending) -> Pro
         search_box=named_box(names, problem.lo, problem.hi),
         minimum=(least + 0.0, best.value + 0.0),
         tolerance=tolerance,
-        minimizers=named_clusters(names, clusters.hulls, clusters.unique, attains),
+        minimizers=named_clusters(names, found, clusters.unique, attains),
         point=None if point is None else FrozenDict(zip(names, point[0].tolist(), strict=True)),
         cover=Ends(*map(read_only, cover)),
+        constraints=problem.stated_constraints,
+        constraint_tol=problem.constraint_tol,
+        all_minimizers=problem.all_minimizers,
     )
+
+
+def _closed(problem: Minimisation, boxes: Boxes, cover: Ends) -> tuple[Boxes, Ends]:
+    """Clusters are made of finite boxes, so the largest double stands for an open end until `_reopened`."""
+    if not problem.resolution.is_open:
+        return boxes, cover
+    lo, hi, *images = (np.clip(end, -sys.float_info.max, sys.float_info.max) for end in (boxes.lo, boxes.hi, *cover))
+    return boxes._replace(lo=lo, hi=hi), Ends(*images)
+
+
+def _reopened(problem: Minimisation, boxes: Ends) -> Ends:
+    if not problem.resolution.is_open:
+        return boxes
+    largest = sys.float_info.max
+    return Ends(np.where(boxes.lo == -largest, -np.inf, boxes.lo), np.where(boxes.hi == largest, np.inf, boxes.hi))
 
 
 def _verdict(problem: Minimisation, boxes: Boxes, best: Incumbent, ending: Ending) -> tuple[Status, list[str]]:
     if not boxes.size and best.point is not None:
         raise RuntimeError("The search discarded every box, yet the cost is defined in one. This is a bug: report it.")
+    if problem.stated_constraints and not boxes.size:
+        return Status.EMPTY, [
+            "No point of the search box meets the constraints, where the cost is defined. Check them and the bounds."
+        ]
+    if problem.stated_constraints and best.point is None:
+        return Status.INCOMPLETE, [
+            "No point could be proved to meet the constraints, so the minimum has only a lower bound. If they touch "
+            "without crossing, rounding hides such points: "
+            + (
+                "raise constraint_tol."
+                if problem.constraint_tol
+                else "allow a small miss, as with constraint_tol=1e-8."
+            )
+        ]
     if not boxes.size:
         return Status.EMPTY, ["The cost is defined nowhere in the search box. Check the bounds against its domain."]
     if boxes.lower.min() == -math.inf and ending.stop in (None, EarlyStop.STUCK):
@@ -140,10 +188,11 @@ def _verdict(problem: Minimisation, boxes: Boxes, best: Incumbent, ending: Endin
             "The tolerance was not met even on boxes too narrow to split, because of rounding errors, a jump or the "
             "edge of the domain. Loosen rtol or atol."
         ]
-    if boxes.size >= Resolution.FEW and problem.coarse(boxes, best).any():
+    if boxes.size >= problem.most_refined and (coarse := problem.coarse(boxes, best)).any():
+        width = "up to a thousandth of the search box " * bool(problem.narrow(boxes)[coarse].all())
         return Status.PROVED, [
-            "Very many boxes remain, as they do along a continuum of minimisers, so some were left up to a thousandth "
-            "of the search box wide. Set xtol for narrower ones."
+            f"Very many boxes remain, as they do along a continuum of minimisers, so some were left {width}wide. "
+            "Set xtol for narrower ones."
         ]
     return Status.PROVED, []
 

@@ -12,6 +12,7 @@ from intervals._support import Ends, InputError, time_limit, with_help_of
 from intervals.arithmetic.interval import Interval
 from intervals.arithmetic.operations import Regularity
 from intervals.expression.arguments import Formula, Posed, is_pair_list, pose, read_pair
+from intervals.expression.constraints import read_tolerance, targets_of
 from intervals.expression.derived import Derived
 from intervals.expression.graph import flatten
 from intervals.results import Paving
@@ -20,13 +21,19 @@ from intervals.search.engine.loop import search
 from intervals.search.engine.options import SearchOptions
 from intervals.search.problems.sets import SetSearch, set_fields
 from intervals.search.tests.mean_value import centred, relative_slopes
-from intervals.typing import Bounds, Range, SearchKeywords
+from intervals.typing import Bounds, Constraints, Range, SearchKeywords
 
 
 @finishes_compiling
 @with_help_of(SearchKeywords)
 def pave(
-    f: Formula, target: Range | Sequence[Range], bounds: Bounds | None = None, **options: Unpack[SearchKeywords]
+    f: Formula,
+    target: Range | Sequence[Range],
+    bounds: Bounds | None = None,
+    *,
+    constraints: Constraints | None = None,
+    constraint_tol: float | None = 0.0,
+    **options: Unpack[SearchKeywords],
 ) -> Paving:
     """Enclose, from inside and from outside, the points of a box at which `f` is defined and lies in `target`.
 
@@ -34,15 +41,22 @@ def pave(
         f: Text with one expression a line, a function that returns one or several values, or a list of these.
         target: One pair (lo, hi) for all outputs of `f`, or a pair for each. Its ends may be infinite.
         bounds: Finite bounds, as {name: (lo, hi)}, one pair for all variables, or a pair for each in turn.
+        constraints: What the points must meet besides: text such as "x <= y; x*y = 1", a function whose values must be
+            at most 0, or a list of these.
+        constraint_tol: By how much each constraint may be missed.
     """
-    settings, posed = SearchOptions.from_keywords(options), pose(f, bounds)
-    problem = _Inversion(posed, _read_target(target, len(posed.outputs)), settings)
+    settings, posed = SearchOptions.from_keywords(options), pose(f, bounds, constraints)
+    tolerance = read_tolerance(constraint_tol) if posed.constraints else 0.0
+    problem = _Inversion(posed, _read_target(target, len(posed.outputs)), tolerance, settings)
     with time_limit(settings.max_seconds):
         ending = search(problem, settings)
         boxes = ending.remaining()
         outer = boxes.mark == Mark.OUTER
         fields = set_fields(problem, posed.names, ending, boxes.select(~outer))
-    return Paving(**fields, outer=Interval(boxes.lo[outer], boxes.hi[outer]))
+    texts = tuple(each.text for each in posed.constraints)
+    return Paving(
+        **fields, outer=Interval(boxes.lo[outer], boxes.hi[outer]), constraints=texts, constraint_tol=tolerance
+    )
 
 
 def _read_target(target: Any, outputs: int) -> Ends:
@@ -57,8 +71,11 @@ def _read_target(target: Any, outputs: int) -> Ends:
 
 
 class _Inversion(SetSearch):
-    def __init__(self, posed: Posed, target: Ends, options: SearchOptions) -> None:
-        self.function, self.target = Derived(posed.outputs, posed.names), target
+    """A constraint is one more output with a target."""
+
+    def __init__(self, posed: Posed, target: Ends, tolerance: float, options: SearchOptions) -> None:
+        self.function = Derived([*posed.outputs, *(each.node for each in posed.constraints)], posed.names)
+        self.target = Ends(*map(np.concatenate, zip(target, targets_of(posed.constraints, tolerance), strict=True)))
         super().__init__(Ends(posed.lo, posed.hi), {}, options, 4 * self.function.size)
         self.tests = {"inclusion": _inclusion_test}
 

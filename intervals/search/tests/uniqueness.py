@@ -68,10 +68,10 @@ def _examine(curvature: Callable[[Floats, Floats], Curvature], box: Ends, search
     # Without a stationary point, the minimiser may lie on a face of the search box, where Newton would not keep it.
     keep = (~exists & (free & (on_lo | on_hi)).any(axis=1))[:, None]
     narrowed = Ends(np.where(keep, box.lo, narrowed.lo), np.where(keep, box.hi, narrowed.hi))
-    return smooth & _positive_definite(hessian, free), narrowed, exists
+    return smooth & positive_definite(hessian, free), narrowed, exists
 
 
-def _positive_definite(hessian: Ends, free: Bools) -> Bools:
+def positive_definite(hessian: Ends, free: Bools) -> Bools:
     """Whether PᵀHP is diagonally dominant on the free variables, for a P that about diagonalises H.
 
     If so, PᵀHP is positive definite for every symmetric H in the enclosure (Gershgorin). Then P is regular, whatever

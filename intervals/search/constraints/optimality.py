@@ -1,0 +1,136 @@
+"""Prove that a small box on some constraints holds exactly one local minimiser, by the conditions of Karush, Kuhn, Tucker.
+
+Let g be the constraints and bounds that may bind in the box, with Jacobian J.
+
+1. J has full rank throughout, so each local minimiser in the box has multipliers λ with ∇f + Jᵀλ = 0. A Newton step on
+   a square part of those equations proves both, and encloses λ for every point of the box.
+2. The multiplier of each inequality has a strict sign, so it does bind, at the end of its target that the sign picks.
+3. So each local minimiser is a zero of the square system (∇f + Jᵀλ, g - ends), and a Newton step proves just one zero.
+4. The Hessian of the Lagrangian, plus a multiple of JᵀJ, is positive definite there. So that zero is a local minimiser.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from intervals._support import Bools, Ends, Floats, Ints
+from intervals.arithmetic.interval import Interval
+from intervals.arithmetic.operations import Regularity
+from intervals.expression.derivatives import gradient, hessian
+from intervals.expression.graph import Node, named
+from intervals.expression.tape import Tape
+from intervals.search.constraints.constraint_set import ConstraintSet, pivots
+from intervals.search.engine.boxes import midpoints
+from intervals.search.tests.newton import newton_step
+from intervals.search.tests.uniqueness import positive_definite
+
+
+class _Binding(NamedTuple):
+    """What may bind in a box, and its targets. An end of a target that is out of reach is infinite."""
+
+    nodes: tuple[Node, ...]
+    targets: Ends
+
+
+class Optimality:
+    """The optimality conditions of a cost under constraints."""
+
+    def __init__(self, cost: Node, constraints: ConstraintSet) -> None:
+        self._cost, self._constraints = cost, constraints
+        self._tapes: dict[tuple[Node, ...], Tape] = {}
+
+    def single_minimiser(self, lo: Floats, hi: Floats) -> Ends | None:
+        """Return a box around the one local minimiser in a finite box of the search, or None if that is not proved."""
+        n, binding = len(lo), self._binding(lo, hi)
+        if binding is None or not 0 < (k := len(binding.nodes)) <= n:
+            return None
+        smooth, values, slopes = self._conditions(
+            binding, Ends(*(np.concatenate([end, np.zeros(k)]) for end in (lo, hi)))
+        )
+        multipliers = _multipliers(values[:n], slopes[:n, n:]) if smooth else None
+        if multipliers is None:
+            return None
+        least, most = binding.targets
+        ends = np.where(multipliers.lo > 0, most, np.where((multipliers.hi < 0) | (least == most), least, np.inf))
+        if not np.isfinite(ends).all():
+            return None
+        box = Ends(np.concatenate([lo, multipliers.lo]), np.concatenate([hi, multipliers.hi]))
+        zero = self._only_zero(binding, box, ends)
+        if zero is None:
+            return None
+        slopes, search = self._conditions(binding, zero)[2], self._constraints.box
+        if k < n and not _curves_upward(slopes[:n, :n], slopes[n:, :n]):
+            return None
+        return Ends(np.maximum(zero.lo[:n], search.lo), np.minimum(zero.hi[:n], search.hi))
+
+    def _binding(self, lo: Floats, hi: Floats) -> _Binding | None:
+        """Whatever is left out holds on an open set around the box."""
+        held, search = self._constraints, self._constraints.box
+        jet = held.function.enclose(lo[None], hi[None])
+        if jet.regularity[0] < Regularity.LIPSCHITZ:
+            return None
+        nodes = [*held.function.outputs, *map(named, held.names)]
+        least, most = (np.concatenate(ends) for ends in zip(held.targets, search, strict=True))
+        least[np.concatenate([jet.value.lo[0], lo]) > least] = -np.inf
+        most[np.concatenate([jet.value.hi[0], hi]) < most] = np.inf
+        rows = np.flatnonzero((least > -np.inf) | (most < np.inf))
+        return _Binding(tuple(nodes[row] for row in rows), Ends(least[rows], most[rows]))
+
+    def _conditions(self, binding: _Binding, box: Ends) -> tuple[bool, Interval, Interval]:
+        """Enclose the gradient (∇f + Jᵀλ, g) and the Hessian of the Lagrangian, over a box of the variables and λ."""
+        if binding.nodes not in self._tapes:
+            weights = [f"`multiplier {i}" for i in range(len(binding.nodes))]
+            names = [*self._constraints.names, *weights]
+            total = sum((named(name) * node for name, node in zip(weights, binding.nodes, strict=True)), self._cost)
+            first = gradient(total, names)
+            second = [node for row in hessian(first, names) for node in row]
+            self._tapes[binding.nodes] = Tape([total, *first, *second], names, graded=1)
+        found, size = self._tapes[binding.nodes].enclose(box.lo[None], box.hi[None]), len(box.lo)
+        ends = Interval.from_ends(found.lo[0, 1:, 0], found.hi[0, 1:, 0])
+        smooth = found.regularity[0, 0] == Regularity.SMOOTH and np.isfinite(found.hi - found.lo).all()
+        return bool(smooth), ends[:size], ends[size:].reshape(size, size)
+
+    def _only_zero(self, binding: _Binding, box: Ends, ends: Floats) -> Ends | None:
+        """Newton's step needs room around a zero, even one on a bound. The zero must then lie in the given box."""
+        n, search = len(box.lo) - len(ends), self._constraints.box
+        on_face = np.concatenate(
+            [(box.lo[:n] == search.lo) | (box.hi[:n] == search.hi), np.zeros(len(ends), dtype=bool)]
+        )
+        room = np.where(on_face, box.hi - box.lo + 1e-13 * np.maximum(np.abs(box.lo), 1e-3), 0.0)
+        wider = Ends(box.lo - room, box.hi + room)
+        (smooth, _, slopes), centre = self._conditions(binding, wider), midpoints(*wider)
+        values = self._conditions(binding, Ends(centre, centre))[1] - np.concatenate([np.zeros(n), ends])
+        zero = _newton(wider, centre, values, slopes) if smooth else None
+        if zero is None:
+            return None
+        # On a face, the zero is exactly on the bound, which is one of the equations.
+        return Ends(np.maximum(zero.lo, box.lo), np.minimum(zero.hi, box.hi))
+
+
+def _newton(box: Ends, centre: Floats, values: Interval, slopes: Interval) -> Ends | None:
+    """Return a narrower box if this one is proved to hold exactly one zero."""
+    one_box, at_centre, matrix = (Ends(each.lo[None].copy(), each.hi[None].copy()) for each in (box, values, slopes))
+    narrowed, exists = newton_step(one_box, centre[None], at_centre, matrix, np.ones((1, len(centre)), dtype=bool))
+    return Ends(narrowed.lo[0], narrowed.hi[0]) if exists[0] else None
+
+
+def _multipliers(slope: Interval, transposed: Interval) -> Ends | None:
+    """Return a box that holds the one solution of ∇f + Jᵀλ = 0, wherever there is any, with room to spare."""
+    rows: Ints = pivots(transposed.mid / np.maximum(transposed.mag.max(axis=0), 1e-300))[0]
+    if len(rows) < transposed.shape[1]:
+        return None
+    square, inverse = transposed[rows], np.linalg.inv(transposed[rows].mid)
+    centre = -inverse @ slope[rows].mid
+    residual = slope[rows] + (square * centre).sum(axis=1)
+    radius = 16 * np.abs(inverse) @ (residual.mag + 1e-14 * (square.mag @ np.abs(centre) + slope.mag.max())) + 1e-150
+    box = Ends(centre - radius, centre + radius)
+    return box if np.isfinite(radius).all() and _newton(box, centre, residual, square) is not None else None
+
+
+def _curves_upward(second: Interval, jacobian: Interval) -> bool:
+    """A multiple of JᵀJ adds nothing along the constraints, so the sum is positive definite only if H is along them."""
+    rows = jacobian / np.maximum(jacobian.mag.max(axis=1, keepdims=True), 1e-300)
+    across = (rows[:, :, None] * rows[:, None, :]).sum(axis=0)
+    sums = second + across * (second.mag.max() * np.array([0.0, 1.0, 1e2, 1e4, 1e6, 1e8]))[:, None, None]
+    everything: Bools = np.ones(sums.shape[:2], dtype=bool)
+    return bool(positive_definite(Ends(sums.lo, sums.hi), everything).any())

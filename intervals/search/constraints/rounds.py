@@ -1,0 +1,73 @@
+"""Tests of boxes that any search with targets can use, and repeat while they gain: contraction, shaving and relaxation."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from intervals._support import Ends, Ints, out_of_time
+from intervals.expression.graph import Node, names_in
+from intervals.expression.propagation import Propagator
+from intervals.search.constraints.relaxation import LinearRelaxation
+from intervals.search.engine.boxes import BoxBatch
+
+# A box is relaxed again if its sides have shrunk, on average, to this share of their widths.
+_GAIN, _ROUNDS = 0.8, 12
+# A step of the simplex method costs the square of the number of columns.
+_MOST_COLUMNS = 600
+
+
+class Narrowing:
+    """Narrows batches toward the points at which outputs lie in their targets. If it `minimises`, the first is a cost."""
+
+    def __init__(self, outputs: Sequence[Node], names: Sequence[str], box: Ends, minimises: bool) -> None:
+        self._outputs, self._names, self._box, self._minimises = outputs, names, box, minimises
+        self._propagator = Propagator(outputs, names)
+        used = set(names_in(outputs))
+        self._sides = [j for j, name in enumerate(names) if name in used]
+
+    @cached_property
+    def relaxation(self) -> LinearRelaxation:
+        """The outputs as linear rows."""
+        return LinearRelaxation(self._outputs, self._names, self._box, self._minimises)
+
+    def contract(self, batch: BoxBatch, targets: Ends) -> None:
+        """Repeat forward-backward passes."""
+        batch.narrow(*self._propagator.narrow(batch.box, targets))
+
+    def shave(self, batch: BoxBatch, targets: Ends, enough: float = np.inf) -> None:
+        """Shave the boxes whose lower bounds are below `enough`."""
+        lo, hi, which = batch.lo.copy(), batch.hi.copy(), np.flatnonzero(batch.lower < enough)
+        lo[which], hi[which] = self._propagator.shave(Ends(lo[which], hi[which]), targets, self._sides)
+        batch.narrow(lo, hi)
+
+    def relax(self, batch: BoxBatch, targets: Ends, enough: float = np.inf) -> None:
+        """Narrow and bound the boxes whose lower bounds are below `enough`, and note the facts "guess" and "blame".
+
+        A lower bound holds for the points that meet the targets, the cost's own among them. At any other feasible
+        point the cost is above its target, so a bound that is at most that target holds there too.
+        """
+        if self.relaxation.columns > _MOST_COLUMNS:
+            return
+        lo, hi = batch.lo.copy(), batch.hi.copy()
+        guess, blame = np.full(lo.shape, np.nan), np.zeros(lo.shape)
+        which: Ints = np.flatnonzero(batch.lower < enough)
+        for turn in range(_ROUNDS):
+            if not len(which) or out_of_time():
+                break
+            box = before = Ends(lo[which], hi[which])
+            if turn:
+                box = self._propagator.narrow(box, targets)
+            # Tangents at the best point make the bound of a convex problem exact. Elsewhere they cut off the last guess.
+            hints = guess[which]
+            if (best := batch.best.point) is not None:
+                hints[np.all((box.lo <= best) & (best <= box.hi), axis=1)] = best
+            found = self.relaxation(box, targets, hints, enough)
+            (lo[which], hi[which]), guess[which], blame[which] = found.box, found.points, found.blame
+            batch.lower[which] = np.fmax(batch.lower[which], found.lower)
+            shares = np.fmin((found.box.hi - found.box.lo) / (before.hi - before.lo), 1.0)
+            which = which[(shares.mean(axis=1) < _GAIN) & (batch.lower[which] < enough)]
+        if self._minimises:
+            lo[batch.lower > targets.hi[0]] = np.nan
+        batch.facts.update(guess=guess, blame=blame)
+        batch.narrow(lo, hi)

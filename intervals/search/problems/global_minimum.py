@@ -1,0 +1,89 @@
+"""`minimize`: read the question, choose its search, and say what the user should know of the answer."""
+
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+
+from intervals._jit import finishes_compiling
+from intervals._support import InputError, time_limit, with_help_of
+from intervals.expression.arguments import Formula, Posed, pose
+from intervals.expression.constraints import read_tolerance
+from intervals.results import Proof, Status
+from intervals.search.engine.loop import search
+from intervals.search.engine.options import SearchOptions
+from intervals.search.engine.state import EarlyStop
+from intervals.search.problems.hansen import BLUNT, Hansen
+from intervals.search.problems.minimisation import conclude
+from intervals.typing import Constraints, OpenBounds, SearchKeywords
+
+
+@finishes_compiling
+@with_help_of(SearchKeywords)
+def minimize(
+    f: Formula,
+    bounds: OpenBounds | None = None,
+    *,
+    constraints: Constraints | None = None,
+    constraint_tol: float | None = 0.0,
+    all_minimizers: bool = True,
+    **options: Unpack[SearchKeywords],
+) -> Proof:
+    """Enclose the global minimum of `f` over a box, and every point that attains it.
+
+    Args:
+        f: Text such as "x^4 - 4*x^2", or a function of the variables that uses only operators and numpy.
+        bounds: {name: (lo, hi)}, one pair for all variables, or a pair for each in turn. None is an open end.
+        constraints: Text such as "x^2 + y^2 <= 1; x*y = 0.1", a function whose values must be at most 0, or a list.
+        constraint_tol: By how much each constraint may be missed. The proof is then about that wider problem.
+        all_minimizers: If False, stop as soon as the minimum's value is proved. The clusters still hold every
+            minimiser, but may be wide.
+    """
+    settings, posed = SearchOptions.from_keywords(options), pose(f, bounds, constraints, open_ends=True)
+    if len(posed.outputs) != 1:
+        raise InputError(
+            f"A cost is one number, but this function has {len(posed.outputs)} outputs. Add them up; "
+            "in text, end a line with an operator to continue it."
+        )
+    if not isinstance(all_minimizers, bool | np.bool_):
+        raise InputError(f"all_minimizers must be True or False, not {all_minimizers!r}.")
+    problem = _problem(posed, settings, read_tolerance(constraint_tol), bool(all_minimizers))
+    with time_limit(settings.max_seconds):
+        ending = search(problem, settings)
+        if (
+            posed.constraints
+            and ending.state.best.point is None
+            and ending.stop in (EarlyStop.STUCK, EarlyStop.GAVE_WAY)
+        ):
+            # The verdict says that no feasible point was proved, which is the cause.
+            ending = ending._replace(stop=EarlyStop.STUCK, warnings=ending.warnings[:-1])
+        proof = conclude(problem, posed.names, ending)
+    return replace(proof, warnings=(*proof.warnings, *_remarks(problem, proof)))
+
+
+def _problem(posed: Posed, options: SearchOptions, constraint_tol: float, all_minimizers: bool) -> Hansen:
+    if posed.constraints:
+        from intervals.search.problems.constrained import ConstrainedMinimum
+
+        problem: Hansen = ConstrainedMinimum(posed, options, constraint_tol)
+    else:
+        problem = Hansen(posed, options)
+    problem.all_minimizers = all_minimizers
+    return problem
+
+
+def _remarks(problem: Hansen, proof: Proof) -> list[str]:
+    remarks = []
+    if proof.status is Status.PROVED and proof.tolerance > BLUNT * (height := problem.height(proof.minimum[1])):
+        remarks.append(
+            f"The tolerance, {proof.tolerance:.3g}, separates next to nothing: over much of the search box the cost is "
+            f"at most {height:.3g} above its minimum. Lower rtol and atol, take a large constant out of the cost, or "
+            "rescale it."
+        )
+    if problem.resolution.is_open and any(np.isinf([*each.box.values()]).any() for each in proof.minimizers):
+        remarks.append(
+            "A cluster reaches an open end, so the cost may approach its least value there without attaining it."
+            if proof.status is Status.PROVED
+            else "The cost could not be bounded well enough toward an open end. If it does not fall there, give finite bounds."
+        )
+    return remarks
