@@ -39,6 +39,10 @@ def good_calls(method: MethodName, column: str | None) -> None:
 
     budget: SearchKeywords = {"rtol": 1e-3, "disable": ["newton"]}
     assert_type(iv.minimize("x^2", {"x": iv.Interval(-1, 1)}, **budget), iv.Proof)
+    assert_type(
+        iv.minimize("x", {"x": (0, None)}, constraints="x = 1", constraint_tol=1e-8, all_minimizers=False), iv.Proof
+    )
+    assert_type(iv.pave("x", (0, 1), (-3, 3), constraints=["x >= 0.5", np.sin], constraint_tol=0.1), iv.Paving)
     assert_type(iv.roots(["x - y", "x + y"], [(0, 1), (0, 1)], workers=2), iv.Roots)
     assert_type(iv.pave(np.sin, (0, 1), (-3, 3), xtol=0.1), iv.Paving)
     assert_type(iv.integrate("x' = -x", [1], [1, 2], method="muller"), iv.Trajectories)

@@ -19,7 +19,7 @@ _UNIT, _HALF = Fraction(1), Fraction(1, 2)
 _MOST_POWER, _MOST_BITS = 64, 4096
 
 
-class Expansion:
+class Monomials:
     """The `terms` of each output, over the `factors`, whose own operands are expanded too.
 
     A product of sums is multiplied out if that gives at most `most_terms`; so is a power of a sum, with `powers`. A

@@ -5,8 +5,8 @@ sum. By the inequality of the means, a monomial in those variables, with θ_j = 
 
     |Π x_j^power_j|  =  Π (r_j / |c_j|)^θ_j  ≤  R^s Π (θ_j / (s |c_j|))^θ_j.
 
-So the expression is at least R (1 - Σ K R^(s - 1)) plus its other terms, where the sum is over the monomials with s ≤ 1.
-That is enclosed from below even when R has no upper bound.
+So the expression is at least R (1 - Σ K R^(s - 1)) plus its other terms, where the sum is over the monomials with
+s ≤ 1. That is enclosed from below even when R has no upper bound.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from fractions import Fraction
 import numpy as np
 
 from intervals._support import Bools, Floats
-from intervals.expression.expansion import Expansion, Monomial, Terms
+from intervals.expression.expansion import Monomial, Monomials, Terms
 from intervals.expression.graph import ONE, ZERO, Node, constant, named
 from intervals.expression.tape import Tape
 
@@ -28,7 +28,7 @@ class Growth:
     def __init__(self, output: Node, names: Sequence[str], is_open: Bools) -> None:
         growing = {named(name) for name, grows in zip(names, is_open, strict=True) if grows}
         # A square that is left whole is never negative, and one that is multiplied out can dominate other terms.
-        expansions = Expansion([output]), Expansion([output], _MOST_TERMS, powers=True)
+        expansions = Monomials([output]), Monomials([output], _MOST_TERMS, powers=True)
         self._tapes = [Tape(nodes, names) for each in expansions if (nodes := _minorant(each, growing))]
 
     def lower_bounds(self, lo: Floats, hi: Floats) -> Floats:
@@ -42,7 +42,7 @@ class Growth:
         return lower
 
 
-def _minorant(expansion: Expansion, growing: set[Node]) -> list[Node]:
+def _minorant(expansion: Monomials, growing: set[Node]) -> list[Node]:
     """Return the minorant, R and each r_j; or nothing, if no open variable has a pure power."""
     (terms,) = expansion.terms
     degrees: dict[int, int] = {}

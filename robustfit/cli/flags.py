@@ -35,6 +35,17 @@ Enclosure = Annotated[str | None, Flag("How a proof encloses differential equati
 
 
 @dataclass(frozen=True)
+class ConstraintFlags:
+    constraints: Annotated[
+        list[str] | None, Flag("Such as 'a >= b' or 'a + b = 1', with ; between several.", "TEXT")
+    ] = None
+    constraint_tol: Annotated[float | None, Flag("Let each constraint be missed by this much (0).", "X")] = None
+
+    def keywords(self) -> dict[str, Any]:
+        return given(**asdict(self))
+
+
+@dataclass(frozen=True)
 class WeightFlags:
     sigma: Annotated[str | None, Flag("Each row's standard deviation: a column, or one number.", "COLUMN")] = None
     weights: Annotated[str | None, Flag("The column of each row's weight.", "COLUMN")] = None

@@ -14,7 +14,7 @@ from intervals._support import Bools, Ends, Floats, Ints
 from intervals.arithmetic.operations import Regularity
 from intervals.expression.constraints import Constraint, targets_of
 from intervals.expression.derived import Derived, Jet
-from intervals.expression.expansion import Expansion, Terms, in_span
+from intervals.expression.expansion import Monomials, Terms, in_span
 from intervals.expression.graph import flatten, names_in
 from intervals.expression.propagation import Propagator
 from intervals.search.constraints.restoration import restore, typical_sizes
@@ -52,7 +52,8 @@ class ConstraintSet:
 
     def satisfied(self, lo: Floats, hi: Floats) -> Bools:
         """Say in which boxes, within the search box, every point is proved to be feasible."""
-        return self.met(self.function.enclose(lo, hi)).all(axis=1)
+        everywhere: Bools = np.all(self.met(self.function.enclose(lo, hi)), axis=1)
+        return everywhere
 
     def met(self, jet: Jet) -> Bools:
         """Say, for each box of an enclosure of `function` and each constraint, whether it holds throughout."""
@@ -106,7 +107,7 @@ class ConstraintSet:
         tight = (at.value.lo[0] - blur < self.targets.lo) | (at.value.hi[0] + blur > self.targets.hi)
         rows, columns = pivots(slopes * tight[:, None])
         if not len(rows):
-            return np.nan, np.nan
+            return (point, point) if self._rest_hold(point, point, rows) else (np.nan, np.nan)
         lo, hi = np.tile(point, (2, len(_RADII), 1))
         lo[:, columns] -= _RADII * sizes[columns]
         hi[:, columns] += _RADII * sizes[columns]
@@ -123,12 +124,16 @@ class ConstraintSet:
             return np.nan, np.nan
         k = int(exists.argmax())
         lo[k, columns], hi[k, columns] = np.minimum(narrowed.lo[k], centre[k]), np.maximum(narrowed.hi[k], centre[k])
-        unmet = ~self.met(self.function.enclose(lo[k, None], hi[k, None]))[0]
-        unmet[rows] = False
-        for row in np.flatnonzero(unmet):
-            if not in_span(self._terms[row], [self._terms[each] for each in rows]):
-                return np.nan, np.nan
-        return lo[k], hi[k]
+        return (lo[k], hi[k]) if self._rest_hold(lo[k], hi[k], rows) else (np.nan, np.nan)
+
+    def _rest_hold(self, lo: Floats, hi: Floats, solved: Ints) -> bool:
+        """Say whether all constraints hold at each point of a box at which the `solved` ones are 0."""
+        jet = self.function.enclose(lo[None], hi[None])
+        unmet = ~self.met(jet)[0]
+        unmet[solved] = False
+        return jet.regularity[0] >= Regularity.DEFINED and all(
+            in_span(self._terms[row], [self._terms[each] for each in solved]) for row in np.flatnonzero(unmet)
+        )
 
     def _lipschitz(self, box: Ends, over: Jet, columns: Ints) -> Bools:
         """A variable that is held may lie on the edge of the domain, as x does at sqrt(x) = 0."""
@@ -141,7 +146,7 @@ class ConstraintSet:
 
     @cached_property
     def _terms(self) -> list[Terms]:
-        return Expansion(self.function.outputs).terms
+        return Monomials(self.function.outputs).terms
 
 
 def pivots(matrix: Floats) -> tuple[Ints, Ints]:

@@ -27,14 +27,14 @@ PRODUCT_ROWS, CURVE_ROWS = 4, 5
 _ROUGH_AT_ZERO_ONLY = frozenset({Op.SQRT, Op.LOG, Op.LOG2, Op.LOG10, Op.POW, Op.POWI, Op.POWLOG, Op.ABS})
 
 
-class Envelope(NamedTuple):
+class EnvelopeRows(NamedTuple):
     """Rows (..., rows): the column, less each operand times its slope, lies in `ranges`. The slopes are finite."""
 
     slopes: tuple[Floats, ...]
     ranges: Ends
 
 
-def product_envelope(a: Ends, b: Ends) -> Envelope:
+def product_envelope(a: Ends, b: Ends) -> EnvelopeRows:
     """Return the rows of a·b."""
     lo, hi = np.empty((2, *a.lo.shape, PRODUCT_ROWS, 4))
     (a_lo, a_hi), (b_lo, b_hi) = _finite_ends(a), _finite_ends(b)
@@ -43,7 +43,9 @@ def product_envelope(a: Ends, b: Ends) -> Envelope:
     hi[...] = lo
     lo[..., 0], hi[..., 0], lo[..., 1], hi[..., 1] = (end[..., None] for end in (*a, *b))
     found = _product_tape().enclose(lo.reshape(-1, 4), hi.reshape(-1, 4))
-    return Envelope((lo[..., 3], lo[..., 2]), Ends(found.lo.reshape(lo.shape[:-1]), found.hi.reshape(lo.shape[:-1])))
+    return EnvelopeRows(
+        (lo[..., 3], lo[..., 2]), Ends(found.lo.reshape(lo.shape[:-1]), found.hi.reshape(lo.shape[:-1]))
+    )
 
 
 def curve_samples(shape: Node, a: Ends, hints: Floats) -> Ends:
@@ -72,7 +74,7 @@ def curve_samples(shape: Node, a: Ends, hints: Floats) -> Ends:
     return Ends(lo, hi)
 
 
-def curve_envelope(samples: Ends) -> Envelope:
+def curve_envelope(samples: Ends) -> EnvelopeRows:
     """Return the four tangents and then the chord of each curve."""
     lo, hi = np.empty((2, *samples.lo.shape[:-2], 4, 7))
     for end, sample in zip((lo, hi), samples, strict=True):
@@ -91,7 +93,7 @@ def curve_envelope(samples: Ends) -> Envelope:
     least[..., 4] = np.where(bounded, np.minimum(at_lo[..., 0, 1], at_lo[..., 1, 1]), -np.inf)
     most[..., 4] = np.where(bounded, np.maximum(at_hi[..., 0, 1], at_hi[..., 1, 1]), np.inf)
     # A row is NaN if φ or a derivative is undefined at its point, and then says nothing.
-    return Envelope((slopes,), Ends(np.fmax(least, -np.inf), np.fmin(most, np.inf)))
+    return EnvelopeRows((slopes,), Ends(np.fmax(least, -np.inf), np.fmin(most, np.inf)))
 
 
 def _finite_ends(ranges: Ends) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from intervals._support import Ends
 from intervals.arithmetic.operations import Op
-from intervals.expression.expansion import Expansion
+from intervals.expression.expansion import Monomials
 from intervals.expression.graph import MINUS_ONE, ONE, Node, apply, depending_on, named, topological
 from intervals.expression.tape import Tape
 
@@ -35,14 +35,14 @@ class LiftedCurve(NamedTuple):
 
 
 class Lifted:
-    """Wherever in the box the given outputs are defined, they equal `outputs`, and each node equals its form in `columns`.
+    """Wherever in the box the given outputs are defined, they equal `outputs`, and each node equals its form.
 
     The first columns are the variables, and the next is the constant 1. A column that is neither a product nor a curve
     is known by its bounds alone.
     """
 
     def __init__(self, outputs: Sequence[Node], names: Sequence[str], box: Ends) -> None:
-        expansion = Expansion(outputs, positive=_positive_bases(outputs, names, box))
+        expansion = Monomials(outputs, positive=_positive_bases(outputs, names, box))
         self.outputs = [expansion.node(terms) for terms in expansion.terms]
         self.columns = [*map(named, names), ONE]
         self.forms: dict[Node, LinearForm] = {node: {j: ONE} for j, node in enumerate(self.columns)}

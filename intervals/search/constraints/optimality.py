@@ -1,4 +1,4 @@
-"""Prove that a small box on some constraints holds exactly one local minimiser, by the conditions of Karush, Kuhn, Tucker.
+"""Prove that a small box on some constraints holds exactly one local minimiser (Karush, Kuhn and Tucker).
 
 Let g be the constraints and bounds that may bind in the box, with Jacobian J.
 
@@ -25,7 +25,7 @@ from intervals.search.tests.newton import newton_step
 from intervals.search.tests.uniqueness import positive_definite
 
 
-class _Binding(NamedTuple):
+class _ActiveSet(NamedTuple):
     """What may bind in a box, and its targets. An end of a target that is out of reach is infinite."""
 
     nodes: tuple[Node, ...]
@@ -63,7 +63,7 @@ class Optimality:
             return None
         return Ends(np.maximum(zero.lo[:n], search.lo), np.minimum(zero.hi[:n], search.hi))
 
-    def _binding(self, lo: Floats, hi: Floats) -> _Binding | None:
+    def _binding(self, lo: Floats, hi: Floats) -> _ActiveSet | None:
         """Whatever is left out holds on an open set around the box."""
         held, search = self._constraints, self._constraints.box
         jet = held.function.enclose(lo[None], hi[None])
@@ -74,9 +74,9 @@ class Optimality:
         least[np.concatenate([jet.value.lo[0], lo]) > least] = -np.inf
         most[np.concatenate([jet.value.hi[0], hi]) < most] = np.inf
         rows = np.flatnonzero((least > -np.inf) | (most < np.inf))
-        return _Binding(tuple(nodes[row] for row in rows), Ends(least[rows], most[rows]))
+        return _ActiveSet(tuple(nodes[row] for row in rows), Ends(least[rows], most[rows]))
 
-    def _conditions(self, binding: _Binding, box: Ends) -> tuple[bool, Interval, Interval]:
+    def _conditions(self, binding: _ActiveSet, box: Ends) -> tuple[bool, Interval, Interval]:
         """Enclose the gradient (∇f + Jᵀλ, g) and the Hessian of the Lagrangian, over a box of the variables and λ."""
         if binding.nodes not in self._tapes:
             weights = [f"`multiplier {i}" for i in range(len(binding.nodes))]
@@ -90,7 +90,7 @@ class Optimality:
         smooth = found.regularity[0, 0] == Regularity.SMOOTH and np.isfinite(found.hi - found.lo).all()
         return bool(smooth), ends[:size], ends[size:].reshape(size, size)
 
-    def _only_zero(self, binding: _Binding, box: Ends, ends: Floats) -> Ends | None:
+    def _only_zero(self, binding: _ActiveSet, box: Ends, ends: Floats) -> Ends | None:
         """Newton's step needs room around a zero, even one on a bound. The zero must then lie in the given box."""
         n, search = len(box.lo) - len(ends), self._constraints.box
         on_face = np.concatenate(

@@ -25,7 +25,7 @@ from intervals.search.constraints.safe_bounds import SparseRows
 from intervals.search.constraints.tightening import tighten
 
 
-class Relaxed(NamedTuple):
+class RelaxedBoxes(NamedTuple):
     """Boxes that keep the points which meet the targets, NaN if there are none, and a lower bound of the cost at those.
 
     `points` are where the relaxation is least, and `blame` says how much of its error each variable causes. They steer.
@@ -48,7 +48,7 @@ class LinearRelaxation:
         operands = [node for each in products for node in (each.left, each.right)] + [each.operand for each in curves]
         places = {node: k for k, node in enumerate(dict.fromkeys([*lifted.columns, *operands, *lifted.outputs]))}
         self._contractor = Contractor(lifted.outputs, names, watched=list(places)[len(names) :])
-        self._left, self._right = ([places[each[side]] for each in products] for side in (1, 2))
+        self._left, self._right = [places[each.left] for each in products], [places[each.right] for each in products]
         self._operands = np.array([places[each.operand] for each in curves], dtype=np.int64)
         self._curve_columns = [each.column for each in curves]
         self._shapes: dict[Node, list[int]] = {}
@@ -58,13 +58,13 @@ class LinearRelaxation:
         self._rows = _pattern(lifted)
         counts = [self.columns + len(outputs)] + [PRODUCT_ROWS] * len(products) + [CURVE_ROWS] * len(curves)
         self._first_rows = np.cumsum(counts)[:-1]
-        uses = [set(names_in([lifted.columns[each.column]])) for each in (*products, *curves)]
+        uses = [set(names_in([lifted.columns[column]])) for column, _, _ in (*products, *curves)]
         self._involves = np.array([[name in used for name in names] for used in uses], float).reshape(-1, len(names))
 
-    def __call__(self, box: Ends, targets: Ends, hints: Floats, enough: float = np.inf) -> Relaxed:
-        """Relax each box, with tangents at its hint unless that is NaN. One in which the cost is at least `enough` is narrowed less."""
+    def __call__(self, box: Ends, targets: Ends, hints: Floats, enough: float = np.inf) -> RelaxedBoxes:
+        """Relax each box, with tangents at its hint, if not NaN. It is narrowed less once the cost is `enough`."""
         count, n = box.lo.shape
-        found = Relaxed(Ends(*np.full((2, count, n), np.nan)), np.full(count, np.inf), *np.zeros((2, count, n)))
+        found = RelaxedBoxes(Ends(*np.full((2, count, n), np.nan)), np.full(count, np.inf), *np.zeros((2, count, n)))
         lo, hi = self._contractor(*box, *targets)
         if len(alive := np.flatnonzero((lo <= hi).all(axis=1))):
             weights, ranges = self._linearised(Ends(lo[alive], hi[alive]), targets, hints[alive])

@@ -1,4 +1,4 @@
-"""Tests of boxes that any search with targets can use, and repeat while they gain: contraction, shaving and relaxation."""
+"""Contraction, shaving and relaxation, as tests of boxes for any search whose outputs have targets."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -18,7 +18,7 @@ _MOST_COLUMNS = 600
 
 
 class Narrowing:
-    """Narrows batches toward the points at which outputs lie in their targets. If it `minimises`, the first is a cost."""
+    """Narrows batches toward the points at which outputs meet their targets. In a minimisation, the cost is first."""
 
     def __init__(self, outputs: Sequence[Node], names: Sequence[str], box: Ends, minimises: bool) -> None:
         self._outputs, self._names, self._box, self._minimises = outputs, names, box, minimises
@@ -58,7 +58,7 @@ class Narrowing:
             box = before = Ends(lo[which], hi[which])
             if turn:
                 box = self._propagator.narrow(box, targets)
-            # Tangents at the best point make the bound of a convex problem exact. Elsewhere they cut off the last guess.
+            # Tangents at the best point make a convex problem's bound exact. Elsewhere they cut off the last guess.
             hints = guess[which]
             if (best := batch.best.point) is not None:
                 hints[np.all((box.lo <= best) & (best <= box.hi), axis=1)] = best

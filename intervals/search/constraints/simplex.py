@@ -8,7 +8,7 @@ The corner of the box that the cost favours has multipliers of the right signs, 
 From its end, the primal method reaches the optimum of another cost in a few steps. Entries should be of the size of 1.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from intervals._support import Floats, Ints
 _FEASIBLE, _OPTIMAL, _PIVOT = 1e-11, 1e-10, 1e-11
 # The steps allowed for each variable, in case rounding makes a method cycle.
 _STEPS = 6
+# A plain -1 would make numba compile each helper a second time, for that literal.
+_NONE: Any = np.int64(-1)
 
 
 class Tableau(NamedTuple):
@@ -110,7 +112,7 @@ def reach_feasible(lp: Tableau) -> int:
         _apply(lp, lp.point, lp.levels)
         for i in range(len(lp.point)):
             lp.levels[lp.basis[i]] = lp.least[lp.basis[i]] if lp.sides[i] > 0 else lp.most[lp.basis[i]]
-        row, worst = np.int64(-1), _FEASIBLE
+        row, worst = _NONE, _FEASIBLE
         for r in range(len(lp.levels)):
             excess = max(lp.least[r] - lp.levels[r], lp.levels[r] - lp.most[r])
             if excess > worst:
@@ -120,7 +122,7 @@ def reach_feasible(lp: Tableau) -> int:
         side = 1.0 if lp.levels[row] < lp.least[row] else -1.0
         _express(lp, row)
         # Harris's rule: of the multipliers that reach 0 almost first, take the one with the largest pivot.
-        reach, leaving, largest = np.inf, np.int64(-1), 0.0
+        reach, leaving, largest = np.inf, _NONE, 0.0
         for i in range(len(lp.point)):
             if _blocks(lp, i, side):
                 reach = min(reach, (max(lp.sides[i] * lp.multipliers[i], 0.0) + _OPTIMAL) / abs(lp.along[i]))
@@ -129,7 +131,7 @@ def reach_feasible(lp: Tableau) -> int:
             if size > largest and _blocks(lp, i, side) and lp.sides[i] * lp.multipliers[i] <= reach * size:
                 leaving, largest = i, size
         if leaving < 0:
-            return row
+            return int(row)
         _exchange(lp, leaving, row, side)
         for j in range(len(lp.point)):
             lp.point[j] += side * worst * lp.edges[leaving, j]
@@ -152,7 +154,7 @@ def reach_optimum(lp: Tableau) -> None:
         for i in range(count if lp.cost[j] else 0):
             lp.multipliers[i] += lp.cost[j] * lp.edges[i, j]
     for _ in range(_STEPS * count + 20):
-        leaving, steepest = np.int64(-1), _OPTIMAL
+        leaving, steepest = _NONE, _OPTIMAL
         for i in range(count):
             gain = -lp.sides[i] * lp.multipliers[i]
             if gain > steepest and lp.least[lp.basis[i]] < lp.most[lp.basis[i]]:
@@ -166,7 +168,7 @@ def reach_optimum(lp: Tableau) -> None:
             room = max(lp.most[r] - lp.levels[r] if rate > 0 else lp.levels[r] - lp.least[r], 0.0) + _FEASIBLE
             if room < reach * abs(rate) and abs(rate) > _PIVOT:
                 reach = room / abs(rate)
-        row, largest, step = np.int64(-1), _PIVOT, 0.0
+        row, largest, step = _NONE, _PIVOT, 0.0
         for r in range(len(lp.rates)):
             size = abs(lp.rates[r])
             if size > largest:

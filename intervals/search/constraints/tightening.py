@@ -47,7 +47,7 @@ class _Scratch(NamedTuple):
 def tighten(
     rows: SparseRows, weights: Floats, ranges: Ends, columns: int, cost: int, sides: int, enough: float
 ) -> Tightened:
-    """Bound row `cost`, unless that is -1. Where the bound is below `enough`, narrow the first `sides` ranges in place."""
+    """Bound row `cost`, unless that is -1. Where it is below `enough`, narrow the first `sides` ranges in place."""
     boxes, count = ranges.lo.shape
     found = Tightened(np.full(boxes, -np.inf), np.zeros((boxes, columns)), np.zeros((boxes, count)))
     picked, multipliers = np.zeros(columns + 2, dtype=np.int64), np.zeros(columns + 2)
@@ -134,7 +134,7 @@ def _least_of_row(
 def _proves_empty(
     rows: SparseRows, weights: Floats, least: Floats, most: Floats, lp: Tableau, scratch: _Scratch
 ) -> bool:
-    """Look for a vertex that meets the rows. A conflict that cannot be proved is put down to rounding, and passed over."""
+    """Look for a vertex that meets the rows. A conflict that cannot be proved is put down to rounding."""
     start_at_corner(lp)
     for _ in range(_CONFLICTS):
         row = reach_feasible(lp)

@@ -118,7 +118,7 @@ class ConstrainedMinimum(Hansen):
         return done
 
     def _steering(self, batch: BoxBatch) -> Floats:
-        """Prefer the sides that are wide, that change the outputs most, and that the relaxation blames for its error."""
+        """Prefer sides that are wide, that change the outputs most, and that the relaxation blames for its error."""
         (lo, hi), targets = batch.box, self.targets(batch.best)
         jet, widths = self.system.enclose(lo, hi, order=1), hi - lo
         idle = (jet.value.lo > targets.lo) & (jet.value.hi < targets.hi)
@@ -176,7 +176,7 @@ class ConstrainedMinimum(Hansen):
             found = self.curvature(lo, hi)
             return found._replace(smooth=found.smooth & self.constraints.inactive(lo, hi).all(axis=1))
 
-        inside = self.constraints.inactive(*clusters).all(axis=1)
+        inside: Bools = np.all(self.constraints.inactive(*clusters), axis=1)
         (lo, hi), unique = (
             certify(curvature, clusters, search) if inside.any() else (Ends(*map(np.copy, clusters)), inside)
         )

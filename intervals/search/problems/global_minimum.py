@@ -84,6 +84,6 @@ def _remarks(problem: Hansen, proof: Proof) -> list[str]:
         remarks.append(
             "A cluster reaches an open end, so the cost may approach its least value there without attaining it."
             if proof.status is Status.PROVED
-            else "The cost could not be bounded well enough toward an open end. If it does not fall there, give finite bounds."
+            else "The cost could not be bounded toward an open end. Unless it falls there, give finite bounds."
         )
     return remarks

@@ -22,8 +22,8 @@ from intervals.arithmetic.operations import Regularity
 from intervals.expression.arguments import Posed, finite_part
 from intervals.expression.contraction import Contractor
 from intervals.expression.derived import Derived, Jet, has_edges
-from intervals.expression.growth import Growth
 from intervals.expression.graph import flatten
+from intervals.expression.growth import Growth
 from intervals.expression.jumps import Jumps, steps_in
 from intervals.search.engine.boxes import BoxBatch, Incumbent, midpoints
 from intervals.search.engine.options import SearchOptions

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, Unpack
 
 import numpy as np
@@ -15,6 +17,7 @@ from intervals.expression.arguments import Formula, Posed, pose
 from intervals.expression.contraction import Contractor
 from intervals.expression.derived import Derived
 from intervals.expression.graph import flatten
+from intervals.expression.syntax import parse_relations
 from intervals.results import Roots, Status, named_box
 from intervals.search.engine.boxes import BoxBatch, Boxes, Incumbent, midpoints
 from intervals.search.engine.loop import search
@@ -37,10 +40,10 @@ def roots(f: Formula, bounds: Bounds | None = None, **options: Unpack[SearchKeyw
     """Enclose every point of a box at which all outputs of `f` are zero.
 
     Args:
-        f: Text with one expression a line, a function that returns one or several values, or a list of these.
+        f: Text with one expression or equation a line, a function of one or several values, or a list of these.
         bounds: Finite bounds, as {name: (lo, hi)}, one pair for all variables, or a pair for each in turn.
     """
-    settings, posed = SearchOptions.from_keywords(options), pose(f, bounds)
+    settings, posed = SearchOptions.from_keywords(options), pose(_as_expressions(f), bounds)
     problem = _Zeros(posed, settings)
     with time_limit(settings.max_seconds):
         ending = search(problem, settings)
@@ -59,6 +62,24 @@ def roots(f: Formula, bounds: Bounds | None = None, **options: Unpack[SearchKeyw
         roots=named_clusters(posed.names, clusters, unique, attains=unique),
         cover=Ends(*map(read_only, cover)),
     )
+
+
+def _as_expressions(f: Formula) -> Formula:
+    """Text that is only equations has no other meaning. Beside an expression, `s = x + y` is a shorthand as ever."""
+    if isinstance(f, list | tuple):
+        return [_as_expressions(part) for part in f]  # type: ignore[misc]
+    if not isinstance(f, str) or not all(
+        "=" in line for line in re.split(r"[;\n]", f) if line.partition("#")[0].strip()
+    ):
+        return f
+    lines = []
+    for chain in parse_relations(f):
+        if set(chain.operators) != {"="}:
+            raise chain.error(
+                "Roots are those of equations. For inequalities use pave, or the constraints of minimize."
+            )
+        lines += [f"{left.written} - ({right.written})" for left, right in pairwise(chain.children)]
+    return "\n".join(lines) or f
 
 
 class _Zeros(SearchProblem):
