@@ -34,6 +34,9 @@ def good_calls(method: MethodName, column: str | None) -> None:
     options: FitKeywords = {"h": 7, "max_seconds": 2, "progress": print, "checkpoint": Path("saved")}
     rf.fit("y ~ x", "data.csv", "lts", bounds=(-9, 9), verify=True, **options)
     rf.feasible("y ~ a*x", "data.csv", (0, 5), error=0.1, outliers="auto", max_boxes=1e5)
+    rf.fit("y ~ a*x + b", "data.csv", constraints=["a >= b", lambda a: a - 1], constraint_tol=1e-9)
+    rf.feasible("y ~ a*x + b", "data.csv", (0, 5), error=0.1, constraints="a >= b")
+    rf.identify("y ~ a*b*x", constraints="a = 2*b")
     rf.identify("y ~ a*b*x", "data.csv", sigma="s", xtol=0.1)
     rf.simulate("x' = -k*x; x(0) = 1", x, {"k": (1, 2)}, method="taylor")
 

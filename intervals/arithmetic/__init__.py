@@ -20,6 +20,6 @@ if TYPE_CHECKING:
         sub_down,
         sub_up,
     )
-    from intervals.arithmetic.sums import above, below, inline_above, inline_error_bound, signed_sum_below
+    from intervals.arithmetic.sums import above, below, error_bound, inline_above, inline_error_bound, signed_sum_below
 else:
     __getattr__ = lazy_exports(globals())

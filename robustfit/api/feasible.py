@@ -12,12 +12,13 @@ from intervals._jit import finishes_compiling
 from intervals._support import Ends, FrozenDict, InputError, overtime, time_limit, with_help_of
 from intervals.results import SearchResult, SetResult, Status
 from intervals.search import Boxes, Ending, Incumbent, SearchOptions, search, set_fields
-from intervals.typing import Enclosure, SearchKeywords
+from intervals.typing import Constraints, Enclosure, SearchKeywords
 from robustfit.problem import Binding, Specification, bind
 from robustfit.problem.checks import whole_number
 from robustfit.tables import Table
 from robustfit.typing import Bounds, Data, Model, PerRow, Values
 from robustfit.verified.bounded_errors import BoundedErrors
+from robustfit.verified.feasibility import Feasibility
 from robustfit.verified.forms import CurvedRows
 from robustfit.verified.outliers import ProvedOutliers, proved_outliers
 
@@ -75,6 +76,8 @@ def feasible(
     x: Any = None,
     y: PerRow | None = None,
     per: Mapping[str, str] | None = None,
+    constraints: Constraints | None = None,
+    constraint_tol: float | None = None,
     enclosure: Enclosure | None = None,
     **options: Unpack[SearchKeywords],
 ) -> FeasibleSet:
@@ -90,11 +93,24 @@ def feasible(
         x: For a function, its first argument: an array, or the name of a column of the data.
         y: For a function, the response, likewise.
         per: {parameter: column} for parameters that take a value in each group of that column, as `Vm[state]` does.
+        constraints: What the parameters must meet, such as "ka >= ke" or "a + b = 1; a >= 0".
+        constraint_tol: Let each constraint be missed by this much (0).
         enclosure: How differential equations are enclosed: "auto", "muller" or "taylor".
     """
     settings = SearchOptions.from_keywords(options)
     with time_limit(settings.max_seconds):
-        specification = Specification.of(model, data, x, y, bounds=bounds, fix=fix, error=error, per=per)
+        specification = Specification.of(
+            model,
+            data,
+            x,
+            y,
+            bounds=bounds,
+            fix=fix,
+            error=error,
+            per=per,
+            constraints=constraints,
+            constraint_tol=constraint_tol,
+        )
         if error is None:
             raise InputError("Give the largest error of a good row, as in error=0.005, or the column that holds it.")
         return _feasible(bind(specification), outliers, enclosure or "auto", settings)
@@ -106,7 +122,9 @@ def _feasible(binding: Binding, outliers: int | str, enclosure: str, settings: S
     parameters.require_finite("The search for a feasible set")
     rows = CurvedRows(model.enclosures(enclosure))
 
-    problem = BoundedErrors(rows, errors, _read_allowed(outliers, rows.count), parameters.box, settings)
+    problem = BoundedErrors(
+        rows, errors, _read_allowed(outliers, rows.count), parameters.box, settings, Feasibility.of(parameters)
+    )
     ending = search(problem, settings)
     best = ending.state.best
     boxes = problem.marked(ending.remaining(), best)
@@ -143,6 +161,11 @@ def _read_allowed(outliers: Any, n: int) -> int | None:
 def _verdict(problem: BoundedErrors, ending: Ending, boxes: Boxes, best: Incumbent) -> tuple[Status, list[str]]:
     limit, relax = int(problem.limit(best)), "Raise the error, widen the bounds, or check the model."
     rows = f"all but {limit} of the rows" if limit else "every row"
+    if not boxes.size and problem.feasibility is not None:
+        return Status.EMPTY, [
+            f"No parameters within the bounds meet the constraints and keep {rows} within the error. Loosen the "
+            f"constraints, or allow more outliers. Or: {relax[0].lower()}{relax[1:]}"
+        ]
     if not boxes.size:
         return Status.EMPTY, [
             f"No parameters within the bounds keep {rows} within the error. Allow more outliers "
@@ -157,6 +180,6 @@ def _verdict(problem: BoundedErrors, ending: Ending, boxes: Boxes, best: Incumbe
     if best.value > limit:
         return Status.INCOMPLETE, [
             "No point was proved to be feasible, and the set was not proved empty: if it exists, it is very thin. "
-            "Raise the error a little, or lower xtol."
+            f"Raise the error a little, {'set constraint_tol, ' * (problem.feasibility is not None)}or lower xtol."
         ]
     return Status.PROVED, []

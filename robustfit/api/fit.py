@@ -7,7 +7,7 @@ from typing import Any, Unpack, overload
 
 from intervals._jit import finishes_compiling
 from intervals._support import time_limit, with_help_of
-from intervals.typing import Numbers, SearchKeywords
+from intervals.typing import Constraints, Numbers, SearchKeywords
 from robustfit.api.fit_result import Fit
 from robustfit.api.group_fit import Plan
 from robustfit.api.group_results import GroupedFits
@@ -36,6 +36,8 @@ def fit(
     x: Any = None,
     y: PerRow | None = None,
     per: Mapping[str, str] | None = None,
+    constraints: Constraints | None = None,
+    constraint_tol: float | None = None,
     **options: Unpack[FitKeywords],
 ) -> Fit: ...
 
@@ -57,6 +59,8 @@ def fit(
     x: Any = None,
     y: PerRow | None = None,
     per: Mapping[str, str] | None = None,
+    constraints: Constraints | None = None,
+    constraint_tol: float | None = None,
     **options: Unpack[FitKeywords],
 ) -> GroupedFits: ...
 
@@ -79,6 +83,8 @@ def fit(
     x: Any = None,
     y: PerRow | None = None,
     per: Mapping[str, str] | None = None,
+    constraints: Constraints | None = None,
+    constraint_tol: float | None = None,
     **options: Unpack[FitKeywords],
 ) -> Fit | GroupedFits:
     """Fit a model to data, and flag the rows that do not follow it.
@@ -100,6 +106,8 @@ def fit(
         x: For a function, its first argument: an array, or the name of a column of the data.
         y: For a function, the response, likewise.
         per: {parameter: column} for parameters that take a value in each group of that column, as `Vm[state]` does.
+        constraints: What the parameters must meet, such as "ka >= ke" or "a + b = 1; a >= 0".
+        constraint_tol: Let each constraint be missed by this much (0).
 
     Raises:
         InputError: For bad input, with the cause and the mend.
@@ -108,7 +116,18 @@ def fit(
     proving = flag(verify, "verify")
     with time_limit(checked.max_seconds):
         specification = Specification.of(
-            model, data, x, y, start=start, bounds=bounds, fix=fix, sigma=sigma, weights=weights, per=per
+            model,
+            data,
+            x,
+            y,
+            start=start,
+            bounds=bounds,
+            fix=fix,
+            sigma=sigma,
+            weights=weights,
+            per=per,
+            constraints=constraints,
+            constraint_tol=constraint_tol,
         )
         solver = solve_and_prove if proving else solve
         if by is None:

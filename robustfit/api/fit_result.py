@@ -30,7 +30,7 @@ from robustfit.estimators.methods import estimate
 from robustfit.estimators.outputs import output_codes
 from robustfit.estimators.results import Estimate, FitStatus, Options
 from robustfit.inference import block_covariance, covariance
-from robustfit.inference.advice import advice
+from robustfit.inference.advice import active_constraints, advice
 from robustfit.inference.coefficients import Coefficient
 from robustfit.inference.covariance import Covariance, Uncertainty
 from robustfit.inference.diagnostics import Diagnostics, diagnose
@@ -139,6 +139,17 @@ class Fit(Result):
             if not re.search(rf"{re.escape(name)}`?\s*\[", self.model)
         ]
         return f"{self.model}, with {listing(hidden)}" if hidden else self.model
+
+    @property
+    def constraints(self) -> tuple[str, ...]:
+        """The constraints between the parameters, as they were written."""
+        constraints = self._task.problem.parameters.constraints
+        return () if constraints is None else constraints.texts
+
+    @property
+    def active_constraints(self) -> tuple[str, ...]:
+        """The inequalities on which the fit lies. The standard errors allow for equations, but not for these."""
+        return active_constraints(self._task.working, self._estimate, self._plain) if self.constraints else ()
 
     @property
     def objective(self) -> float:
@@ -435,6 +446,8 @@ class Fit(Result):
             "conf_int": self.conf_int(),
             "fixed": list(self.fixed),
             "per": self.per,
+            "constraints": self.constraints,
+            "active_constraints": self.active_constraints,
             "objective": self.objective,
             "scale": self.scale,
             "noise": self.noise,

@@ -77,7 +77,12 @@ def _check_shared_input(plan: Plan, groups: list[Ints]) -> None:
 def _is_plain_least_squares(plan: Plan) -> bool:
     options = plan.options
     plain = Options(Method.LS, cutoff=options.estimation.cutoff, seed=options.estimation.seed)
-    return options.estimation == plain and options.fdr is None and options.bootstrap is None
+    return (
+        not plan.specification.constraints
+        and options.estimation == plain
+        and options.fdr is None
+        and options.bootstrap is None
+    )
 
 
 def _fit_one(plan: Plan, rows: Ints, first: bool = False) -> Outcome:

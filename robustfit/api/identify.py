@@ -12,17 +12,18 @@ import numpy as np
 from intervals._jit import finishes_compiling
 from intervals._support import Floats, InputError, listing, overtime, seconds_left, time_limit, with_help_of
 from intervals.search import Interrupts, SearchOptions
-from intervals.typing import Numbers, SearchKeywords
+from intervals.typing import Constraints, Numbers, SearchKeywords
 from robustfit.api.fit_result import Fit
 from robustfit.api.options import fit_options, share
 from robustfit.api.task import Task
 from robustfit.estimators.methods import estimate
+from robustfit.identifiability.equations import observing, solved
 from robustfit.identifiability.practical import LeastSquares, analyse_practice
 from robustfit.identifiability.reading import subject_of
 from robustfit.identifiability.region import with_region
 from robustfit.identifiability.results import Identification, Practice
 from robustfit.identifiability.structural import analyse_structure
-from robustfit.identifiability.twins import find_twins, generic_point
+from robustfit.identifiability.twins import feasible_reference, find_twins, generic_point
 from robustfit.problem import Binding, Parameters, Specification, bind
 from robustfit.problem.checks import as_mapping, is_list, whole_number
 from robustfit.problem.parameters import named_values
@@ -41,6 +42,8 @@ def identify(
     at: Values | Numbers | None = None,
     *,
     inputs: str | Sequence[str] | None = None,
+    constraints: Constraints | None = None,
+    constraint_tol: float | None = None,
     level: float = 0.95,
     seed: int = 0,
     **options: Unpack[IdentifyKeywords],
@@ -55,6 +58,8 @@ def identify(
         fix: {name: value} for parameters that are known.
         at: {name: value}: the point whose twins are sought. By default the fit, or else a seeded point in the bounds.
         inputs: Without data, the names that are predictors. By default x and t, or other customary names.
+        constraints: What the parameters must meet, such as "ka >= ke" or "a + b = 1; a >= 0".
+        constraint_tol: Let each constraint be missed by this much (0).
         level: The confidence of the intervals and of the region.
         seed: For the random points of the structural test. The same seed gives the same result.
 
@@ -65,15 +70,21 @@ def identify(
     of_data = {name: options.get(name) for name in _OF_DATA}
     search = SearchOptions.from_keywords({name: value for name, value in options.items() if name not in _OF_DATA})
     point = as_mapping(at)
+    limits: dict[str, Any] = {
+        "bounds": bounds,
+        "fix": fix,
+        "constraints": constraints,
+        "constraint_tol": constraint_tol,
+    }
     with time_limit(search.max_seconds):
         if data is None and of_data["x"] is None and of_data["y"] is None:
             _refuse_without_data(of_data)
             declared = tuple(point) if isinstance(point, Mapping) else ()
-            binding = bind(Specification(model, bounds=bounds, fix=fix, inputs=_names(inputs), also_declared=declared))
+            binding = bind(Specification(model, **limits, inputs=_names(inputs), also_declared=declared))
             task = None
         elif inputs is None:
             fitting = fit_options("ls", seed, {"absolute_sigma": of_data.pop("absolute_sigma")})
-            binding = bind(Specification.of(model, data, bounds=bounds, fix=fix, **of_data))
+            binding = bind(Specification.of(model, data, **limits, **of_data))
             task = Task.of(binding, fitting)
         else:
             raise InputError("With data, the columns say which names are predictors. Leave out inputs.")
@@ -110,6 +121,8 @@ def _answer(
 ) -> Identification:
     subject, parameters, notes = subject_of(binding), binding.parameters, list((task or binding).warnings)
     parameters.require_free()
+    parameters.require_met()
+    equations = [one for one in (parameters.constraints.written if parameters.constraints else ()) if one.equation]
     point, has_bounds = _point(at, parameters), _given(binding.specification.bounds)
     experiment, names, box = subject.experiment.fix(parameters.fixed), parameters.free, parameters.box
     searchable = not parameters.open_ended
@@ -122,14 +135,20 @@ def _answer(
     with time_limit((0.5 if searchable else 0.9) * seconds_left()):
         practice = None if task is None else _practice(task, level)
     at = {**(practice.params if practice else generic_point(names, box, seed) if searchable else {}), **point}
+    if searchable and parameters.constraints is not None:
+        at = feasible_reference(parameters, at, point, seed)
     # A known 0.1 means the decimal here, so that it shows as such in a combination.
     decimals = {name: Fraction(repr(value)) for name, value in parameters.fixed.items()}
     # However short the budget, this is enough for a small model.
     with overtime(0.3):
-        structure = analyse_structure(subject.experiment.fix(decimals), at, seed)
+        structure = analyse_structure(solved(subject.experiment.fix(decimals), equations), at, seed)
     with Interrupts(on_terminate=False):
         with time_limit(None if task is None else 0.5 * seconds_left()):
-            twins = find_twins(experiment, structure, at, box, search, seed) if searchable else None
+            twins = (
+                find_twins(observing(experiment, equations), structure, at, box, search, seed, parameters.constraints)
+                if searchable
+                else None
+            )
         if task is not None and practice is not None and searchable:
             # The more parameters count, the larger the region.
             options, rank = replace(search, checkpoint=None), structure.rank + len(structure.undecided)

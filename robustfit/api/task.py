@@ -41,7 +41,8 @@ class Task:
                 "A covariance matrix needs method='ls' and one output, since it mixes each outlier into the other "
                 "rows. For a robust fit, give one sigma for each row."
             )
-        check_rows(options, problem.n, problem.p, len(binding.dropped))
+        problem.parameters.require_met()
+        check_rows(options, problem.n, problem.parameters.freedom, len(binding.dropped))
         if options.absolute_sigma and problem.noise.uniform:
             warnings += (_NOISE_OF_ONE,)
         return cls(binding.specification, options, problem, warnings, binding.dropped)

@@ -4,7 +4,19 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from robustfit.cli import arguments
-from robustfit.cli.flags import Bounds, Data, Enclosure, FileFlags, Fix, Flag, Model, Per, SearchFlags, given
+from robustfit.cli.flags import (
+    Bounds,
+    ConstraintFlags,
+    Data,
+    Enclosure,
+    FileFlags,
+    Fix,
+    Flag,
+    Model,
+    Per,
+    SearchFlags,
+    given,
+)
 from robustfit.cli.output import Delivery, OutputFlags
 
 
@@ -22,6 +34,7 @@ def feasible(
     data: Data,
     model: Model,
     problem: ErrorFlags,
+    constraints: ConstraintFlags,
     output: OutputFlags,
     *,
     out: Annotated[str | None, Flag("Save the rows, each with whether it is an outlier, as CSV.", "FILE")] = None,
@@ -39,6 +52,7 @@ def feasible(
         outliers=int(problem.outliers) if problem.outliers.isdecimal() else problem.outliers,
         enclosure=problem.enclosure,
     )
+    keywords |= constraints.keywords()
     delivery = Delivery(output, [data, model], search.checkpoint, out=out)
 
     import robustfit

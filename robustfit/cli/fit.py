@@ -7,6 +7,7 @@ from intervals._support import InputError
 from robustfit.cli import arguments
 from robustfit.cli.flags import (
     Bounds,
+    ConstraintFlags,
     Data,
     Enclosure,
     FileFlags,
@@ -68,6 +69,7 @@ def fit(
     data: Data,
     model: Model,
     problem: ProblemFlags,
+    constraints: ConstraintFlags,
     weighting: WeightFlags,
     output: OutputFlags,
     *,
@@ -87,7 +89,7 @@ def fit(
         raise InputError("The data come first and the model second: robustfit fit DATA MODEL.")
     if table is not None and problem.by is None:
         raise InputError("--table lists the groups of --by. Add --by, or use --json or --out for a single fit.")
-    keywords = problem.keywords() | given(**asdict(tuning)) | search.keywords()
+    keywords = problem.keywords() | constraints.keywords() | given(**asdict(tuning)) | search.keywords()
     delivery = Delivery(output, [data, model], search.checkpoint, out=out, table=table)
 
     import robustfit

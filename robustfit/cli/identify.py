@@ -5,7 +5,20 @@ from typing import Annotated, Any
 
 from intervals._support import InputError
 from robustfit.cli import arguments
-from robustfit.cli.flags import Bounds, FileFlags, Fix, Flag, Model, Per, SearchFlags, Seed, Start, WeightFlags, given
+from robustfit.cli.flags import (
+    Bounds,
+    ConstraintFlags,
+    FileFlags,
+    Fix,
+    Flag,
+    Model,
+    Per,
+    SearchFlags,
+    Seed,
+    Start,
+    WeightFlags,
+    given,
+)
 from robustfit.cli.output import Delivery, OutputFlags
 
 
@@ -37,6 +50,7 @@ class QuestionFlags:
 def identify(
     model: Model,
     question: QuestionFlags,
+    constraints: ConstraintFlags,
     weighting: WeightFlags,
     output: OutputFlags,
     search: SearchFlags,
@@ -48,7 +62,7 @@ def identify(
     """
     if question.data is None and files != FileFlags():
         raise InputError("The flags that describe a file need one. Add --data FILE.")
-    keywords = question.keywords() | search.keywords()
+    keywords = question.keywords() | constraints.keywords() | search.keywords()
     delivery = Delivery(output, [question.data, model], search.checkpoint)
 
     import robustfit

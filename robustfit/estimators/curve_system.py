@@ -31,7 +31,8 @@ class CurveSystem(Regression):
     def __init__(self, problem: Problem, settings: Settings, rows: Ints | None = None) -> None:
         self.problem, self.settings, self.rows = problem, replace(settings, history=False), rows
         self.response = take(problem.target, rows)
-        self.n, self.p = len(self.response), problem.p
+        self.n, self.p = len(self.response), problem.parameters.freedom
+        self.constraints = problem.parameters.constraints
         self.lower, self.upper = problem.parameters.lower, problem.parameters.upper
         self.precision, self.linear = problem.model.precision, problem.design is not None
 

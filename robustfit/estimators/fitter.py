@@ -45,7 +45,7 @@ class Fitter:
         if by_groups(problem.model):
             return np.array([self.system.point(one) for one in candidate_starts(problem, self.rng, _SEEDS, keep=keep)])
         given = [] if not problem.parameters.started.all() else [self.system.point(problem.parameters.start)]
-        return np.reshape([*given, *self.hints], (-1, self.system.p))
+        return np.reshape([*given, *self.hints], (-1, len(self.system.lower)))
 
     @cached_property
     def plain_fit(self) -> Floats:

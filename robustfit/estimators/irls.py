@@ -109,5 +109,9 @@ class _Anderson:
         if len(self.points) == 1:
             return moved
         shares = np.linalg.lstsq(np.diff(self.changes, axis=0).T, change, rcond=1e-8)[0]
-        mixed = np.clip(moved - shares @ np.diff(self.points, axis=0), system.lower, system.upper)
-        return mixed if system.linear or np.isfinite(system.residuals_at(mixed)).all() else moved
+        mixed = system.clip((moved - shares @ np.diff(self.points, axis=0))[None])[0]
+        return (
+            mixed
+            if (system.linear and system.constraints is None) or np.isfinite(system.residuals_at(mixed)).all()
+            else moved
+        )

@@ -96,15 +96,21 @@ def _plan(
     columns = (jacobian.T if len(moving) == len(point) else jacobian.T[moving]) / sizes[:, None]
     with np.errstate(over="ignore"):
         lower, upper = ((bound - point)[moving] / unit * sizes for bound in (system.lower, system.upper))
-    if not system.linear or np.isfinite([lower, upper]).any():
+    units = np.zeros((1, len(point)))
+    units[0, moving] = unit / sizes
+    walls = system.walls(point[None], units)
+    if not system.linear or np.isfinite([lower, upper]).any() or walls is not None:
         lower, upper = np.maximum(lower, -radius), np.minimum(upper, radius)
-    step = (least_absolute if isinstance(cost, Absolute) else minimax)(columns, residuals, lower, upper)
+    step = (least_absolute if isinstance(cost, Absolute) else minimax)(
+        columns, residuals, lower, upper, None if walls is None else (walls[0][0][:, moving], walls[1][0])
+    )
     if step is None:
         return None
     moved = point.copy()
     with np.errstate(over="ignore"):
         moved[moving] += step * unit / sizes
-    return np.clip(moved, system.lower, system.upper), float(np.abs(step).max()), residuals - step @ columns
+    moved = system.clip(moved[None], np.where(units > 0, units, 1e-300))[0]
+    return moved, float(np.abs(step).max()), residuals - step @ columns
 
 
 def _plan_in_blocks(

@@ -13,6 +13,7 @@ from robustfit.costs.losses import ARCTAN, HUBER, TUKEY
 from robustfit.costs.small_samples import default_h
 from robustfit.costs.tuning import MM_KAPPA, S_KAPPA, chosen_kappa
 from robustfit.estimators.classical import from_least_squares, least_squares
+from robustfit.estimators.constrained_groups import among_groups
 from robustfit.estimators.exact import snapped
 from robustfit.estimators.fitter import Fitter
 from robustfit.estimators.floors import off_the_floor
@@ -22,6 +23,7 @@ from robustfit.estimators.linear_system import LinearSystem
 from robustfit.estimators.results import Estimate, Options
 from robustfit.estimators.systems import Regression
 from robustfit.estimators.unfinished import unfinished
+from robustfit.models.grouped import by_groups
 from robustfit.models.interruption import interruptible
 from robustfit.problem import Problem
 from robustfit.solvers.threads import blas_threads_for
@@ -38,6 +40,9 @@ _ESTIMATORS: dict[Method, Callable[[Fitter, Any], Estimate]] = {
 
 def estimate(problem: Problem, options: Options) -> Estimate:
     """Fit a problem by the method of the options. At the deadline, return the best point so far as not converged."""
+    if problem.parameters.constraints is not None and by_groups(problem.model):
+        with np.errstate(all="ignore"):
+            return among_groups(problem, options, estimate)
     rng = np.random.default_rng(options.seed)
     # Trial points and gross outliers overflow as a matter of course, and the estimators count on the infinities.
     with np.errstate(all="ignore"), blas_threads_for(problem.n, problem.p):
@@ -46,7 +51,9 @@ def estimate(problem: Problem, options: Options) -> Estimate:
         free = _run(Fitter(problem, _linear_system(problem, options.method), options, rng))
         stages = [stage.params for stage in (free, free.initial, free.reweighted) if stage is not None]
         hints = problem.parameters.clip(stages)
-        if not problem.parameters.bounded or np.array_equal(hints, stages):
+        if not problem.parameters.bounded or (
+            np.array_equal(hints, stages) and problem.parameters.freedom == problem.p
+        ):
             return free
         return _run(Fitter(problem, curve_system(problem, options.settings), options, rng, tuple(hints)))
 

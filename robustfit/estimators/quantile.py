@@ -36,8 +36,9 @@ def _minimax_step(system: Regression, h: int, points: Floats, weights: Floats, r
         reach = np.where(idle, 0, 1e3 if system.linear else 10.0)
         lower = np.maximum((system.lower - points) / units * sizes, -reach)
         upper = np.minimum((system.upper - points) / units * sizes, reach)
-        steps = minimax_batch(jacobians / sizes[:, None], residuals / units, counted, lower, upper)
-        return np.clip(points + np.nan_to_num(steps * units / sizes), system.lower, system.upper)
+        walls = system.walls(points, units / sizes)
+        steps = minimax_batch(jacobians / sizes[:, None], residuals / units, counted, lower, upper, walls)
+        return system.clip(points + np.nan_to_num(steps * units / sizes), units / sizes)
 
 
 def search_quantile(

@@ -10,6 +10,7 @@ import numpy as np
 
 from intervals._support import Floats, Ints
 from robustfit.costs.scales import typical
+from robustfit.problem.constraints import FitConstraints
 from robustfit.solvers.arrow import Arrow
 
 #: A residual within this many times the precision of the numbers that formed it is rounding error.
@@ -62,7 +63,26 @@ class Regression(ResidualSystem):
     lower: Floats
     upper: Floats
     """Bounds on a point."""
+    constraints: FitConstraints | None = None
     linear: bool
+
+    def clip(self, points: Floats, units: Floats | None = None) -> Floats:
+        """Move a batch of points to within the bounds, and onto any constraints that they miss."""
+        inside = np.clip(points, self.lower, self.upper)
+        return inside if self.constraints is None else self.constraints.restored(inside, self.lower, self.upper, units)
+
+    def walls(self, points: Floats, units: Floats) -> tuple[Floats, Floats] | None:
+        """Return rows G of unit length and h, such that a step d in `units` keeps to the constraints if G d ≤ h."""
+        if self.constraints is None:
+            return None
+        values, slopes, _ = self.constraints.walls(points)
+        normals, both = slopes * units[:, None], self.constraints.equations
+        sizes = np.hypot.reduce(normals, axis=2)
+        felt = (sizes > 0) & np.isfinite(sizes) & np.isfinite(values)
+        sizes = np.where(felt, sizes, 1.0)
+        normals = np.where(felt[..., None], normals / sizes[..., None], 0.0)
+        room = np.where(felt & ~both, np.clip(-values / sizes, 0.0, 1e15), 0.0)
+        return np.concatenate([normals, -normals[:, both]], axis=1), np.hstack([room, room[:, both]])
 
     @abstractmethod
     def params(self, point: Floats) -> Floats:

@@ -8,6 +8,7 @@ from intervals.results import Status
 from intervals.search import SearchOptions
 from robustfit.identifiability.results import Practice, Region
 from robustfit.problem import Problem
+from robustfit.verified.feasibility import Feasibility
 from robustfit.verified.forms import CurvedRows
 from robustfit.verified.sublevel import sublevel_set
 
@@ -25,7 +26,9 @@ def with_region(
         dof = practice.n - rank
         level = practice.rss + practice.variance * rank * float(special.fdtri(rank, dof, practice.level))
     rows = CurvedRows(problem.model.enclosures(), problem.noise.enclosed_factors())
-    found = sublevel_set(rows, problem.model.names, problem.parameters.box, level, options)
+    found = sublevel_set(
+        rows, problem.model.names, problem.parameters.box, level, options, Feasibility.of(problem.parameters)
+    )
     warnings = list(found.warnings)
     if found.status is Status.PROVED and len(found.clusters) > 1:
         warnings.append(

@@ -8,20 +8,24 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from intervals._support import Ends, FrozenDict, InputError, OutOfTimeError, require_time
+from intervals._support import Ends, Floats, FrozenDict, InputError, OutOfTimeError, listing, require_time
 from intervals.arithmetic import Interval
-from intervals.expression import Contractor
+from intervals.expression import Constraint, Contractor
 from intervals.results import Proof, Status, named_box
 from intervals.search import BoxBatch, SearchOptions, Test, conclude, search
 from robustfit.costs.bounds import SquaresBounds
 from robustfit.identifiability.comparisons import UNDEFINED, OutputDifferences, Reference, choose_comparison
 from robustfit.identifiability.experiment import Experiment
 from robustfit.identifiability.results import Structure, Twin, Twins
+from robustfit.problem import Parameters
+from robustfit.problem.constraints import FitConstraints
+from robustfit.verified.feasibility import Feasibility
 from robustfit.verified.fit_search import FitSearch, Question
 from robustfit.verified.forms import CurvedRows
 
 # Boxes whose cost is within this multiple of the rounding at the reference itself are not split further.
 _ROUNDINGS = 16
+_DRAWS = 100
 
 
 class _TwinSearch(FitSearch):
@@ -51,10 +55,50 @@ def generic_point(names: tuple[str, ...], box: Ends, seed: int) -> dict[str, flo
     return point
 
 
+def feasible_reference(
+    parameters: Parameters, at: Mapping[str, float], given: Mapping[str, float], seed: int
+) -> dict[str, float]:
+    """Return `at` if it meets the constraints, or else a point that does and keeps the values that were `given`."""
+    names, constraints = parameters.free, parameters.constraints
+    assert constraints is not None
+    drawn = [at, *({**generic_point(names, parameters.box, seed + turn), **given} for turn in range(1, _DRAWS))]
+    points, held = np.array([[point[name] for name in names] for point in drawn]), np.isin(names, list(given))
+    # A point that was moved onto an inequality is no generic one: twins often meet there.
+    points = points[np.argsort(constraints.broken(points) & ~constraints.met(points), kind="stable")]
+    points = constraints.restored(points, *(np.where(held, points, end) for end in parameters.box))
+    if not (met := constraints.met(points)).any():
+        raise InputError(
+            f"The values in at do not meet {listing([f'`{text}`' for text in constraints.texts])}. Give a point that "
+            "does, or leave some of its values out."
+        )
+    return dict(zip(names, points[met.argmax()].tolist(), strict=True))
+
+
+def _inequalities(constraints: FitConstraints | None, point: Floats, box: Ends) -> Feasibility | None:
+    """Loosen them by as much as rounding lets the reference miss them. That can only keep more twins."""
+    if constraints is None:
+        return None
+    walls = constraints.walls(point[None])
+    loose = [
+        Constraint(constraints.texts[owner], node - max(float(value + 4 * rounding), 0.0), False)
+        for owner, node, value, rounding in zip(
+            constraints.owners, constraints.nodes, walls.values[0], walls.rounding[0], strict=True
+        )
+        if not constraints.written[owner].equation
+    ]
+    return Feasibility.within(loose, constraints.names, box, 0.0)
+
+
 def find_twins(
-    experiment: Experiment, structure: Structure, at: Mapping[str, float], box: Ends, options: SearchOptions, seed: int
+    experiment: Experiment,
+    structure: Structure,
+    at: Mapping[str, float],
+    box: Ends,
+    options: SearchOptions,
+    seed: int,
+    constraints: FitConstraints | None = None,
 ) -> Twins:
-    """Enclose every twin of `at` in a finite box."""
+    """Enclose every twin of `at` in a finite box that meets the inequalities among the constraints."""
     names, search_box = experiment.unknowns, named_box(experiment.unknowns, *box)
     at = FrozenDict({name: float(at[name]) for name in names})
     whole = (Twin(search_box, unique=False, is_reference=True),)
@@ -67,7 +111,7 @@ def find_twins(
             raise OutOfTimeError
         comparison = choose_comparison(experiment, reference, structure.order, seed)
         with np.errstate(all="ignore"):
-            proof = _search(comparison, reference, box, options)
+            proof = _search(comparison, reference, box, options, _inequalities(constraints, reference.point, box))
     except OutOfTimeError:
         warning = "The time ran out before the search for twins began. Raise max_seconds."
         return Twins(Status.INCOMPLETE, (0.0, 0.0), whole, search_box, 0, 0.0, at, "nothing", 0, (warning,))
@@ -81,7 +125,13 @@ def find_twins(
     return Twins(status, minimum, found, search_box, *effort, at, comparison.description, 0, warnings)
 
 
-def _search(comparison: OutputDifferences, reference: Reference, box: Ends, options: SearchOptions) -> Proof:
+def _search(
+    comparison: OutputDifferences,
+    reference: Reference,
+    box: Ends,
+    options: SearchOptions,
+    feasibility: Feasibility | None,
+) -> Proof:
     names, point = tuple(reference.at), reference.point
     # Any positive factors leave the zeros where they are. These only make derivatives of all orders count equally.
     sizes = np.nan_to_num(np.abs(reference.effects(comparison.rows)).sum(axis=1))
@@ -92,7 +142,7 @@ def _search(comparison: OutputDifferences, reference: Reference, box: Ends, opti
     if not np.isfinite(rounding):
         raise InputError(UNDEFINED)
     contractor = Contractor(comparison.equations, names) if comparison.equations else None
-    problem = _TwinSearch(Question(rows, cost, box, point, ["twins"]), options, contractor)
+    problem = _TwinSearch(Question(rows, cost, box, point, ["twins"], feasibility=feasibility), options, contractor)
     problem.atol = _ROUNDINGS * rounding if options.atol is None else options.atol
     return conclude(problem, names, search(problem, options))
 

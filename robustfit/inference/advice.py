@@ -16,6 +16,7 @@ from robustfit.inference.verdicts import Verdicts
 from robustfit.models.grouped import by_groups
 from robustfit.problem import Problem
 from robustfit.solvers.arrow import Arrow
+from robustfit.solvers.quadratic import lengths
 
 _MOVED_BY_LEVERAGE = (Method.HUBER, Method.TUKEY, Method.ARCTAN, Method.L1)
 # Remote rows are worth a warning once they hold this much of the say in one parameter.
@@ -33,6 +34,7 @@ def advice(problem: Problem, estimate: Estimate, plain: Uncertainty, names: Sequ
         *_inseparable(problem, plain, names),
         *_barely_separable(problem, estimate, plain),
         *_on_bounds(problem, estimate),
+        *_on_constraints(problem, estimate, plain),
         *_leverage(problem, estimate, plain),
     ]
 
@@ -97,6 +99,24 @@ def _on_bounds(problem: Problem, estimate: Estimate) -> list[str]:
     return [
         f"{name} lies on its {side} bound, {bound:g}, and its standard error takes no account of that."
         for name, side, bound in reached
+    ]
+
+
+def active_constraints(problem: Problem, estimate: Estimate, plain: Uncertainty) -> tuple[str, ...]:
+    """Return the inequalities on which the fit lies."""
+    if (constraints := problem.parameters.constraints) is None:
+        return ()
+    design = plain.factors.design
+    sizes = design.column_lengths if isinstance(design, Arrow) else lengths(design.T)
+    # A parameter that the data hardly decide has a huge error, and is not on a distant constraint for that.
+    errors = np.divide(plain.noise, sizes, out=np.zeros(len(sizes)), where=sizes > 1e-300)
+    return constraints.active(estimate.params, np.minimum(errors, np.abs(estimate.params).max()))
+
+
+def _on_constraints(problem: Problem, estimate: Estimate, plain: Uncertainty) -> list[str]:
+    return [
+        f"The constraint `{text}` is active: the fit lies on it, and the standard errors take no account of that."
+        for text in active_constraints(problem, estimate, plain)
     ]
 
 

@@ -195,11 +195,11 @@ def reweighted_uncertainty(problem: Problem, estimate: Estimate, request: Reques
     refit = estimate.reweighted
     assert refit is not None
     jacobian = jacobian_at(problem, refit.params)
-    kept = factorise_jacobian(problem, jacobian[refit.kept])
+    kept = factorise_jacobian(problem, jacobian[refit.kept], refit.params)
     found = Uncertainty(kept, estimate.scale, np.eye(kept.rank), float(refit.kept.sum() - kept.rank))
     if request.trusted is None:
         return found
-    factors, request = _without_remote(factorise_jacobian(problem, jacobian), estimate, request)
+    factors, request = _without_remote(factorise_jacobian(problem, jacobian, refit.params), estimate, request)
     if factors.rank != kept.rank:
         return found
     root = factors.basis.T @ kept.whiten(factors.design)

@@ -8,6 +8,7 @@ import numpy as np
 from intervals._support import Floats, FrozenDict, read_only
 from robustfit.estimators.results import Estimate
 from robustfit.inference.covariance import Uncertainty
+from robustfit.inference.jacobian import factorise_jacobian
 from robustfit.models.base import Model
 from robustfit.problem import Problem
 from robustfit.solvers.linear import factorise
@@ -115,10 +116,19 @@ def f_test(simple: tuple[float, int], full: tuple[float, int]) -> FrozenDict[str
     return FrozenDict(f=f, dof=dof, p=float(fdtrc(*dof, f)))
 
 
+def _span(problem: Problem) -> tuple[Floats, Floats]:
+    """Return a basis of the changes that a linear model's predictions can make, and its residuals at one point."""
+    design, constraints = problem.design, problem.parameters.constraints
+    assert design is not None
+    if constraints is None or not constraints.spent or (anchor := constraints.anchor) is None:
+        return factorise(design).basis, problem.target
+    return factorise_jacobian(problem, design, anchor).basis, problem.target - design @ anchor
+
+
 def is_nested(simple: Problem, full: Problem) -> bool:
     """Whether the fuller model can match every prediction of the simple one. For curves that is taken on trust."""
     if simple.design is None or full.design is None:
         return True
-    basis = factorise(full.design).basis
-    wanted = np.column_stack([factorise(simple.design).basis, simple.target - full.target])
+    (basis, target), (own_basis, own_target) = _span(full), _span(simple)
+    wanted = np.column_stack([own_basis, own_target - target])
     return bool(np.all(lengths((wanted - basis @ (basis.T @ wanted)).T) <= 1e-7 * lengths(wanted.T)))

@@ -123,7 +123,7 @@ class Verdicts:
             return self.options.cutoff
         from scipy.special import stdtrit
 
-        sizes, dof = np.abs(self.estimate.standardised), max(self.problem.n - self.problem.p, 1)
+        sizes, dof = np.abs(self.estimate.standardised), max(self.problem.n - self.problem.parameters.freedom, 1)
         usual = float(-stdtrit(dof, self.fdr * max(self.flagged.sum(), 1) / len(sizes) / 2))
         above = float(sizes[self.flagged].min(initial=np.inf))
         below = float(sizes[sizes < above].max(initial=0.0))

@@ -11,6 +11,7 @@ from robustfit.models.build import build_model
 from robustfit.models.context import Context, require_defined
 from robustfit.models.grouped import GroupedModel
 from robustfit.models.unbound import UnboundModel, unbound_model
+from robustfit.problem.constraint_reading import constrained
 from robustfit.problem.noise import Noise
 from robustfit.problem.parameters import Parameters
 from robustfit.problem.per import check_sizes, for_members, grouped, labelled_rows, read_per
@@ -61,6 +62,7 @@ def bind(specification: Specification, rows: Ints | None = None) -> Binding:
     parameters = Parameters.read(whole.names, start, bounds, fix, columns, notes)
     if isinstance(whole, GroupedModel):
         on_rows += check_sizes(whole, parameters.is_free)
+    parameters = constrained(parameters, whole, specification.constraints, specification.constraint_tol)
     return Binding(specification, whole, parameters, noise, (*notes, *on_rows), dropped)
 
 

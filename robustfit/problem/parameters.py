@@ -12,6 +12,7 @@ import numpy as np
 
 from intervals._support import Bools, Ends, Floats, InputError, listing, suggestion
 from robustfit.problem.checks import is_list, number
+from robustfit.problem.constraints import FitConstraints
 
 Ranges = dict[str, tuple[float, float]]
 
@@ -27,6 +28,7 @@ class Parameters:
     upper: Floats
     start: Floats
     """NaN for each parameter that the user gave no start."""
+    constraints: FitConstraints | None = None
 
     @classmethod
     def of(
@@ -57,6 +59,18 @@ class Parameters:
         parameters.require_inside(given, "start")
         return parameters.starting_at([given.get(name, np.nan) for name in parameters.free])
 
+    def among(self, constraints: FitConstraints) -> Parameters:
+        """Add constraints. A start that misses them is only a hint, and moves to where they are met."""
+        own = replace(self, lower=constraints.lower, upper=constraints.upper, constraints=constraints)
+        return own.starting_at(own.inward(self.start))
+
+    def inward(self, point: Floats) -> Floats:
+        """As `clip`, but past the wall: on that of ka >= ke a model is symmetric, and no descent would leave it."""
+        point = np.clip(point, self.lower, self.upper)
+        if self.constraints is not None and np.isfinite(point).all() and self.constraints.broken(point[None])[0]:
+            point = 2 * self.clip(point) - point
+        return self.clip(point)
+
     @cached_property
     def free(self) -> tuple[str, ...]:
         return tuple(name for name in self.names if name not in self.fixed)
@@ -81,8 +95,13 @@ class Parameters:
 
     @property
     def bounded(self) -> bool:
-        """Whether any free parameter has a finite bound."""
-        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+        """Whether any free parameter has a finite bound, or a constraint."""
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any()) or self.constraints is not None
+
+    @property
+    def freedom(self) -> int:
+        """The number of free parameters, less that of the equations between them."""
+        return len(self.free) - (0 if self.constraints is None else self.constraints.spent)
 
     @property
     def ranges(self) -> Ranges:
@@ -99,12 +118,22 @@ class Parameters:
         """The bounds as a search takes them."""
         return Ends(self.lower, self.upper)
 
+    @property
+    def given_box(self) -> Ends:
+        """The bounds, but for those that constraints imply."""
+        return self.box if self.constraints is None else Ends(*self.constraints.given_bounds)
+
     def clip(self, points: Floats | Sequence[Floats]) -> Floats:
-        return np.clip(points, self.lower, self.upper)
+        """Move points to within the bounds and the constraints."""
+        inside = np.clip(points, self.lower, self.upper)
+        if self.constraints is None:
+            return inside
+        return self.constraints.nearest(np.atleast_2d(inside)).reshape(inside.shape)
 
     def inside(self, points: Floats) -> Bools:
-        """Mark each value that lies within its bounds, or on one."""
-        return (points >= self.lower) & (points <= self.upper)
+        """Mark each value that lies within its bounds, or on one, at the (k, p) points that meet the constraints."""
+        within = (points >= self.lower) & (points <= self.upper)
+        return within if self.constraints is None else within & self.constraints.met(points)[:, None]
 
     def interior(self, points: Floats) -> Bools:
         """Mark each value that lies strictly between its bounds."""
@@ -114,7 +143,7 @@ class Parameters:
         """List the name, the side and the value of each bound on which a point lies."""
         return [
             (name, side, bound)
-            for side, bounds in (("lower", self.lower), ("upper", self.upper))
+            for side, bounds in zip(("lower", "upper"), self.given_box, strict=True)
             for name, value, bound in zip(self.free, point, bounds, strict=True)
             if value == bound
         ]
@@ -122,6 +151,13 @@ class Parameters:
     def require_free(self) -> None:
         if not self.free:
             raise InputError("Every parameter is fixed, which leaves nothing to fit. Free at least one.")
+
+    def require_met(self) -> None:
+        """Refuse constraints that leave no point, or no choice."""
+        if self.constraints is not None:
+            self.constraints.require_met()
+            if self.freedom < 1:
+                raise InputError("The equations decide every parameter, which leaves nothing to fit. Remove one.")
 
     def require_finite(self, subject: str) -> None:
         if names := self.open_ended:

@@ -24,7 +24,7 @@ class Problem:
 
     A residual is the response minus the prediction, weighed by the noise. A Jacobian holds the derivatives of the
     weighted *predictions*, so that it plays the part of a design: residuals(p + d) ≈ residuals(p) - jacobian @ d.
-    Shapes and subsets are as for `Model`.
+    Shapes and subsets are as for `Model`. At a point that misses a constraint, every residual is NaN.
     """
 
     model: Model
@@ -60,8 +60,11 @@ class Problem:
     @cached_property
     def design(self) -> Floats | None:
         """For a linear model, the weighted design, so that the residuals are `target - design @ params`."""
-        linear = self.model.linear
-        return None if linear is None else self.noise.weigh_columns(linear.design)
+        linear, constraints = self.model.linear, self.parameters.constraints
+        # Along a curved constraint even a linear model has several minima, and needs the searches that a curve gets.
+        return (
+            None if linear is None or (constraints and constraints.curved) else self.noise.weigh_columns(linear.design)
+        )
 
     @cached_property
     def target(self) -> Floats:
@@ -91,6 +94,8 @@ class Problem:
     def residuals_of(self, params: Floats, predictions: Floats, subset: Subset) -> Floats:
         """Return the weighted residuals, given the predictions at these points."""
         residuals = self.noise.weigh(take(self.model.response, subset) - predictions, subset)
+        if (constraints := self.parameters.constraints) is not None:
+            residuals = np.where(constraints.met(params)[:, None], residuals, np.nan)
         if subset is None or (subset.ndim == 1 and len(subset) >= min(self.n, _TELLING_ROWS)):
             witness(params, residuals, whole=residuals.shape[1] == self.n)
         else:

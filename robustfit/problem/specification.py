@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ class Specification:
     start: Any = None
     bounds: Any = None
     fix: Any = None
+    constraints: Any = field(default=None, kw_only=True)
+    constraint_tol: Any = field(default=None, kw_only=True)
     sigma: Any = None
     weights: Any = None
     error: Any = None

@@ -9,6 +9,8 @@ import numpy as np
 from intervals._support import Bools, Floats, Ints
 from robustfit.models.base import Subset, take
 from robustfit.problem import Problem
+from robustfit.problem.constraints import FitConstraints
+from robustfit.solvers.constrained import WalledQuadratic
 from robustfit.solvers.quadratic import Quadratic, gauss_step, lengths
 
 Bounds = tuple[Floats, Floats]
@@ -58,6 +60,10 @@ class Batch:
         return self.lower, self.upper
 
     @property
+    def constraints(self) -> FitConstraints | None:
+        return self.problem.parameters.constraints
+
+    @property
     def cutoff(self) -> float:
         return rank_cutoff(self.problem.model.slope_precision)
 
@@ -73,7 +79,17 @@ class Batch:
         return self._weigh(residuals), np.moveaxis(self._weigh(np.moveaxis(jacobian, -1, 0)), 0, -1)
 
     def quadratic(self, params: Floats) -> Quadratic:
-        return Quadratic.of(params, *self.linearise(params), self.bounds)
+        local, constraints = Quadratic.of(params, *self.linearise(params), self.bounds), self.constraints
+        return local if constraints is None else WalledQuadratic.around(local, constraints, params)
+
+    def clip(self, params: Floats, units: Floats | None = None) -> Floats:
+        """Move points to within the bounds, and onto any constraints that they miss."""
+        inside = np.clip(params, *self.bounds)
+        return inside if self.constraints is None else self.constraints.restored(inside, *self.bounds, units)
+
+    def moved(self, local: Quadratic, step: Floats) -> Floats:
+        moved = local.moved(step, self.bounds)
+        return moved if self.constraints is None else self.clip(moved, 1 / local.lengths)
 
     def _weigh(self, values: Floats) -> Floats:
         if self.factors is None:
@@ -92,6 +108,10 @@ class Batch:
     def with_linear_solved(self, params: Floats) -> Floats:
         """Return the points with their separable parameters at the best values for the others."""
         linear = list(self.problem.model.separable)
+        if self.constraints is not None:
+            params = self.clip(params)
+            if self.constraints.involved[linear].any():
+                return self._with_linear_solved_among(self.constraints, params, linear)
         if not linear:
             return params
         bounds = self.lower[..., linear], self.upper[..., linear]
@@ -106,4 +126,17 @@ class Batch:
             slope = replace(local, projection=local.projection - local.effect(step)).descent
             if not (held & (np.where(step <= local.below, slope, -slope) > 0)).any():
                 break
+        return solved
+
+    def _with_linear_solved_among(self, constraints: FitConstraints, params: Floats, linear: list[int]) -> Floats:
+        """Zero may miss the constraints, so those parameters that they hold start from where they are."""
+        bounds, solved = (self.lower[..., linear], self.upper[..., linear]), params.copy()
+        solved[:, linear] = np.where(constraints.involved[linear], params[:, linear], np.clip(0.0, *bounds))
+        for _ in range(2):
+            local = Quadratic.of(solved[:, linear], *self.linearise(solved, separable=True), bounds)
+            local, moved = WalledQuadratic.around(local, constraints, solved, linear), solved.copy()
+            moved[:, linear] = local.moved(local.bounded_step(self.gauss), bounds)
+            moved = self.clip(moved)
+            better = constraints.met(moved) if not constraints.curved else self.rss(moved) <= local.rss
+            solved[better] = moved[better]
         return solved

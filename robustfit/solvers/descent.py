@@ -22,7 +22,7 @@ _MOST_FAILURES = 110
 
 def descend(batch: Batch, starts: Floats, make_rule: Callable[[Quadratic], StepRule], settings: Settings) -> Solution:
     """Lower each member's sum of squares, which is returned in the batch's unit."""
-    local = batch.quadratic(np.clip(starts, *batch.bounds))
+    local = batch.quadratic(batch.clip(starts))
     rule, count = make_rule(local), len(starts)
     params, rss = local.params.copy(), local.rss.copy()
     stops, iterations = np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64)
@@ -51,7 +51,7 @@ def descend(batch: Batch, starts: Floats, make_rule: Callable[[Quadratic], StepR
             return Solution(params, rss, stops, iterations, tuple(history))
 
         step, promised = rule.propose(batch, local, gauss, members)
-        trial = batch.quadratic(rule.settle(batch, local.moved(step, batch.bounds), members))
+        trial = batch.quadratic(rule.settle(batch, batch.moved(local, step), members))
         # A decrease too small to measure is taken on trust, but not after a failure, or a kink would be circled.
         trust = np.where(failures == 0, slack, 0.0)
         success = np.where(promised > 0, (local.rss - trial.rss + trust) / (promised + trust), -1.0)

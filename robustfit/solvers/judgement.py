@@ -44,6 +44,9 @@ def is_flat_by_nature(batch: Batch, params: Floats) -> bool:
     """Whether parameters without effect here are so because of a bound, or everywhere, rather than on a plateau."""
     inert = batch.quadratic(params).inert[0]
     on_bound = ((params == batch.lower) | (params == batch.upper))[0]
+    if (constraints := batch.constraints) is not None:
+        walls = constraints.walls(params)
+        on_bound |= walls.slopes[0, constraints.touched(walls)[0]].any(axis=0)
     elsewhere = batch.quadratic(draw_points(batch.problem, np.random.default_rng(0), 8))
     return bool(inert.any() and ((on_bound & ~inert).any() or elsewhere.inert[:, inert].all()))
 

@@ -20,8 +20,32 @@ _CLOSE = 1e-7
 _BOLDNESS = 0.9999
 
 
-def least_absolute(columns: Floats, target: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Return a minimiser in a box around 0 whose sides are both finite, or both infinite, in each direction."""
+def least_absolute(
+    columns: Floats, target: Floats, lower: Floats, upper: Floats, walls: tuple[Floats, Floats] | None = None
+) -> Floats | None:
+    """Return a minimiser in a box around 0 whose sides are both finite, or both infinite, in each direction.
+
+    In a finite box, `walls` (G, h) ask for G b ≤ h as well. The answer is None if that program cannot be solved.
+    """
+    found = _in_box(columns, target, lower, upper)
+    if walls is None or (walls[0] @ found <= walls[1]).all():
+        return found
+    from scipy.optimize import linprog
+
+    # The dual program has one row for each parameter, and its multipliers are b.
+    sides = np.eye(len(columns))
+    normals, room = np.vstack([walls[0], sides, -sides]), np.concatenate([walls[1], upper, -lower])
+    result = linprog(
+        np.append(-target, room),
+        A_eq=np.hstack([columns, -normals.T]),
+        b_eq=np.zeros(len(columns)),
+        bounds=np.repeat([[-1, 1], [0, np.inf]], [len(target), len(room)], axis=0),
+        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10, "presolve": False},
+    )
+    return None if result.x is None else np.clip(-result.eqlin.marginals, lower, upper)
+
+
+def _in_box(columns: Floats, target: Floats, lower: Floats, upper: Floats) -> Floats:
     boxed = np.flatnonzero(np.isfinite(lower))
     if not len(boxed):
         return _by_merging(columns, target)

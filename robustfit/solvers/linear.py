@@ -64,9 +64,10 @@ class Factorisation:
     @cached_property
     def condition(self) -> float:
         """The ratio of the largest to the smallest singular value of X as given; infinite if columns are dependent."""
-        if self.rank < self.design.shape[1] or self.rank == 0 or not np.isfinite(self.transform).all():
+        if self.null.shape[1] or self.rank == 0 or not np.isfinite(self.transform).all():
             return np.inf
-        inverse = np.linalg.solve(self.correction, np.linalg.inv(self.rough)) * self.units
+        undone = (np.linalg.inv if self.rank == len(self.rough) else np.linalg.pinv)(self.rough)
+        inverse = np.linalg.solve(self.correction, undone) * self.units
         with np.errstate(over="ignore"):
             return float(np.linalg.norm(inverse, 2) * np.linalg.norm(self.transform, 2))
 
@@ -149,6 +150,19 @@ def factorise(design: Floats, precision: float = EPSILON) -> Factorisation:
     rough = _least_norm(directions[:, :rank] / values[:rank], null, units)
     correction = np.asarray(np.linalg.inv(_triangle(_accurate_product(scaled, rough), np.ones(rank))))
     return Factorisation(design, units, rough, correction, null / units[:, None], condition)
+
+
+def factorise_along(design: Floats, tangents: Floats, precision: float = EPSILON) -> Factorisation:
+    """Factorise a design whose parameters can change only by combinations of the columns of `tangents`."""
+    units = power_of_two(np.abs(design).max(axis=0, initial=0))
+    effects = design @ tangents
+    effects[
+        :, np.abs(effects).max(axis=0) <= _DEPENDENT * precision * (np.abs(design) @ np.abs(tangents)).max(axis=0)
+    ] = 0
+    own = factorise(effects, precision)
+    rough, null = units[:, None] * (tangents @ (own.rough / own.units[:, None])), tangents @ own.null
+    null[np.abs(null) <= 1e-9 * (np.abs(tangents) @ np.abs(own.null))] = 0
+    return Factorisation(design, units, rough, own.correction, null, own.scaled_condition)
 
 
 def weighted_gram(columns: Floats, weights: Floats) -> Floats:

@@ -24,11 +24,15 @@ _LONGEST = 4.0
 
 
 def spanning_decades(problem: Problem) -> Bools:
-    """Mark the parameters that are searched in logarithms. Those that enter linearly are solved for instead."""
+    """Mark the parameters that are searched in logarithms. Those that enter linearly are solved for instead.
+
+    A constraint is written in its parameters' own values, so they keep those.
+    """
     lower, upper = problem.parameters.lower, problem.parameters.upper
     wide = (lower > 0) & (upper / _WIDE > lower) & np.isfinite(upper)
     wide[list(problem.model.separable)] = False
-    return wide
+    constraints = problem.parameters.constraints
+    return wide if constraints is None else wide & ~constraints.involved
 
 
 @dataclass(frozen=True, eq=False)

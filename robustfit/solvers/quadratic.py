@@ -65,7 +65,7 @@ class Quadratic:
         return cls(params, rss, reduced[..., :p], reduced[..., p], sizes, below, above)
 
     def __getitem__(self, which: Ints | Bools) -> Quadratic:
-        return Quadratic(*(getattr(self, part.name)[which] for part in fields(self)))
+        return type(self)(*(getattr(self, part.name)[which] for part in fields(self)))
 
     def update(self, other: Quadratic, which: Bools) -> Quadratic:
         """Return this batch with the chosen members replaced by those of another."""
@@ -99,10 +99,16 @@ class Quadratic:
         effect = self.effect(step)
         return np.einsum("ki,ki->k", effect, 2 * self.projection - effect)
 
-    def free_step(self, solve: Solve) -> Floats:
-        """Return the step in the free parameters, which may cross bounds."""
+    def unblocked(self, directions: Floats) -> Floats:
+        """Return the part of each direction that the bounds leave free."""
+        return directions * self.free
+
+    def free_step(self, solve: Solve, places: Ints | None = None) -> Floats:
+        """Return the step in the free parameters, which may cross bounds, for all members or those at some places."""
         free = self.free
-        return solve(self.triangle * free[:, None], self.projection, np.arange(len(free))) * free
+        if places is None:
+            return solve(self.triangle * free[:, None], self.projection, np.arange(len(free))) * free
+        return solve(self.triangle[places] * free[places, None], self.projection[places], places) * free[places]
 
     def bounded_step(self, solve: Solve, step: Floats | None = None) -> Floats:
         """Follow the free step until a parameter meets a bound, hold that one there, and solve for the rest anew."""

@@ -6,9 +6,22 @@ from intervals._support import Floats
 from robustfit.models.magnitudes import draw_positions, typical_size
 from robustfit.problem import Problem
 
+_REDRAWS = 8
+
 
 def draw_points(problem: Problem, rng: np.random.Generator, count: int) -> Floats:
-    """Return (count, p) points within the bounds."""
+    """Return (count, p) points within the bounds and the constraints."""
+    points, constraints = _within_bounds(problem, rng, count), problem.parameters.constraints
+    if constraints is None:
+        return points
+    # Moving a point would put it on a wall, where a model is often degenerate.
+    for _ in range(_REDRAWS):
+        if (broken := constraints.broken(points)).any():
+            points[broken] = _within_bounds(problem, rng, int(broken.sum()))
+    return constraints.nearest(points)
+
+
+def _within_bounds(problem: Problem, rng: np.random.Generator, count: int) -> Floats:
     points = problem.model.draw(rng, count)
     blind = np.isnan(points) | (rng.random(points.shape) < problem.model.blind_share)
     points[blind] = _from_data(problem, rng, int(blind.sum()))

@@ -30,9 +30,9 @@ def simplex(batch: Batch, start: Floats, settings: Settings) -> Solution:
         path.run_simplex(_ITERATIONS_PER_PARAMETER, 1e-11)
         check = descend(batch, path.params, TrustRegion, Settings(max_iterations=5))
         if not path.falls(path.rss, check.rss[0]) and (check.converged[0] or not path.falls(before, path.rss)):
-            # A simplex only nears a bound, on which the check has landed.
+            # A simplex only nears a bound or a constraint, on which the check has landed.
             on_bound = (check.params == batch.lower) | (check.params == batch.upper)
-            path.params = np.where(on_bound, check.params, path.params)
+            path.params = np.where(on_bound | (batch.constraints is not None), check.params, path.params)
             return path.solution(_at_rest(check))
         if path.exhausted:
             break
@@ -65,7 +65,7 @@ class _Path:
 
     def __init__(self, batch: Batch, start: Floats, settings: Settings) -> None:
         self.batch, self.settings = batch, settings
-        self.params = np.clip(start, *batch.bounds)
+        self.params = batch.clip(start)
         self.rss = float(batch.rss(self.params)[0])
         self.iterations = 0
         self.history = [Iterate(self.params, np.array([self.rss]))]
@@ -90,6 +90,9 @@ class _Path:
         origin = self.params[0]
         sizes = np.minimum(0.1 * np.where(origin == 0, 1.0, np.abs(origin)), (upper - lower) / 2)
         edges = np.diag(np.where(origin + sizes <= upper, sizes, -sizes))[sizes > 0]
+        units = np.where(sizes > 0, sizes, 1.0)[None]
+        if (constraints := self.batch.constraints) is not None and constraints.spent:
+            edges = constraints.tangents(origin, sizes).T
         if np.isinf(self.rss) or not len(edges) or self.exhausted:
             return
 
@@ -100,12 +103,16 @@ class _Path:
             # Vertices clipped onto a bound would flatten the simplex for good, so those outside cost more instead.
             inside = np.clip(point(position), lower, upper)
             excess = np.sum(np.abs(point(position) - inside) / sizes, where=sizes > 0)
+            if constraints is not None:
+                # The square leaves no crease along a curved wall, on which the simplex would stall.
+                beyond, inside = inside, self.batch.clip(inside, units)
+                excess += np.sum(((beyond - inside) / units) ** 2)
             return float(self.batch.rss(inside)[0] * (1 + excess))
 
         def record(intermediate_result: Any) -> None:
             self.iterations += 1
             if (value := intermediate_result.fun) < self.rss:
-                self.params = np.clip(point(intermediate_result.x), lower, upper)
+                self.params = self.batch.clip(point(intermediate_result.x), units)
                 self.rss = float(min(value, self.batch.rss(self.params)[0]))
                 self.history.append(Iterate(self.params, np.array([self.rss])))
 

@@ -56,8 +56,7 @@ class TrustRegion(StepRule):
 
         step = gauss.copy()
         if len(far := np.flatnonzero(~(lengths(gauss * weights) <= radius))):
-            free = local.free[far]
-            step[far] = solve(local.triangle[far] * free[:, None], local.projection[far], far) * free
+            step[far] = local.free_step(solve, far)
         step = local.bounded_step(solve, step)
         return step, local.gain(step)
 
@@ -145,7 +144,7 @@ class Marquardt(StepRule):
     def propose(self, batch: Batch, local: Quadratic, gauss: Floats, members: Ints) -> tuple[Floats, Floats]:
         def damped(damping: Floats) -> tuple[Floats, Floats]:
             step = local.bounded_step(lambda r, z, places: Spectrum(r, z, batch.cutoff).step(damping[places]))
-            return step, batch.rss(local.moved(step, batch.bounds))
+            return step, batch.rss(batch.moved(local, step))
 
         damping = self.size[members]
         (step, rss), (bolder, bolder_rss) = damped(damping), damped(damping / 2)
@@ -180,7 +179,7 @@ class Gradient(StepRule):
         return step, local.gain(step)
 
     def direction(self, local: Quadratic, members: Ints) -> Floats:
-        return local.descent * local.free
+        return local.unblocked(local.descent)
 
 
 class ConjugateGradient(Gradient):
@@ -191,7 +190,7 @@ class ConjugateGradient(Gradient):
         self.last = np.zeros_like(local.params)
 
     def direction(self, local: Quadratic, members: Ints) -> Floats:
-        steepest, last = super().direction(local, members), self.last[members] * local.lengths * local.free
+        steepest, last = super().direction(local, members), local.unblocked(self.last[members] * local.lengths)
         effect = local.effect(last)
         share = np.einsum("ki,ki->k", local.effect(steepest), effect) / np.square(lengths(effect))
         conjugate = steepest - share[:, None] * last

@@ -68,6 +68,10 @@ class Separation(NamedTuple):
             terms = terms_of_systems(rows)
         elif isinstance(rows, GraphRows) and amplitudes:
             terms, swaps = terms_of(rows, amplitudes), swaps_of(rows, amplitudes)
+            if question.feasibility is not None:
+                # The image of a feasible point is sure to be feasible only if no constraint sees the exchange.
+                held = np.flatnonzero(question.feasibility.involves.any(axis=0))
+                swaps = [swap for swap in swaps if np.array_equal(swap[held], held)]
             if (parts := over_a_divisor(rows)) and (upper := terms_of(parts[0], amplitudes)):
                 quotient = TermRows(upper, factors, box, 1), parts[1]
         if not terms or not any(term.shape for term in terms) or not (swaps or question.cost.as_parabolas(1)):

@@ -1,7 +1,8 @@
 """The parameters that keep the errors within bounds, but for some rows.
 
 Guarantees that no point of the set is discarded, and that every point of an inner box is in it. The error bounds are
-doubles, taken as exact. A row that is undefined at a point is outside its bound there.
+doubles, taken as exact. A row that is undefined at a point is outside its bound there. A point that misses a constraint
+is not in the set.
 """
 
 import math
@@ -14,8 +15,11 @@ from intervals._support import Bools, Ends, Floats
 from intervals.arithmetic import above
 from intervals.search import BoxBatch, Boxes, Incumbent, Mark, SearchOptions, SetSearch
 from robustfit.costs.bounds import Minorant, beyond, dual_bound
+from robustfit.verified.feasibility import Feasibility, constraints_test
 from robustfit.verified.fit_search import form_of, work_for
 from robustfit.verified.forms import CurvedRows
+
+_MOVED = 4
 
 
 class BoundedErrors(SetSearch):
@@ -26,14 +30,27 @@ class BoundedErrors(SetSearch):
     """
 
     def __init__(
-        self, rows: CurvedRows, errors: Floats, allowed: int | None, box: Ends, options: SearchOptions
+        self,
+        rows: CurvedRows,
+        errors: Floats,
+        allowed: int | None,
+        box: Ends,
+        options: SearchOptions,
+        feasibility: Feasibility | None = None,
     ) -> None:
-        super().__init__(box, {"count": _count_test, "dual": _dual_test}, options, work_for(rows, len(box.lo)))
+        self.feasibility = feasibility
+        tests = {
+            **({} if feasibility is None else {"constraints": constraints_test}),
+            "count": _count_test,
+            "dual": _dual_test,
+        }
+        super().__init__(box, tests, options, work_for(rows, len(box.lo)))
         self.rows, self.errors, self.allowed = rows, errors, allowed
         self.minimises = allowed is None
 
     def identity(self) -> Sequence[Any]:
-        return "feasible", *self.rows.identity(), self.errors.tolist(), self.allowed, self.lo.tolist(), self.hi.tolist()
+        where = self.lo.tolist(), self.hi.tolist(), *(() if self.feasibility is None else self.feasibility.identity())
+        return "feasible", *self.rows.identity(), self.errors.tolist(), self.allowed, *where
 
     def limit(self, best: Incumbent) -> float:
         """Return how many rows may be outside their bounds."""
@@ -44,10 +61,23 @@ class BoundedErrors(SetSearch):
 
     def finished(self, batch: BoxBatch) -> Bools:
         form = form_of(self.rows, batch)
-        batch.best = batch.best.or_better(form.centre, (form.at_centre > self.errors).sum(axis=1).astype(float))
-        batch.upper = np.minimum(batch.upper, (form.most > self.errors).sum(axis=1))
+        at_centre, most = ((sizes > self.errors).sum(axis=1).astype(float) for sizes in (form.at_centre, form.most))
+        if (feasibility := self.feasibility) is not None:
+            self._try_on_constraints(feasibility, batch, form.centre[np.argsort(at_centre, kind="stable")[:_MOVED]])
+            at_centre[~feasibility.satisfied(form.centre, form.centre)] = np.inf
+            most[~feasibility.satisfied(batch.lo, batch.hi)] = np.inf
+        batch.best = batch.best.or_better(form.centre, at_centre)
+        batch.upper = np.minimum(batch.upper, most)
         batch.mark[batch.upper <= self.limit(batch.best)] = Mark.INNER
         return super().finished(batch) & (batch.lower >= self.goal(batch.best))
+
+    def _try_on_constraints(self, feasibility: Feasibility, batch: BoxBatch, points: Floats) -> None:
+        """A centre seldom meets an equation, so the most promising few are moved onto the constraints."""
+        if batch.best.value > max(batch.lower.min(), self.allowed or 0):
+            lo, hi = feasibility.witnesses_near(points)
+            if (found := ~np.isnan(lo).any(axis=1)).any():
+                form = self.rows.affine(lo[found], hi[found])
+                batch.best = batch.best.or_better(form.centre, (form.most > self.errors).sum(axis=1).astype(float))
 
     def marked(self, boxes: Boxes, best: Incumbent) -> Boxes:
         """Return the boxes that may meet the set, with the inner ones marked, at the limit as it now stands."""

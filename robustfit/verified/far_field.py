@@ -64,7 +64,11 @@ def radius(
         tame[:] = True
     far_rows = StraightRows(Interval(np.zeros(tame.sum())), rows.slopes[:, tame])
     median = replace(
-        question, cost=MedianSquareBounds(far_rows.count, int(h - np.sum(~tame))), improve=None, tolerances=None
+        question,
+        cost=MedianSquareBounds(far_rows.count, int(h - np.sum(~tame))),
+        improve=None,
+        tolerances=None,
+        feasibility=None,
     )
     loose = replace(options, rtol=1.8, atol=_NO_GROWTH, xtol=None, disable=("dual",))
     ending = search(_Directions(median, loose, far_rows, Ends(-np.ones(p), np.ones(p))), options, after)

@@ -1,8 +1,9 @@
 """The search for the global minimisers of a cost of residuals.
 
 Guarantees that the best value is a proved upper bound of the cost at a point within the user's bounds, that each box's
-`lower` holds throughout it, and that no test drops a point which costs no more than the best value. Local fits only
-suggest points. A batch's forms are made once, and stay true as its boxes are narrowed.
+`lower` holds throughout it, and that no test drops a point which costs no more than the best value. Under constraints,
+all this is about the points that meet them. Local fits only suggest points.
+A batch's forms are made once, and stay true as its boxes are narrowed.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -25,9 +26,11 @@ from intervals.search import (
     connect,
     hulls,
     midpoint_test,
+    midpoints,
     unexamined,
 )
 from robustfit.costs.bounds import Affine, CostBounds, SmoothBounds
+from robustfit.verified.feasibility import Feasibility, constraints_test
 from robustfit.verified.forms import CurvedRows, Rows, StraightRows
 from robustfit.verified.nonsmooth import ChangePoints, Edges
 from robustfit.verified.tolerances import Tolerance, Tolerances
@@ -35,6 +38,7 @@ from robustfit.verified.tolerances import Tolerance, Tolerances
 # A local fit is worth running only from a point that improves on the best by this share.
 _WORTH_POLISHING = 1e-4
 _MOST_CERTIFIED, _MOST_AT_JUMPS = 200, 200
+_MOVED_CENTRES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +60,22 @@ class Question:
     tolerances: Tolerances | None = None
     # How many questions about the same fit went before this one.
     attempt: int = 0
+    feasibility: Feasibility | None = None
+
+    def witness(self, parameters: Floats) -> Ends | None:
+        """Return one box, at or close to a point, that is proved to hold a point which meets the constraints."""
+        if self.feasibility is None:
+            return Ends(parameters[None], parameters[None])
+        found = self.feasibility.witnesses_near(parameters[None])
+        return None if np.isnan(found.lo).any() else found
 
 
-def identity_of(rows: CurvedRows, cost_identity: Sequence[Any], box: Ends) -> Sequence[Any]:
+def identity_of(
+    rows: CurvedRows, cost_identity: Sequence[Any], box: Ends, feasibility: Feasibility | None = None
+) -> Sequence[Any]:
     """Describe a question for a checkpoint."""
-    return "fit", *rows.identity(), *cost_identity, *(end.tolist() for end in box)
+    constraints = () if feasibility is None else feasibility.identity()
+    return "fit", *rows.identity(), *cost_identity, *(end.tolist() for end in box), *constraints
 
 
 def form_of(rows: Rows, batch: BoxBatch) -> Affine:
@@ -100,7 +115,10 @@ class FitSearch(Minimisation):
         self.change_points = ChangePoints.of(question.rows) if curved else None
         self.edges = Edges.of(question.rows, box) if curved else None
         self.stage += 2 * question.attempt
-        super().__init__(box, self.all_tests(), options, max(work_for(self.rows, len(box.lo)), self.least_work))
+        tests, self.feasibility = self.all_tests(), question.feasibility
+        if self.feasibility is not None:
+            tests = {"constraints": constraints_test, **tests, "elimination": _elimination_test}
+        super().__init__(box, tests, options, max(work_for(self.rows, len(box.lo)), self.least_work))
         self.setting = dict(question.setting)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -111,7 +129,7 @@ class FitSearch(Minimisation):
         return {"midpoint": _midpoint_test, "dual": _dual_test, "jump": _jump_test, "edge": _edge_test}
 
     def identity(self) -> Sequence[Any]:
-        return identity_of(self.question.rows, self.question.cost_identity, self.user_box)
+        return identity_of(self.question.rows, self.question.cost_identity, self.user_box, self.question.feasibility)
 
     def tolerance(self, best: Incumbent) -> float:
         found = self.tolerance_at(best)
@@ -129,8 +147,13 @@ class FitSearch(Minimisation):
         return self._tolerances[best.value]
 
     def allowed(self, points: Floats) -> Bools:
-        """Say which points are proved to lie within the user's bounds."""
-        return np.all((points >= self.lo) & (points <= self.hi), axis=1)
+        """Say which points are proved to lie within the user's bounds, and to meet the constraints."""
+        inside: Bools = np.all((points >= self.lo) & (points <= self.hi), axis=1)
+        return inside if self.feasibility is None else inside & self.feasibility.satisfied(points, points)
+
+    def around(self, box: Ends) -> Ends:
+        """Enclose one box of the user's parameters in the search's coordinates."""
+        return box
 
     def start(self) -> tuple[Boxes, Incumbent]:
         return unexamined(self.lo, self.hi)._replace(lower=np.zeros(1)), self.tried(Incumbent(), self.question.start)
@@ -148,9 +171,25 @@ class FitSearch(Minimisation):
     def tried(self, best: Incumbent, parameters: Floats) -> Incumbent:
         """Return the better of the best point and the given one."""
         point = self.from_user(parameters)[None]
-        if not self.allowed(point)[0]:
+        if self.allowed(point)[0]:
+            return best.or_better(point, self.cost.upper(self.rows.affine(point, point).at_centre))
+        if self.feasibility is None or (witness := self.question.witness(parameters)) is None:
             return best
-        return best.or_better(point, self.cost.upper(self.rows.affine(point, point).at_centre))
+        box = self.around(witness)
+        return best.or_better(midpoints(*box), self.cost.upper(self.rows.affine(*box).most))
+
+    def _try_on_constraints(self, batch: BoxBatch, values: Floats) -> None:
+        """A centre seldom meets an equation, so the most promising few are moved onto the constraints."""
+        assert self.question.feasibility is not None
+        level = batch.best.value - self.slack(batch.best)
+        places = np.flatnonzero(batch.lower < level)
+        if len(places := places[np.argsort(values[places], kind="stable")[:_MOVED_CENTRES]]):
+            centres = midpoints(*self.to_user(Ends(batch.lo[places], batch.hi[places])))
+            points, arrived = self.question.feasibility.restore(centres)
+            moved = self.from_user(points)
+            costs = np.where(arrived, self.cost.upper(self.rows.affine(moved, moved).at_centre), np.inf)
+            if costs.min() < level:
+                batch.best = self.tried(batch.best, points[costs.argmin()])
 
     def form_and_cost(self, batch: BoxBatch) -> tuple[Affine, CostBounds]:
         """Return the forms of some rows on a batch's boxes, and a cost of those rows that equals the fit's there."""
@@ -161,6 +200,8 @@ class FitSearch(Minimisation):
         values = cost.upper(form.at_centre)
         if (better := values < batch.best.value).any():
             batch.best = batch.best.or_better(form.centre, np.where(better & self.allowed(form.centre), values, np.inf))
+        if self.feasibility is not None:
+            self._try_on_constraints(batch, values)
         # An upper bound can finish a box only once its lower bound is high enough, and its centre low enough.
         wanted = batch.best.value + self.slack(batch.best)
         close = (batch.lower >= self.goal(batch.best)) & (values <= wanted)
@@ -214,6 +255,8 @@ class FitSearch(Minimisation):
         if self._certified is None or not np.array_equal(self._certified[0], clusters):
             narrowed, unique = certify(self._curvature, clusters, self.user_box)
             hull = Ends(np.minimum(clusters.lo, narrowed.lo), np.maximum(clusters.hi, narrowed.hi))
+            if self.question.feasibility is not None:
+                unique = unique & self.question.feasibility.clear_of(hull)
             self._certified = clusters, (hull, unique)
         return self._certified[1]
 
@@ -247,6 +290,14 @@ def _dual_test(problem: FitSearch, batch: BoxBatch) -> None:
     lower, narrowed = cost.dual(form, batch.box, batch.best.value, problem.goal(batch.best))
     batch.lower = np.fmax(batch.lower, lower)
     batch.narrow(*narrowed)
+
+
+def _elimination_test(problem: FitSearch, batch: BoxBatch) -> None:
+    assert problem.feasibility is not None
+    if not problem.feasibility.satisfied(batch.lo, batch.hi).all():
+        form, cost = problem.form_and_cost(batch)
+        problem.feasibility.bound(cost, form, batch, problem.goal(batch.best))
+        midpoint_test(problem, batch)
 
 
 def _jump_test(problem: FitSearch, batch: BoxBatch) -> None:

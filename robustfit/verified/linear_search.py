@@ -16,6 +16,7 @@ from intervals.search import Ending, SearchOptions
 from robustfit.verified.far_field import NoGrowthError, radius
 from robustfit.verified.findings import Unconfined
 from robustfit.verified.fit_search import FitSearch, Question
+from robustfit.verified.forms import StraightRows
 from robustfit.verified.row_route import by_rows
 from robustfit.verified.whitening import Coordinates, WhitenedSearch, rows_in, whitening_frame
 
@@ -42,7 +43,7 @@ def linear_search(
         return WhitenedSearch(question, options, begun, rows, box), before
 
     design = (coefficients[:-1] if factors is None else coefficients[:-1] * factors).mid.T
-    if not begun:
+    if not begun and question.feasibility is None:
         shorter, before = by_rows(question, coefficients, design, weights, options, before)
         if shorter is not None:
             return shorter, before
@@ -55,7 +56,7 @@ def linear_search(
         raise _needs_bounds("some columns of the model depend on the others", names)
     else:
         rows = rows_in(whitened, coefficients, factors)
-        level = float(question.cost.upper(rows.offset.mag[None])[0])
+        level = float(question.cost.upper(_sizes_at_start(question, whitened, rows, names))[0])
         try:
             reach, before = radius(
                 replace(question, setting={**question.setting, **whitened._asdict()}), rows, level, options, before
@@ -76,6 +77,19 @@ def linear_search(
     else:
         frame, box = whitened, whitened.from_user(box) if bounded else cube
     return WhitenedSearch(question, options, frame, rows_in(frame, coefficients, factors), box), before
+
+
+def _sizes_at_start(question: Question, frame: Coordinates, rows: StraightRows, names: Sequence[str]) -> Floats:
+    """Bound each |r| at the origin, or under constraints at a point near the start that meets them."""
+    if question.feasibility is None:
+        return rows.offset.mag[None]
+    if (witness := question.witness(question.start)) is None:
+        raise InputError(
+            "No point could be proved to meet the constraints exactly, so the proof cannot tell how far to search. "
+            f"Set constraint_tol, such as 1e-9, or give finite bounds for {listing(names)}."
+        )
+    box = frame.from_user(Ends(witness.lo[0], witness.hi[0]))
+    return rows.affine(box.lo[None], box.hi[None]).most
 
 
 def _no_growth(error: NoGrowthError, frame: Coordinates, design: Floats, names: Sequence[str]) -> InputError:

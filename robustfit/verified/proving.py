@@ -33,6 +33,7 @@ from robustfit.estimators.methods import estimate, estimate_at, polish
 from robustfit.estimators.results import Estimate, FitStatus, Options
 from robustfit.problem import Problem
 from robustfit.solvers.solution import Settings, Solver
+from robustfit.verified.feasibility import Feasibility
 from robustfit.verified.findings import Searched, Unconfined, cost_at_least, on_clusters, on_moving, swamped
 from robustfit.verified.fit_search import FitSearch, Question, identity_of
 from robustfit.verified.forms import CurvedRows
@@ -66,7 +67,7 @@ class Prover:
             raise InputError("A proof needs independent errors. Give one sigma for each row instead of a matrix.")
         self.problem, self.options, self.names = problem, options, problem.model.names
         self.rows = CurvedRows(problem.model.enclosures(enclosure), problem.noise.enclosed_factors())
-        self.box = problem.parameters.box
+        self.box, self.feasibility = problem.parameters.box, Feasibility.of(problem.parameters)
         with np.errstate(all="ignore"):
             self.coefficients = linear_coefficients(self.rows)
         if self.coefficients is None and (names := problem.parameters.open_ended):
@@ -87,7 +88,7 @@ class Prover:
             (question, found, searched), rival = self._settle(options, local, after)
             with overtime(0.6):
                 proof = searched.proof
-                remarks = on_clusters(proof, self.box) + (
+                remarks = on_clusters(proof, self.problem.parameters.given_box) + (
                     [] if quick or found.params is local.params else on_moving(question, local, found.scale, proof)
                 )
                 if searched.ending.stop and proof.status is Status.INCOMPLETE:
@@ -110,7 +111,7 @@ class Prover:
 
     def _settle(self, options: Options, local: Estimate, before: Ending | None) -> tuple[_Round, Estimate | None]:
         """Search until the best fit gives the tuning that it was found with. Failing that, return its own fit too."""
-        stored = stored_setting(self.options, identity_of(self.rows, local.cost.identity, self.box))
+        stored = stored_setting(self.options, identity_of(self.rows, local.cost.identity, self.box, self.feasibility))
         attempt = (
             resumed(self.problem, options, local, stored, self.options.checkpoint) if stored else Attempt.of(local)
         )
@@ -141,6 +142,7 @@ class Prover:
             attempt.setting(options),
             Tolerances(bounds, self.problem.weighted_response, self.options),
             attempt.number,
+            self.feasibility,
         )
 
     def _proved_cost(self, local: Estimate) -> Cost:
@@ -257,7 +259,8 @@ class Prover:
         """The budget ran out before the parameters were confined, so they may lie anywhere."""
         point = (question.start if known.better is None else known.better)[None]
         form = self.rows.affine(point, point)
-        upper = float(question.cost.upper(form.at_centre)[0])
+        witness = question.witness(point[0])
+        upper = np.inf if witness is None else float(question.cost.upper(self.rows.affine(*witness).most)[0])
         assert question.tolerances is not None
         everywhere = Ends(self.box.lo[None], self.box.hi[None])
         minimum = min(known.lower, objective), max(upper, objective)

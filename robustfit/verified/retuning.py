@@ -67,7 +67,10 @@ def resumed(problem: Problem, options: Options, local: Estimate, stored: Mapping
         initial = local.initial
         if "initial" in stored and not alike:
             initial = estimate_at(
-                problem, options, replace(local, cost=SScale.of(problem.n, problem.p), initial=None), stored["initial"]
+                problem,
+                options,
+                replace(local, cost=SScale.of(problem.n, problem.parameters.freedom), initial=None),
+                stored["initial"],
             )
         start = local.params if alike else stored.get("start", local.params)
         local = estimate_at(problem, options, replace(local, cost=cost, initial=initial), start)
@@ -89,7 +92,7 @@ def retuned(problem: Problem, options: Options, found: Estimate) -> Estimate | N
             return fresh if 0 < fresh.scale < found.scale * (1 - _FLOOR) else None
         return None
     if cost.method in (Method.MM, Method.GM):
-        resistant = _descended(fitter, found.params, SScale.of(problem.n, problem.p))
+        resistant = _descended(fitter, found.params, SScale.of(problem.n, problem.parameters.freedom))
         if cost.method is Method.GM:
             cost = replace(cost, leverage_weights=leverage_weights(fitter, fitter.system.point(resistant.params)))
         elif initial is None or resistant.scale < initial.scale * (1 - _SAME):

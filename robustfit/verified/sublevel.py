@@ -20,6 +20,7 @@ from intervals.search import (
     set_fields,
 )
 from robustfit.costs.bounds import SquaresBounds
+from robustfit.verified.feasibility import Feasibility, constraints_test
 from robustfit.verified.fit_search import form_of, work_for
 from robustfit.verified.forms import CurvedRows
 
@@ -30,16 +31,22 @@ _HULL_MARGIN = 0.08
 class _Sublevel(SetSearch):
     """The aim is a tight hull of each piece, not its shape. A box's `upper` is the cost at its centre."""
 
-    def __init__(self, rows: CurvedRows, level: float, box: Ends, options: SearchOptions) -> None:
-        super().__init__(box, {"level": _level_test}, options, work_for(rows, len(box.lo)))
+    def __init__(
+        self, rows: CurvedRows, level: float, box: Ends, options: SearchOptions, feasibility: Feasibility | None
+    ) -> None:
+        self.feasibility = feasibility
+        tests = {**({} if feasibility is None else {"constraints": constraints_test}), "level": _level_test}
+        super().__init__(box, tests, options, work_for(rows, len(box.lo)))
         self.rows, self.level, self.cost = rows, level, SquaresBounds(rows.count)
 
     def identity(self) -> Sequence[Any]:
-        return "sublevel", *self.rows.identity(), self.level, self.lo.tolist(), self.hi.tolist()
+        constraints = () if self.feasibility is None else self.feasibility.identity()
+        return "sublevel", *self.rows.identity(), self.level, self.lo.tolist(), self.hi.tolist(), *constraints
 
     def finished(self, batch: BoxBatch) -> Bools:
         form = form_of(self.rows, batch)
-        batch.mark[self.cost.upper_in_box(form, self.level) <= self.level] = Mark.INNER
+        inner = self.cost.upper_in_box(form, self.level) <= self.level
+        batch.mark[inner if self.feasibility is None else inner & self.feasibility.satisfied(*batch.box)] = Mark.INNER
         batch.upper = self.cost.upper(form.at_centre)
         return super().finished(batch)
 
@@ -65,11 +72,18 @@ def _level_test(problem: _Sublevel, batch: BoxBatch) -> None:
         batch.narrow(*problem.cost.dual(form_of(problem.rows, batch), batch.box, problem.level, problem.level)[1])
 
 
-def sublevel_set(rows: CurvedRows, names: Sequence[str], box: Ends, level: float, options: SearchOptions) -> SetResult:
-    """Enclose the parameters in a finite box at which Σ r² ≤ level.
+def sublevel_set(
+    rows: CurvedRows,
+    names: Sequence[str],
+    box: Ends,
+    level: float,
+    options: SearchOptions,
+    feasibility: Feasibility | None = None,
+) -> SetResult:
+    """Enclose the parameters in a finite box at which Σ r² ≤ level, and any constraints are met.
 
     No such point is discarded, and every point of an inner box is one. The level is a double, taken as exact.
     """
-    problem = _Sublevel(rows, float(level), box, options)
+    problem = _Sublevel(rows, float(level), box, options, feasibility)
     ending = search(problem, options)
     return SetResult(**set_fields(problem, names, ending, ending.remaining()))

@@ -78,7 +78,7 @@ def obstacles(problem: Problem, fit: Estimate, proof: Proof, *, linear: bool) ->
 
 def _errors(problem: Problem, fit: Estimate) -> Floats:
     """Return those of least squares, and a parameter's own size where it has none."""
-    factors = factorise_jacobian(problem, jacobian_at(problem, fit.params))
+    factors = factorise_jacobian(problem, jacobian_at(problem, fit.params), fit.params)
     errors = plain_uncertainty(factors, fit, Options(fit.cost.method), absolute_sigma=False).stderr
     return np.where(np.isfinite(errors), errors, np.abs(fit.params))
 

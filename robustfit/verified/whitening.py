@@ -4,6 +4,7 @@ The origin and the basis are doubles, taken as exact. The rows in z are enclosed
 user's problem and not a rounded one. The basis is triangular with no zero on its diagonal, so it has an inverse.
 """
 
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from intervals._support import Bools, Ends, Floats
 from intervals.arithmetic import Interval, Regularity
-from intervals.expression import jacobian, names_in
+from intervals.expression import Node, constant, jacobian, named, names_in
 from intervals.search import BoxBatch, Boxes, Resolution, SearchOptions, Test
 from robustfit.costs.bounds import Affine, CostBounds, TrimmedSquaresBounds
 from robustfit.models.enclosures import GraphRows
@@ -31,6 +32,16 @@ class Coordinates(NamedTuple):
     def to_user(self, boxes: Ends) -> Ends:
         """Enclose the images of boxes of z."""
         return Ends(*(Interval(*boxes) @ self.basis.T + self.origin).ends)
+
+    def as_graphs(self, names: Sequence[str]) -> list[Node]:
+        """Return each parameter as an exact graph of z, whose entries have these names."""
+        return [
+            sum(
+                (Fraction(factor) * named(name) for factor, name in zip(row, names, strict=True) if factor),
+                constant(Fraction(offset)),
+            )
+            for row, offset in zip(self.basis.tolist(), self.origin.tolist(), strict=True)
+        ]
 
     def from_user(self, box: Ends) -> Ends:
         """Enclose the z of all parameters in one box, by back substitution."""
@@ -96,6 +107,8 @@ class WhitenedSearch(FitSearch):
     ) -> None:
         super().__init__(question, options, rows, box)
         self.frame = frame
+        if self.feasibility is not None:
+            self.feasibility = self.feasibility.substituted(frame.as_graphs(self.feasibility.names), box)
         self.setting |= {**frame._asdict(), **box._asdict()}
         # One huge outlier makes the box huge, but says nothing about how finely to resolve it.
         typical = np.median(rows.offset.mag) + 1e-6 * np.abs(self.from_user(0 * frame.origin)).max()
@@ -121,6 +134,9 @@ class WhitenedSearch(FitSearch):
 
     def from_user(self, points: Floats) -> Floats:
         return np.ascontiguousarray(np.linalg.solve(self.frame.basis, (points - self.frame.origin).T).T, dtype=float)
+
+    def around(self, box: Ends) -> Ends:
+        return Ends(*(end[None] for end in self.frame.from_user(Ends(box.lo[0], box.hi[0]))))
 
     def allowed(self, points: Floats) -> Bools:
         images = self.frame.to_user(Ends(points, points))

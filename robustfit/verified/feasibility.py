@@ -1,0 +1,80 @@
+"""A fit's constraints, as its searches hold them.
+
+No feasible point is discarded, and a point bounds the minimum only if it, or a box around it, is proved feasible.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from intervals._support import Bools, Ends, Floats
+from intervals.expression import Constraint, Node, substitute
+from intervals.search import BoxBatch, ConstraintSet
+from robustfit.costs.bounds import Affine, CostBounds
+from robustfit.models.enclosures import GraphRows
+from robustfit.problem import Parameters
+from robustfit.verified.elimination import Elimination
+from robustfit.verified.forms import CurvedRows, affine_from
+
+
+class Feasibility(ConstraintSet):
+    def __init__(self, constraints: Sequence[Constraint], names: Sequence[str], box: Ends, tolerance: float = 0.0):
+        super().__init__(constraints, names, box, tolerance)
+        # One that is undefined in a part of a box would cost all the others their forms, if they shared a tape.
+        self._rows = [CurvedRows(GraphRows([one.node], names, {})) for one in constraints]
+
+    @classmethod
+    def of(cls, parameters: Parameters) -> Feasibility | None:
+        """Return the constraints that the bounds do not already ensure, if there are any."""
+        if (given := parameters.constraints) is None:
+            return None
+        return cls.within(given.written, parameters.free, parameters.box, given.tolerance)
+
+    @classmethod
+    def within(
+        cls, constraints: Sequence[Constraint], names: Sequence[str], box: Ends, tolerance: float
+    ) -> Feasibility | None:
+        """As `of`, for any constraints and box."""
+        whole = box.lo[None], box.hi[None]
+        needed = [one for one in constraints if not ConstraintSet([one], names, box, tolerance).satisfied(*whole)[0]]
+        return cls(needed, names, box, tolerance) if needed else None
+
+    def substituted(self, values: Sequence[Node], box: Ends) -> Feasibility:
+        """Return the constraints in other coordinates of the same names, given each parameter as a graph of those."""
+        nodes = substitute([one.node for one in self.constraints], dict(zip(self.names, values, strict=True)))
+        moved = [one._replace(node=node) for one, node in zip(self.constraints, nodes, strict=True)]
+        return Feasibility(moved, self.names, box, self.tolerance)
+
+    def witnesses_near(self, points: Floats) -> Ends:
+        """Return for each point a box, there or close by, that is proved to hold a feasible point; or else NaN."""
+        return self.witnesses(self.restore(points)[0])
+
+    def bound(self, cost: CostBounds, form: Affine, batch: BoxBatch, goal: float) -> None:
+        """Bound and narrow a batch's boxes along the constraints that cut them. `form` is that of the cost's rows."""
+        around = np.minimum(batch.lo, form.centre), np.maximum(batch.hi, form.centre), form.centre
+        parts: list[Any] = [affine_from(*around, *rows.about(*around)) for rows in self._rows]
+        walls = parts[0]._replace(
+            **{name: np.concatenate([getattr(part, name) for part in parts], axis=-1) for name in _JOINED}
+        )
+        elimination = Elimination(form, walls, batch.box)
+        on_faces = (batch.lo <= self.box.lo) | (batch.hi >= self.box.hi)
+        for wall in np.argsort(~self.equations, kind="stable").tolist():
+            elimination.exchange(wall, self.targets.lo[wall], self.targets.hi[wall], on_faces)
+        lower, narrowed = elimination.bound(cost, batch.best.value, goal)
+        batch.lower = np.fmax(batch.lower, lower)
+        batch.narrow(*narrowed)
+
+    def clear_of(self, boxes: Ends) -> Bools:
+        """Say which boxes no constraint touches."""
+        return np.asarray(self.inactive(*boxes).all(axis=1))
+
+
+_JOINED = ("value", "slack", "slopes")
+
+
+def constraints_test(problem: Any, batch: BoxBatch) -> None:
+    """For any search that has `feasibility`."""
+    batch.narrow(*problem.feasibility.narrow(batch.lo, batch.hi))
