@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         boxes_listing,
         certainty,
         clusters_below,
+        constraints_in_words,
         correlation_listing,
         counted,
         effort,

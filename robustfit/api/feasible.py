@@ -35,6 +35,7 @@ class FeasibleSet(SetResult):
         dropped: The rows that were left out for a missing value. Rows are 0-based positions in the data as given.
         model: The model's text.
         table: The data.
+        constraints: Those that the parameters meet as well, each within `constraint_tol`.
     """
 
     outliers_allowed: int
@@ -45,6 +46,8 @@ class FeasibleSet(SetResult):
     dropped: tuple[int, ...]
     model: str
     table: Table = field(repr=False)
+    constraints: tuple[str, ...] = ()
+    constraint_tol: float = 0.0
 
     _view = "robustfit.report.feasible"
 
@@ -52,6 +55,8 @@ class FeasibleSet(SetResult):
         """Return the result as strict JSON, in which rows are numbered from 1."""
         return self._document(
             model=self.model,
+            constraints=self.constraints,
+            constraint_tol=self.constraint_tol,
             n=self.n,
             outliers_allowed=self.outliers_allowed,
             clusters=self.clusters,
@@ -141,6 +146,8 @@ def _feasible(binding: Binding, outliers: int | str, enclosure: str, settings: S
         fewest=outliers == "auto" and status is Status.PROVED,
         outliers=judged,
         point=None if point is None else FrozenDict(zip(parameters.free, point.tolist(), strict=True)),
+        constraints=parameters.stated[0],
+        constraint_tol=parameters.stated[1],
         n=rows.count,
         dropped=tuple(binding.dropped.tolist()),
         model=binding.specification.text,

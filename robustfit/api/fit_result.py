@@ -143,8 +143,12 @@ class Fit(Result):
     @property
     def constraints(self) -> tuple[str, ...]:
         """The constraints between the parameters, as they were written."""
-        constraints = self._task.problem.parameters.constraints
-        return () if constraints is None else constraints.texts
+        return self._task.problem.parameters.stated[0]
+
+    @property
+    def constraint_tol(self) -> float:
+        """By how much each constraint was allowed to be missed."""
+        return self._task.problem.parameters.stated[1]
 
     @property
     def active_constraints(self) -> tuple[str, ...]:
@@ -447,6 +451,7 @@ class Fit(Result):
             "fixed": list(self.fixed),
             "per": self.per,
             "constraints": self.constraints,
+            "constraint_tol": self.constraint_tol,
             "active_constraints": self.active_constraints,
             "objective": self.objective,
             "scale": self.scale,

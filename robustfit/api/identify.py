@@ -59,7 +59,7 @@ def identify(
         at: {name: value}: the point whose twins are sought. By default the fit, or else a seeded point in the bounds.
         inputs: Without data, the names that are predictors. By default x and t, or other customary names.
         constraints: What the parameters must meet, such as "ka >= ke" or "a + b = 1; a >= 0".
-        constraint_tol: Let each constraint be missed by this much (0).
+        constraint_tol: Let each constraint be missed by this much (0). Verdicts and twins take equations as exact.
         level: The confidence of the intervals and of the region.
         seed: For the random points of the structural test. The same seed gives the same result.
 
@@ -154,7 +154,14 @@ def _answer(
             options, rank = replace(search, checkpoint=None), structure.rank + len(structure.undecided)
             practice = with_region(practice, task.problem, rank, task.options.absolute_sigma, options)
     return Identification(
-        subject.text, subject.inputs, structure, twins, practice, tuple(notes), binding.specification.data
+        subject.text,
+        subject.inputs,
+        structure,
+        twins,
+        practice,
+        tuple(notes),
+        binding.specification.data,
+        *parameters.stated,
     )
 
 

@@ -244,6 +244,8 @@ class Identification(Result):
             with bounds the confidence `region`. Otherwise None.
         notes: Warnings about how the model was understood.
         table: The data, or None.
+        constraints: Those between the parameters, as they were written.
+        constraint_tol: By how much they may be missed.
     """
 
     model: str
@@ -253,6 +255,8 @@ class Identification(Result):
     practical: Practice | None = None
     notes: tuple[str, ...] = ()
     table: Table | None = field(default=None, repr=False)
+    constraints: tuple[str, ...] = ()
+    constraint_tol: float = 0.0
 
     _view = "robustfit.report.identification"
 
@@ -289,6 +293,8 @@ class Identification(Result):
             {
                 "format": FORMAT,
                 "model": self.model,
+                "constraints": self.constraints,
+                "constraint_tol": self.constraint_tol,
                 "inputs": self.inputs,
                 "structural": details.pop("verdicts"),
                 "combinations": details.pop("combinations"),

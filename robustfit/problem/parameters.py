@@ -119,6 +119,11 @@ class Parameters:
         return Ends(self.lower, self.upper)
 
     @property
+    def stated(self) -> tuple[tuple[str, ...], float]:
+        """The text of each constraint, and by how much they may be missed."""
+        return ((), 0.0) if self.constraints is None else (self.constraints.texts, self.constraints.tolerance)
+
+    @property
     def given_box(self) -> Ends:
         """The bounds, but for those that constraints imply."""
         return self.box if self.constraints is None else Ends(*self.constraints.given_bounds)

@@ -12,6 +12,7 @@ from intervals.present import (
 )
 from intervals.results import Status
 from robustfit.api.feasible import FeasibleSet
+from robustfit.report.constraints import subject_to
 from robustfit.report.outlying import as_proved, outlier_verdicts
 
 
@@ -33,6 +34,7 @@ def describe(result: FeasibleSet) -> Document:
         not_proved += ["That every point of a cluster is feasible: only those of its inner boxes are.", *doubtful]
         if result.point is None:
             not_proved.append("That any feasible parameters exist.")
+    finding, proved = ([*said, *subject_to(result.constraints, result.constraint_tol)] for said in (finding, proved))
     notes = result.table.notes_on(result.table.names)
     point = [] if result.point is None else [f"A feasible point, rounded: {point_in_words(result.point)}."]
     sections = [set_section(result, *point)]

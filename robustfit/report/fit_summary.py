@@ -26,6 +26,7 @@ from intervals.present import (
 from robustfit.api.fit_result import Fit
 from robustfit.estimators.results import FitStatus
 from robustfit.inference.coefficients import Coefficient
+from robustfit.report.constraints import subject_to
 from robustfit.report.fit_plots import panels as panels
 from robustfit.report.outlying import as_proved, outlier_verdicts, rows_named
 
@@ -107,6 +108,8 @@ def _finding(fit: Fit) -> list[str]:
         said.append("This method bends towards outliers, which can hide them; the method mm does not.")
     if fit.dropped:
         said.append(f"Left out of the fit: {rows_named(fit.dropped)}.")
+    if fit.proof is None or not getattr(fit.proof, "constraints", ()):
+        said += subject_to(fit.constraints, fit.constraint_tol)
     return said if fit.proof is None else [*said, *_proof_finding(fit, fit.proof)]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from intervals.present import DARK, Document, Listing, Panel, Section, counted, figure, label, listed
 from robustfit.api.group_results import GroupedFits
+from robustfit.report.constraints import subject_to
 from robustfit.report.fit_plots import data_panels
 from robustfit.report.fit_summary import METHOD_NAMES
 
@@ -40,6 +41,7 @@ def describe(result: GroupedFits) -> Document:
         ("Proof incomplete", [group for group, fit in fits if fit.proof and fit.proof.status != "proved"]),
     ):
         finding += [f"{words}: {listed(groups)}."] * bool(groups)
+    finding += subject_to(fits[0][1].constraints, fits[0][1].constraint_tol) if fits else []
     verified = [group for group, fit in fits if fit.proof and fit.proof.status == "proved"]
     proved = [f"These groups' fits are global optima, within the bounds and the tolerance: {listed(verified)}."]
     not_proved = [f"That {'any other' if verified else 'any'} group's fit is a global optimum, which --verify proves."]

@@ -30,6 +30,7 @@ from intervals.present import (
     verb,
 )
 from robustfit.identifiability.results import Identification, Practice, Profile, Structure, Twins
+from robustfit.report.constraints import subject_to
 
 _PROFILES_SHOWN = 9
 
@@ -51,6 +52,8 @@ def describe(result: Identification) -> Document:
         not_proved.append("The profile intervals come from local fits, and assume independent normal errors.")
         if practice.region is not None:
             proved.append("Within the bounds, all of the confidence region lies in the listed pieces.")
+    finding += subject_to(result.constraints, result.constraint_tol)
+    proved += subject_to(result.constraints, result.constraint_tol) if proved else []
     notes = result.table.notes_on(result.table.names) if result.table is not None else ()
     return Document("Identifiability", result.model, finding, sections, proved, not_proved, result.warnings, notes)
 
