@@ -1,6 +1,6 @@
 """The grammar of the model language: text to syntax trees. Nothing here gives a name its meaning or runs any code.
 
-statement   = [ sum ("~" | "=") | name "'" "=" ] sum
+statement   = name "+=" sum [ "at" sum { "," sum } ] [ "over" sum ] | [ sum ("~" | "=") | name "'" "=" ] sum
 sum         = product { ("+" | "-") product }
 product     = interaction { ("*" | "/") interaction }
 interaction = signed { ":" signed }
@@ -30,7 +30,7 @@ _TOKEN = re.compile(
     r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     rf"|(?P<name>{NAME_PATTERN})"
     r"|(?P<quoted>`[^`\n]+`)"
-    r"|(?P<symbol>\*\*|[-+*/^():,~=';.?\n−×·′’])"
+    r"|(?P<symbol>\*\*|\+=|[-+*/^():,~=';.?\n−×·′’])"
     r"|(?P<other>.)"
 )
 _SPELLINGS = {"**": "^", "−": "-", "×": "*", "·": "*", "′": "'", "’": "'"}
@@ -57,6 +57,7 @@ class Kind(Enum):
     GROUP = auto()  # brackets
     DOT = auto()
     UNKNOWN = auto()  # ?
+    DOSE = auto()  # the amount, and then a KEYWORD for each of `at` and `over` that is there
     RELATION = auto()  # `operators[i]`, one of "<", ">" and "=", stands between `children[i]` and the next
 
 
@@ -93,6 +94,7 @@ class Form(Enum):
     RATE = auto()  # name' = right
     INITIAL = auto()  # name(time) = right; the left is a CALL
     OBSERVATION = auto()  # left ~ right
+    DOSE = auto()  # name += right
 
 
 class Statement(NamedTuple):
@@ -207,6 +209,8 @@ class _Parser:
 
     def statement(self) -> Statement:
         left = self.sum()
+        if self.accept("+="):
+            return self.dose(left)
         if self.accept("~"):
             return Statement(Form.OBSERVATION, left, self.sum())
         if left.kind is Kind.NAME and self.accept("'"):
@@ -248,6 +252,17 @@ class _Parser:
             message = "This constraint has no relation. Compare two sides by <=, >= or =, as in `x + y <= 1`."
             raise _error_at(self.source, self.last.end, message)
         return self.piece(Kind.RELATION, sides[0].start, *sides, operators=tuple(signs))
+
+    def dose(self, left: Syntax) -> Statement:
+        if left.kind is not Kind.NAME and (left.kind is not Kind.CALL or [c.written for c in left.children] != ["t"]):
+            raise left.error("Syntax error: only a state may stand before '+='. Write a dose as `x += 100 at 24`.")
+        parts = [self.sum()]
+        while self.next.kind == "name" and self.next.text in {"at", "over"} - {part.text for part in parts[1:]}:
+            word, values = self.take(), [self.sum()]
+            while word.text == "at" and self.accept(","):
+                values.append(self.sum())
+            parts.append(self.piece(Kind.KEYWORD, word.start, *values, text=word.text))
+        return Statement(Form.DOSE, left, self.piece(Kind.DOSE, parts[0].start, *parts))
 
     def chain(self, kind: Kind, symbols: tuple[str, ...], operand: Callable[[], Syntax]) -> Syntax:
         first = operand()

@@ -49,7 +49,9 @@ class Flow:
         return other
 
     def _set_effort(self, effort: Effort) -> None:
-        self.effort, self._polynomial = effort, effort.taylor_models and degree_for(len(self.system.parameters)) > 1
+        # Taylor models take no jumps.
+        affordable = effort.taylor_models and degree_for(len(self.system.parameters)) > 1
+        self.effort, self._polynomial = effort, affordable and not self.system.doses
         self._prepared = cache(lambda prepare, order: prepare(order))
 
     def enclose(self, lo: Floats, hi: Floats, names: Sequence[str], thorough: bool = False) -> Tube:

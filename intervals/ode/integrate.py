@@ -18,7 +18,7 @@ from intervals.expression.syntax import Form, parse_statements
 from intervals.ode.functions import RightHandSide, numbered
 from intervals.ode.simulating import EnclosureOptions, trajectories
 from intervals.ode.system import System, initial_name
-from intervals.ode.text import parse_system
+from intervals.ode.text import parse_system, require_no_data
 from intervals.results import Trajectories
 from intervals.typing import Enclosure, Numbers
 
@@ -75,6 +75,7 @@ def integrate(
         system = System(states, function.traced(), tuple(initial[x] for x in states), parameters, start=float(start))
     else:
         system = parse_system(text, initial, float(start))
+    require_no_data(system)
     unknown = [name for name in system.parameters if name not in box]
     box |= _by_name(given, unknown, "params", "parameter")
     if missing := [name for name in unknown if name not in box]:

@@ -1,17 +1,19 @@
 """Systems x' = A(p) x + b(p), prepared for the matrix exponential.
 
-b becomes a column of A, for a further state that stays at 1. Between switches A is constant.
+b becomes a column of A, for a further state that stays at 1. Between switches A is constant. A measured input that
+runs straight from one value to the next needs the time as a state too.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from intervals._support import Floats, seconds_left
+from intervals._support import Floats, Ints, seconds_left
 from intervals.arithmetic.operations import Op
 from intervals.expression.derivatives import directional, jacobian
-from intervals.expression.graph import ONE, ZERO, Node, apply, depending_on, names_in, substitute, topological
+from intervals.expression.graph import ONE, ZERO, Node, apply, constant, depending_on, names_in, substitute, topological
 from intervals.expression.tape import Tape
+from intervals.ode.boluses import BolusTable
 from intervals.ode.bundles import (
     blank,
     ends,
@@ -33,9 +35,9 @@ _NARROW, _WIDE = (1 / 8, 10), (1 / 64, 4)
 
 
 def is_linear(system: System) -> bool:
-    """Tell whether the rates are affine in the states, and depend on the time only through switches."""
+    """Tell whether the rates are affine in the states, and depend on the time only through switches and inputs."""
     rates = Events(system).rates
-    return TIME not in names_in(rates) and is_affine(rates, system.states)
+    return (bool(system.inputs) or TIME not in names_in(rates)) and is_affine(rates, [*system.states, TIME])
 
 
 def is_affine(graphs: Sequence[Node], states: Sequence[str]) -> bool:
@@ -56,10 +58,11 @@ class Linear:
 
     def __init__(self, system: System, moments: Moments, schedule: Schedule, effort: Effort, varied: bool) -> None:
         varied_names = system.parameters if varied else ()
-        self._effort, self._n, states = effort, len(system.states), list(system.states)
         events = Events(system)
-        rates = events.rates
-        matrix, initial = jacobian(rates, states), list(system.initial)
+        states, rates, initial = list(system.states), list(events.rates), list(system.initial)
+        if TIME in names_in(rates):
+            states, rates, initial = [*states, TIME], [*rates, ONE], [*initial, constant(system.start)]
+        self._effort, self._n, matrix = effort, len(states), jacobian(rates, states)
         inputs = [at_origin(rate, states) for rate in rates]
         if any(entry is not ZERO for entry in inputs):
             matrix = [[*row, entry] for row, entry in zip(matrix, inputs, strict=True)] + [[ZERO] * (self._n + 1)]
@@ -69,16 +72,19 @@ class Linear:
         self._shape = (1 + len(varied_names), len(states), len(states))
         self._initial = Tape(_jet(initial, varied_names), system.parameters, graded=len(initial))
         # The rates themselves are graded, because a factor that vanishes from an entry must be defined all the same.
-        graded = substitute(rates, dict.fromkeys(system.states, 1))
+        graded = substitute(rates, dict.fromkeys(states, 1))
         outputs = [*graded, *_jet([entry for row in matrix for entry in row], varied_names)]
         self._matrix = Tape(outputs, system.parameters, events.names, graded=self._n)
         self._reaches = _closure(np.array([[entry is not ZERO for entry in row] for row in matrix]))
         plain_sums = [law for law in conserved_sums(system) if set(law) <= {0, 1} and sum(law) > 2]
         self._pooled = np.flatnonzero(max(plain_sums, key=sum, default=[]))
-        self._settings, self._route = _route(moments, schedule)
+        self._boluses = BolusTable(system, schedule, states, varied_names)
+        self._settings, self._route = _route(moments, schedule, self._boluses.kinds)
 
     def __call__(self, lo: Floats, hi: Floats) -> Record:
-        record = Record.starting(self._initial.enclose(lo, hi), 1 + len(self._route.offsets))
+        first = self._initial.enclose(lo, hi)
+        boluses = self._boluses(lo, hi, first)
+        record = Record.starting(first, 1 + len(self._route.offsets))
         if not len(self._route.runs):
             return record
         found, longest = self._matrix.enclose(lo, hi, self._settings), self._route.offsets.max()
@@ -97,7 +103,9 @@ class Linear:
         steps = np.exp2(least(np.floor(np.log2(largest / np.where(usable, norms, slowest)))))
         regularity = found.regularity * usable[:, None]
         matrices = Matrices(pack(low, high), points(regularity), steps, -least(-terms).astype(np.int64))
-        follow(self._squarings(weights, pooling=bool(widths.any())), self._route, matrices, record, seconds_left())
+        follow(
+            self._squarings(weights, pooling=bool(widths.any())), self._route, matrices, boluses, record, seconds_left()
+        )
         return record
 
     def _squarings(self, weights: Floats, pooling: bool) -> Squarings:
@@ -135,15 +143,20 @@ def _closure(links: np.ndarray) -> np.ndarray:
     return reaches
 
 
-def _route(moments: Moments, schedule: Schedule) -> tuple[Floats, Route]:
+def _route(moments: Moments, schedule: Schedule, jumps: Ints) -> tuple[Floats, Route]:
     """Return the distinct settings of the switches, one in each column, and the route."""
     switches, legs = schedule.switches, np.arange(len(schedule.switches))
-    firsts = legs[(legs == 0) | (switches != np.roll(switches, 1, axis=0)).any(axis=1)]
+    firsts = legs[(legs == 0) | (jumps >= 0) | (switches != np.roll(switches, 1, axis=0)).any(axis=1)]
     edges = np.append(firsts, len(legs))
     settings: dict[tuple[float, ...], int] = {}
     numbers = [settings.setdefault(tuple(switches[first]), len(settings)) for first in firsts]
     runs = np.column_stack([numbers, firsts, edges[1:]]).astype(np.int64)
-    return np.array(list(settings)).T, Route(runs, moments.between(np.repeat(firsts, np.diff(edges)), legs + 1))
+    offsets = moments.between(np.repeat(firsts, np.diff(edges)), legs + 1)
+    reaches = np.zeros(len(runs))
+    if len(runs):
+        changes = np.flatnonzero(np.diff(numbers, prepend=-1))
+        reaches[changes] = np.maximum.reduceat(offsets[:, 1], firsts[changes])
+    return np.array(list(settings)).T, Route(runs, offsets, reaches)
 
 
 def _balancing_weights(sizes: Floats, duration: float) -> Floats:

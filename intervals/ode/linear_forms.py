@@ -97,7 +97,12 @@ class LinearForms:
 
     @classmethod
     def of(cls, system: System, schedule: Schedule, effort: Effort) -> "LinearForms | None":
-        """Return the method, if the rates can be made rational and the parameters are not too many."""
+        """Return the method, if the rates can be made rational and the parameters are not too many.
+
+        Its steps take neither jumps nor measured inputs.
+        """
+        if system.doses or system.inputs:
+            return None
         p = len(system.parameters)
         rational = lifted(system) if p and math.comb(2 * p + 2, 2) <= _TOO_MANY_PRODUCTS else None
         return rational and cls(rational, system.parameters, schedule, effort)

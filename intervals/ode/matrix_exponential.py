@@ -21,6 +21,7 @@ import numpy as np
 from intervals._jit import bare_jit, helper
 from intervals._support import Floats, Ints
 from intervals.arithmetic.spans import Span, point
+from intervals.ode.boluses import Boluses
 from intervals.ode.bundles import (
     ALL,
     NO_LANES,
@@ -64,10 +65,12 @@ class Squarings(NamedTuple):
 
 
 class Route(NamedTuple):
-    """Runs of legs that share their switches, as rows of (setting, first leg, end), and each leg's end in its run."""
+    """Runs of legs with no event between them, as rows of (setting, first leg, end), and each leg's end in its run."""
 
     runs: Ints
     offsets: Floats
+    reaches: Floats
+    """For a run with a new setting, the largest offset until the next new one. The others keep its powers, and have 0."""
 
 
 class Matrices(NamedTuple):
@@ -213,7 +216,9 @@ def _reach(squarings: Squarings, matrix: Bundles, step: float, terms: int, offse
 
 
 @bare_jit
-def follow(squarings: Squarings, route: Route, matrices: Matrices, record: Record, seconds: float) -> None:
+def follow(
+    squarings: Squarings, route: Route, matrices: Matrices, boluses: Boluses, record: Record, seconds: float
+) -> None:
     """Fill in the record, for as many boxes and times as the seconds allow.
 
     Assumes that no offset reaches 2^MAX_POWERS·τ, and that `ratios` is positive wherever one state can affect another.
@@ -225,15 +230,22 @@ def follow(squarings: Squarings, route: Route, matrices: Matrices, record: Recor
             setting, first, end = route.runs[run, 0], route.runs[run, 1], route.runs[run, 2]
             matrix = matrices.jets[bundle, setting]
             regularity = smaller(record.regularity[bundle, first], matrices.regularity[bundle, setting])
+            kind = boluses.kinds[first]
             for d in range(jets):
-                total = lower(0.0)
+                total = squarings.total[d, 0] if run else lower(0.0)
                 for i in range(n):
-                    squarings.vectors[0, d, i, 0] = record.values[bundle, first, d * n + i]
+                    state = record.values[bundle, first, d * n + i]
+                    squarings.vectors[0, d, i, 0] = (
+                        state + boluses.amounts[bundle, kind, d * n + i] if kind >= 0 else state
+                    )
                 for i in squarings.pooled:
-                    total += record.values[bundle, 0, d * n + i]
+                    if not run:
+                        total += record.values[bundle, 0, d * n + i]
+                    if kind >= 0:
+                        total += boluses.amounts[bundle, kind, d * n + i]
                 squarings.total[d, 0] = total
-            # The upper end: rounding can put the lower end of the last offset below that of an earlier one.
-            _square_up_to(squarings, matrix, step, terms, route.offsets[end - 1, 1])
+            if not run or setting != route.runs[run - 1, 0]:
+                _square_up_to(squarings, matrix, step, terms, route.reaches[run])
             for leg in range(first, end):
                 if now() > deadline:
                     return

@@ -26,6 +26,7 @@ from intervals.arithmetic.operations import Regularity
 from intervals.expression.derivatives import gradient
 from intervals.expression.graph import Node, named, names_in, substitute
 from intervals.expression.tape import Tape
+from intervals.ode.boluses import Boluses, BolusTable
 from intervals.ode.bundles import (
     FIRST,
     NO_LANES,
@@ -40,6 +41,7 @@ from intervals.ode.bundles import (
     lower,
     middle,
     pack,
+    scaled,
     smaller,
     upper,
 )
@@ -104,6 +106,7 @@ class Muller:
     def __init__(self, system: System, schedule: Schedule, effort: Effort, structure: Invariants) -> None:
         self.names, self._schedule, self._effort, self._structure = system.states, schedule, effort, structure
         self._initial = Tape(system.initial, system.parameters)
+        self._boluses = BolusTable(system, schedule, system.states)
         events = Events(system)
         rates, settings = events.rates, events.names
         n, p = len(system.states), len(system.parameters)
@@ -133,7 +136,9 @@ class Muller:
     def __call__(self, lo: Floats, hi: Floats, watch: WatchedRows | None = None) -> Record:
         """Under a `watch`, the record holds for the admissible parameters only. Each leg starts from the cut bounds."""
         n, (legs, switches) = len(self.names), self._schedule.switches.shape
-        record = Record.starting(self._initial.enclose(lo, hi), legs + 1)
+        first = self._initial.enclose(lo, hi)
+        boluses = self._boluses(lo, hi, first)
+        record = Record.starting(first, legs + 1)
         stepper, links = Stepper.of(self._field.program(), self._effort), len(self._links)
         room = (
             blank(2 * (n + lo.shape[1])),
@@ -146,7 +151,8 @@ class Muller:
             stepper, self._survey.program(), self._links, switches, self._effort.waste, *room, *blank(5, 2 * n)
         )
         settings, limits = settings_for(lo, hi, self._effort, legs), self._structure.limits(lo, hi)
-        _integrate(faces, self._schedule, settings, limits, watch or WatchedRows.idle(legs), pack(lo, hi), record)
+        watch = watch or WatchedRows.idle(legs)
+        _integrate(faces, self._schedule, boluses, settings, limits, watch, pack(lo, hi), record)
         return record
 
 
@@ -276,6 +282,7 @@ def _cross(faces: Faces, leg: Leg, pace: Pace, limits: Limits, bundle: int) -> P
 def _integrate(
     faces: Faces,
     schedule: Schedule,
+    boluses: Boluses,
     settings: StepLimits,
     limits: Limits,
     watch: WatchedRows,
@@ -297,6 +304,11 @@ def _integrate(
         for index in range(len(schedule.begin)):
             if now() > deadline:
                 return
+            for i in range(n if boluses.kinds[index] >= 0 else 0):
+                gain = boluses.amounts[bundle, boluses.kinds[index], i]
+                faces.states[i] += gain
+                for law in range(len(limits.weights)):
+                    limits.totals[bundle, law] += scaled(limits.weights[law, i], gain)
             set_switches(stepper.program.file, 2 * n, schedule, index)
             set_switches(faces.survey.file, 2 * n, schedule, index)
             leg, pace = enter(schedule, index, settings, bundle, pace, deadline)

@@ -12,6 +12,7 @@ from intervals.arithmetic.operations import Regularity
 from intervals.expression.derivatives import directional
 from intervals.expression.graph import (
     ONE,
+    ZERO,
     Node,
     depending_on,
     flatten,
@@ -22,7 +23,9 @@ from intervals.expression.graph import (
     topological,
 )
 from intervals.expression.tape import Enclosure, Tape
+from intervals.ode.events import with_switched_infusions
 from intervals.ode.flow import Flow
+from intervals.ode.forcing import RANK
 from intervals.ode.stepping import Effort
 from intervals.ode.system import TIME, System, private
 from intervals.ode.totals import without_totals
@@ -35,14 +38,20 @@ FOR_SEARCH = Effort(
 
 
 class Reading(NamedTuple):
-    """A graph of the states, the parameters and columns, at each row of those columns. One of them is the time."""
+    """A graph of the states, the parameters and columns, at each row of those columns. One of them is the time.
+
+    A row sees the doses at its own time: all of them, or with a column `RANK` those of no higher rank.
+    """
 
     value: Node
     columns: Mapping[str, Floats]
 
 
 class Observer:
-    """Readings of one system, whose rows follow one another. It can be pickled, and shared between threads."""
+    """Readings of one system, whose rows follow one another. It can be pickled, and shared between threads.
+
+    The times of its doses must be known: see `observer_of`.
+    """
 
     def __init__(
         self,
@@ -52,11 +61,14 @@ class Observer:
         effort: Effort = FOR_SEARCH,
     ) -> None:
         self._arguments = system, tuple(readings), method, effort
+        system, self.method = with_switched_infusions(system), method
         # A search needs sharp slopes. For ranges alone, a total's own equation may be the sharper.
-        if method is EnclosureMethod.AUTO and effort == FOR_SEARCH:
+        if method is EnclosureMethod.AUTO and effort == FOR_SEARCH and not system.doses:
             system, totals = without_totals(system)
             readings = [Reading(substitute([value], totals)[0], own) for value, own in readings] if totals else readings
         self.system, self.readings = system, tuple(readings)
+        # The same readings, of the states as the integrators record them and without inputs.
+        self.recorded = [_with_jumps(system, with_inputs(system, reading)) for reading in readings]
         # Readings often share their column of times, which may be very long.
         columns = {id(reading.columns[TIME]): reading.columns[TIME] for reading in readings}
         times, position = np.unique(np.concatenate([*columns.values()]), return_inverse=True)
@@ -67,7 +79,7 @@ class Observer:
         # For each reading, the place of each row's time among the flow's.
         self.positions = [parts[id(reading.columns[TIME])] for reading in readings]
         self._evaluators = [
-            _ReadingEvaluator(system, self.flow, *pair) for pair in zip(readings, self.positions, strict=True)
+            _ReadingEvaluator(system, self.flow, *pair) for pair in zip(self.recorded, self.positions, strict=True)
         ]
 
     @classmethod
@@ -112,12 +124,42 @@ class Observer:
 
     def fingerprint(self) -> str:
         """Return a digest of the system and the readings, the same in every process."""
-        system, readings, *_ = self._arguments
-        graphs = [flatten([node]) for node in (*system.rates, *system.initial, *(r.value for r in readings))]
-        columns = [[(name, column.tolist()) for name, column in reading.columns.items()] for reading in readings]
-        return hashlib.sha256(
-            repr((system.states, system.parameters, system.start, graphs, columns)).encode()
-        ).hexdigest()
+        return fingerprint_of(*self._arguments[:2])
+
+
+def fingerprint_of(system: System, readings: Sequence[Reading]) -> str:
+    graphs = [flatten([node]) for node in (*system.drivers, *(r.value for r in readings))]
+    columns = [[(name, column.tolist()) for name, column in reading.columns.items()] for reading in readings]
+    doses = [(dose.state, dose.rank) for dose in system.doses]
+    inputs = [(u.name, u.times.tolist(), u.values.tolist()) for u in system.inputs]
+    described = (system.states, system.parameters, system.start, graphs, columns, *doses, *inputs)
+    return hashlib.sha256(repr(described).encode()).hexdigest()
+
+
+def with_inputs(system: System, reading: Reading) -> Reading:
+    """Return a reading in which each input is a formula of further columns."""
+    value, columns = reading
+    for measured in system.inputs:
+        if measured.name in names_in([value]):
+            (value,) = substitute([value], {measured.name: measured.formula})
+            columns = {**columns, **dict(zip(measured.levels, measured.levels_at(columns[TIME]).T, strict=True))}
+    return Reading(value, columns)
+
+
+def _with_jumps(system: System, reading: Reading) -> Reading:
+    """Return a reading of the states before the jumps at its times, which adds those that each row sees."""
+    value, columns = reading
+    read, counts = names_in([value]), dict[tuple[str, Node], Any]()
+    for dose in system.doses:
+        if dose.state in read:
+            seen = (columns[TIME] == float(dose.time.value)) & (columns.get(RANK, np.inf) >= dose.rank)
+            if seen.any():
+                counts[dose.state, dose.amount] = counts.get((dose.state, dose.amount), 0.0) + seen
+    gains, columns = dict.fromkeys(system.states, ZERO), {name: own for name, own in columns.items() if name != RANK}
+    for index, ((state, amount), count) in enumerate(counts.items()):
+        columns[private("seen", index)] = count
+        gains[state] += named(private("seen", index)) * amount
+    return Reading(substitute([value], {x: named(x) + gain for x, gain in gains.items()})[0], columns)
 
 
 def unknown_rows(boxes: int, quantities: int, rows: int) -> Enclosure:

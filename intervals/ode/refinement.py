@@ -18,7 +18,7 @@ from intervals._support import Bools, Floats, clock, out_of_time, seconds_left
 from intervals.arithmetic.interval import Interval
 from intervals.arithmetic.operations import Regularity
 from intervals.expression.tape import Enclosure
-from intervals.ode.observer import Observer
+from intervals.ode.moving_doses import AnyObserver
 
 _ALL_CORNERS_UP_TO = 6
 _MOST_CORNERS = 128
@@ -62,7 +62,7 @@ class _Parts(NamedTuple):
     """About how strongly each parameter acts on each row."""
 
 
-def enclose_ranges(observer: Observer, lo: Floats, hi: Floats, budget: Budget, known: Ranges) -> Ranges:
+def enclose_ranges(observer: AnyObserver, lo: Floats, hi: Floats, budget: Budget, known: Ranges) -> Ranges:
     """Improve on the `known` enclosure of every row over one box, until the budget or the deadline ends that.
 
     Rows that cannot be enclosed are the whole line.
@@ -76,14 +76,14 @@ def enclose_ranges(observer: Observer, lo: Floats, hi: Floats, budget: Budget, k
     return known._replace(lo=np.vstack([known.lo, -slopes]), hi=np.vstack([known.hi, slopes]), tight=False)
 
 
-def enclose_whole(observer: Observer, lo: Floats, hi: Floats, derivatives: bool, thorough: bool = False) -> Ranges:
+def enclose_whole(observer: AnyObserver, lo: Floats, hi: Floats, derivatives: bool, thorough: bool = False) -> Ranges:
     """Enclose every row over one box, without splitting it."""
     low, high = _whole_where_unproved(observer.enclose(lo[None], hi[None], int(derivatives), thorough))
     return Ranges(low[0], high[0], np.zeros(observer.count), boxes=1, tight=True)
 
 
 class _Refinement:
-    def __init__(self, observer: Observer, lo: Floats, hi: Floats, known: Ranges) -> None:
+    def __init__(self, observer: AnyObserver, lo: Floats, hi: Floats, known: Ranges) -> None:
         self.observer, self.lo, self.hi, self.known = observer, lo, hi, known
         # Each row takes a value at or below `low`, and one at or above `high`.
         self.low, self.high = np.full(observer.count, np.inf), np.full(observer.count, -np.inf)

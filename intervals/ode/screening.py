@@ -64,7 +64,7 @@ class Screen:
         self._observer, self._flow = observer, observer.flow
         self._states, self._legs = self._flow.system.states, len(self._flow.schedule.begin)
         self._affine, rows, moments, first = [], [np.empty(0, np.int64)], [np.empty(0, np.int64)], 0
-        for reading, times in zip(observer.readings, observer.positions, strict=True):
+        for reading, times in zip(observer.recorded, observer.positions, strict=True):
             if is_affine([reading.value], self._states):
                 terms = [*gradient(reading.value, self._states), at_origin(reading.value, self._states)]
                 data = np.array(list(reading.columns.values()))

@@ -9,10 +9,12 @@ import numpy as np
 from intervals._support import Floats, FrozenDict, InputError, out_of_time, overtime, time_limit
 from intervals.arithmetic.interval import Interval
 from intervals.expression.graph import named
-from intervals.ode.observer import Observer, Reading
+from intervals.ode.moving_doses import check_doses, observer_of
+from intervals.ode.observer import Reading
 from intervals.ode.refinement import Budget, Ranges, enclose_ranges, enclose_whole
 from intervals.ode.stepping import Effort
 from intervals.ode.system import TIME, System
+from intervals.ode.text import require_no_data
 from intervals.results import EnclosureMethod, Status, Trajectories
 
 # A state that has decayed is still followed relative to its own size, for as long as doubles make that sensible.
@@ -47,7 +49,9 @@ def trajectories(
 ) -> Trajectories:
     """Enclose a system, each of whose parameters has finite bounds in `box`."""
     times, method = read_times(times), EnclosureMethod.named(request.method)
+    require_no_data(system)
     box = {name: box[name] for name in system.parameters}
+    check_doses(system, box)
     if not request.sensitivities:
         # As a number, a parameter can be the time of a switch, at which the steps then end.
         system = system.fix({name: lo for name, (lo, hi) in box.items() if lo == hi})
@@ -57,7 +61,7 @@ def trajectories(
     readings = [Reading(graph, {TIME: times}) for graph in graphs]
     budget = _budget(request, len(graphs) * len(times) * (2 + len(lo)))
     with time_limit(request.max_seconds):
-        whole = Observer(system, readings, method, _BRIEFLY if refined else _ONCE)
+        whole = observer_of(system, readings, method, _BRIEFLY if refined else _ONCE)
         # However short the budget, this is enough to bound a small problem.
         with overtime(0.15):
             ranges = enclose_whole(whole, lo, hi, request.sensitivities and not refined, thorough=refined)

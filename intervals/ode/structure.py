@@ -26,7 +26,10 @@ _Row = list[int | Fraction]
 
 
 class Limits(NamedTuple):
-    """For each bundle: the range of each state, and the value of each conserved sum `weights @ states`."""
+    """For each bundle: the range of each state, and the value of each conserved sum `weights @ states`.
+
+    An integrator adds each jump of the states to the totals.
+    """
 
     ranges: Bundles
     weights: Floats
@@ -46,7 +49,10 @@ class Invariants:
         self._initial = Tape([*system.initial, *(_combination(law, system.initial) for law in laws)], system.parameters)
         rates, steps = _with_free_steps(system.rates)
         on_faces = [substitute([rate], {state: 0})[0] for state, rate in zip(system.states, rates, strict=True)]
-        self._steps = len(steps)
+        self._inputs = [(0.0, 1.0)] * len(steps) + [(own.values.min(), own.values.max()) for own in system.inputs]
+        steps += [measured.name for measured in system.inputs]
+        gains = list(dict.fromkeys((system.states.index(dose.state), dose.amount) for dose in system.doses))
+        self._dosed, self._gains = [i for i, _ in gains], Tape([amount for _, amount in gains], system.parameters)
         self._faces = (
             [
                 Tape([face, rate], [*system.states, *system.parameters, TIME, *steps])
@@ -61,17 +67,23 @@ class Invariants:
         first = self._initial.enclose(lo, hi)
         known = first.regularity >= Regularity.DEFINED
         first_lo, first_hi = np.where(known, first.lo[..., 0], -np.inf), np.where(known, first.hi[..., 0], np.inf)
-        floors = np.where(self._staying_positive(lo, hi, (first_lo[:, : self._n] >= 0) & self._used), 0.0, -np.inf)
+        positive = (first_lo[:, : self._n] >= 0) & self._used
+        for state, least in (
+            zip(self._dosed, self._gains.enclose(lo, hi).lo[..., 0].T, strict=True) if self._dosed else ()
+        ):
+            positive[:, state] &= least >= 0
+        floors = np.where(self._staying_positive(lo, hi, positive), 0.0, -np.inf)
         totals = pack(first_lo[:, self._n :], first_hi[:, self._n :])
         return Limits(pack(floors, np.full_like(floors, np.inf)), self.weights, totals)
 
     def _staying_positive(self, lo: Floats, hi: Floats, kept: Bools) -> Bools:
-        """Narrow the states that start at or above 0 to a set that provably stays there.
+        """Narrow the states that start at or above 0, and never jump down, to a set that provably stays there.
 
         It does if each of their rates is Lipschitz, and is not negative when its own state is 0 and the others of the
-        set are not negative (Nagumo). A `step` counts as any input between 0 and 1.
+        set are not negative (Nagumo). A `step` counts as any input between 0 and 1, and a measured input
+        as any between its extremes.
         """
-        rest_lo, rest_hi = (np.tile([time, *[end] * self._steps], (len(lo), 1)) for end, time in enumerate(self._times))
+        rest_lo, rest_hi = (np.tile(end, (len(lo), 1)) for end in zip(self._times, *self._inputs, strict=True))
         upper = np.hstack([np.full(kept.shape, np.inf), hi, rest_hi])
         while kept.any():
             lower, before = np.hstack([np.where(kept, 0.0, -np.inf), lo, rest_lo]), kept.sum()
@@ -100,7 +112,7 @@ def tighten(states: Bundles, limits: Limits, bundle: int, lanes: Mask) -> None:
 
 
 def conserved_sums(system: System) -> list[list[int]]:
-    """Return independent weights w for which w·rates is identically 0, so that w·states is constant on any solution.
+    """Return independent weights w for which w·rates is identically 0, so that w·states is constant between jumps.
 
     Factors count as independent unknowns, which may miss a sum but cannot invent one.
     """

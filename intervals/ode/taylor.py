@@ -7,6 +7,8 @@ sensitivities of any solution. By the mean-value theorem and the chain rule, a s
     Y_0 → map(C_0) + J (Y_0 - C_0)        Y_k → J Y_k + G_k
 
 Y is kept in one of Lohner's frames, whose centre is C. Any solution lies in Y_0 + Σ Y_k (p_k - centre_k).
+
+A jump is such a map too, with J = I and its own derivatives for G.
 """
 
 from collections.abc import Sequence
@@ -20,6 +22,7 @@ from intervals.arithmetic.operations import Regularity
 from intervals.expression.derivatives import directional
 from intervals.expression.graph import ONE, Node, named
 from intervals.expression.tape import Tape
+from intervals.ode.boluses import Boluses, BolusTable
 from intervals.ode.bundles import (
     Bundles,
     Mask,
@@ -81,6 +84,7 @@ class Taylor:
         self._schedule, self._effort, self._n = schedule, effort, len(system.states)
         slopes = [slope for name in system.parameters for slope in directional(system.initial, {name: ONE})]
         self._initial = Tape([*system.initial, *slopes], system.parameters, graded=self._n)
+        self._boluses = BolusTable(system, schedule, system.states, system.parameters)
         events = Events(system)
         rates, inputs = events.rates, [*events.names, *system.parameters]
         states, field = variational(system.states, rates, [*system.states, *system.parameters])
@@ -96,11 +100,12 @@ class Taylor:
         # The mean-value theorem needs the initial values to be Lipschitz in the parameters, with bounded slopes.
         overflows = ~(np.isfinite(first.lo) & np.isfinite(first.hi)).all(axis=1)
         first.regularity[(first.regularity < Regularity.LIPSCHITZ) | overflows] = Regularity.UNKNOWN
+        boluses = self._boluses(lo, hi, first, bounded=True), self._boluses(mid, mid, central)
         record = Record.starting(first, legs + 1)
         stepper = Stepper.of(self._variational.program(), self._effort)
         work = LohnerSet(stepper, self._central.program(), Frame.of(n, p), blank(n))
         boxes = pack(np.hstack([lo, mid, central.lo[:, :n, 0]]), np.hstack([hi, mid, central.hi[:, :n, 0]]))
-        _integrate(work, self._schedule, settings_for(lo, hi, self._effort, legs), boxes, record)
+        _integrate(work, self._schedule, *boluses, settings_for(lo, hi, self._effort, legs), boxes, record)
         return record
 
 
@@ -146,6 +151,19 @@ def _cross(work: LohnerSet, leg: Leg, pace: Pace) -> Pace:
 
 
 @helper
+def _jump(work: LohnerSet, over_box: Bundles, at_centre: Bundles, lanes: Mask) -> None:
+    """Add the enclosed amounts of a dose. The J in the stepper's start is always the identity."""
+    frame, n = work.frame, len(work.states)
+    turn(frame, work.stepper.start)
+    for i in range(n):
+        work.states[i] += over_box[i]
+        frame.image[i, 0] += at_centre[i]
+        for k in range(1, 1 + len(frame.offsets)):
+            frame.image[i, k] += over_box[n * k + i]
+    carry(frame, lanes)
+
+
+@helper
 def _begin(work: LohnerSet, switches: int, boxes: Bundles, record: Record, bundle: int) -> None:
     """`boxes` holds the parameters, their centre, and the initial values there."""
     stepper, frame, n, p = work.stepper, work.frame, len(work.states), len(work.frame.offsets)
@@ -161,7 +179,15 @@ def _begin(work: LohnerSet, switches: int, boxes: Bundles, record: Record, bundl
 
 
 @bare_jit
-def _integrate(work: LohnerSet, schedule: Schedule, settings: StepLimits, boxes: Bundles, record: Record) -> None:
+def _integrate(
+    work: LohnerSet,
+    schedule: Schedule,
+    boluses: Boluses,
+    central: Boluses,
+    settings: StepLimits,
+    boxes: Bundles,
+    record: Record,
+) -> None:
     stepper, n = work.stepper, len(work.states)
     deadline = now() + settings.seconds
     for bundle in range(len(boxes)):
@@ -173,6 +199,9 @@ def _integrate(work: LohnerSet, schedule: Schedule, settings: StepLimits, boxes:
             set_switches(stepper.program.file, len(stepper.start), schedule, index)
             set_switches(work.central.file, n, schedule, index)
             leg, pace = enter(schedule, index, settings, bundle, pace, deadline)
+            kind = boluses.kinds[index]
+            if kind >= 0:
+                _jump(work, boluses.amounts[bundle, kind], central.amounts[bundle, kind], pace.waiting)
             pace = _cross(work, leg, pace)
             record.regularity[bundle, index + 1] = pace.regularity
             for i in range(n):

@@ -98,6 +98,7 @@ class TaylorModels:
     """Encloses the states of a system."""
 
     def __init__(self, system: System, schedule: Schedule, effort: Effort) -> None:
+        assert not system.doses
         self.names, self._schedule, self._effort = system.states, schedule, effort
         names, degree = system.parameters, degree_for(len(system.parameters))
         basis, events = monomials(len(names), degree), Events(system)

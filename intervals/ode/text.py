@@ -2,20 +2,22 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from intervals._support import suggestion
 from intervals.arithmetic.operations import Op
 from intervals.expression.floats import nearest_float
-from intervals.expression.graph import Node, named, names_in, substitute
+from intervals.expression.graph import ZERO, Node, named, names_in, substitute
 from intervals.expression.lowering import lower, lower_shorthands
 from intervals.expression.syntax import Form, Kind, Statement, Syntax, parse_statements
+from intervals.ode.dose_text import input_calls, no_such_input, read_doses
+from intervals.ode.forcing import Input, error_at
 from intervals.ode.system import TIME, Output, System, initial_name
 
 
 def is_ode(text: str) -> bool:
-    """Tell whether a text holds a differential equation or an initial value."""
-    return any(statement.form in (Form.RATE, Form.INITIAL) for statement in parse_statements(text))
+    """Tell whether a text holds a differential equation, an initial value or a dose."""
+    return any(statement.form in (Form.RATE, Form.INITIAL, Form.DOSE) for statement in parse_statements(text))
 
 
 def parse_system(text: str, initial: Mapping[str, Node] | None = None, start: float = 0.0) -> System:
@@ -24,6 +26,20 @@ def parse_system(text: str, initial: Mapping[str, Node] | None = None, start: fl
     `initial` supplies the initial values that the text leaves out, and `start` their time if it gives none.
     """
     return read_system(parse_statements(text), initial, start)
+
+
+def require_no_data(system: System) -> None:
+    """Refuse a system whose doses or inputs are still to be read from a table."""
+    for wanted in system.inputs:
+        if not len(wanted.times):
+            raise no_such_input(wanted, None)
+    for dose in system.doses:
+        if dose.is_pattern:
+            raise error_at(
+                dose.place,
+                "This dose is given at the times of rows of data, and there are no data. "
+                f"Give the data, or the times, as in `{dose.state} += 100 at 0, 24`.",
+            )
 
 
 def read_system(lines: list[Statement], initial: Mapping[str, Node] | None = None, start: float = 0.0) -> System:
@@ -35,17 +51,27 @@ def read_system(lines: list[Statement], initial: Mapping[str, Node] | None = Non
     start = _start_time(written) if written else start
 
     def state_at(call: Syntax) -> Node:
-        if [child.written for child in call.children] == [TIME]:
+        if [child.written for child in call.children] in ([TIME], [clock]):
             return named(call.text)
         if len(call.children) != 1 or _time_of(call) != start:
             raise call.error(f"'{call.text}' is a state. Write it without brackets, or * for a product.")
         return named(initial_name(call.text, start))
 
-    macros = dict.fromkeys(rates, state_at)
+    calls = input_calls(statements, rates, clock)
+    inputs = {measured.name: measured for measured in calls.values()}
+
+    def input_at(call: Syntax) -> Node:
+        if call not in calls:
+            raise call.error(f"An input is read at the present time only. Write `{call.text}({TIME})`.")
+        return named(calls[call].name)
+
+    macros = dict.fromkeys((call.text for call in calls), input_at) | dict.fromkeys(rates, state_at)
     shorthands = lower_shorthands(statements, macros)
     graphs = {
         statement: named(initial_name(statement.left.text, start))
         if statement.form is Form.INITIAL and statement.right.kind is Kind.UNKNOWN
+        else ZERO
+        if statement.form is Form.DOSE
         else lower(statement.right, shorthands, macros)
         for statement in statements
     }
@@ -53,18 +79,34 @@ def read_system(lines: list[Statement], initial: Mapping[str, Node] | None = Non
     known = {initial_name(state, start): value for state, value in values.items()} | {clock: named(TIME)}
     graphs = dict(zip(graphs, substitute(list(graphs.values()), known), strict=True))
     graphs.update({line: values[state] for state, line in written.items()})
-    needed = [graph for statement, graph in graphs.items() if statement.form is not Form.DEFINITION]
+    _check_initial_values(written, values, inputs)
+
+    def graph_of(piece: Syntax) -> Node:
+        return substitute([lower(piece, shorthands, macros)], known)[0]
+
+    doses = {line: [*read_doses(line, graph_of, rates, inputs)] for line in statements if line.form is Form.DOSE}
+    parts = {line: [graph for dose in own for graph in dose.graphs] for line, own in doses.items()}
+    needed = [g for line, graph in graphs.items() if line.form is not Form.DEFINITION for g in parts.get(line, [graph])]
+    used = names_in([*needed, *values.values()])
     return System(
         states=tuple(rates),
         rates=tuple(graphs[line] for line in rates.values()),
         initial=tuple(values[state] for state in rates),
-        parameters=tuple(name for name in names_in([*needed, *values.values()]) if name not in (*rates, TIME)),
-        outputs=_outputs(graphs, rates),
+        parameters=tuple(name for name in used if name not in (*rates, *inputs, TIME)),
+        outputs=_outputs(graphs, rates, [graph for own in parts.values() for graph in own]),
         start=start,
         clock=clock,
         text=lines[0].left.source,
         start_place=next((line.left for line in written.values()), None),
+        doses=tuple(dose.given({}, start) for own in doses.values() for dose in own),
+        inputs=tuple(measured for name, measured in inputs.items() if name in used),
     )
+
+
+def _check_initial_values(written: dict[str, Statement], values: dict[str, Node], inputs: dict[str, Input]) -> None:
+    for state, line in written.items():
+        if used := [inputs[name].written for name in names_in([values[state]]) if name in inputs]:
+            raise line.right.error(f"An initial value cannot use the input `{used[0]}`. Give a number, or `?`.")
 
 
 def _without_clock(statements: list[Statement]) -> tuple[list[Statement], str]:
@@ -149,7 +191,9 @@ def _initial_values(values: dict[str, Node], written: dict[str, Statement], star
     return resolved
 
 
-def _outputs(graphs: dict[Statement, Node], states: Mapping[str, Statement]) -> tuple[Output, ...]:
+def _outputs(
+    graphs: dict[Statement, Node], states: Mapping[str, Statement], doses: Sequence[Node]
+) -> tuple[Output, ...]:
     outputs: dict[str, Output] = {}
     # An output may measure a parameter of the dynamics directly. One that shares no name with them is a slip.
     dynamic = [
@@ -158,7 +202,7 @@ def _outputs(graphs: dict[Statement, Node], states: Mapping[str, Statement]) -> 
         if line.form in (Form.RATE, Form.INITIAL)
         or (line.form is Form.OBSERVATION and not states.keys().isdisjoint(names_in([graph])))
     ]
-    linked = {*states, *names_in(dynamic)} - {TIME}
+    linked = {*states, *names_in([*dynamic, *doses])} - {TIME}
     for (form, left, right), value in graphs.items():
         if form is not Form.OBSERVATION:
             continue

@@ -23,6 +23,7 @@ def without_totals(system: System) -> tuple[System, dict[str, Node]]:
     A state goes if its rate does not hold it, and is identically a sum of other rates with positive weights. It then
     differs from the same sum of those states by what it did at the start.
     """
+    assert not system.doses
     removed: dict[str, Node] = {}
     while found := next(_totals(system), None):
         place, total = found

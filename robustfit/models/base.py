@@ -54,6 +54,10 @@ class Model(ABC):
     """For each predictor that holds categories, the labels that its values index."""
     sources: tuple[str, ...] = ()
     """The names of all the table's columns that were read."""
+    optional: tuple[str, ...] = ()
+    """The columns that `at` reads if it is given them, and otherwise does without, even if they are predictors."""
+    unobserved: Ints = np.empty(0, dtype=np.int64)
+    """The rows of the data that have no observed value and yet were used, as those that give a dose are."""
     response_name: str = "y"
     outputs: np.ndarray | None = None
     """For a model with several outputs, the name of the output that each observed value belongs to."""
@@ -97,6 +101,14 @@ class Model(ABC):
 
         graph = self.residual_graph()
         return graph_rows([graph.residual], self.names, graph.columns)
+
+    def breaks(self, params: Floats, rows: Ints) -> Floats:
+        """Return the values of the predictor at which the curve through some observed values may jump or turn."""
+        return np.empty(0)
+
+    def check_box(self, box: Mapping[str, tuple[float, float]]) -> None:
+        """Refuse bounds within which a search would meet parameters that make no sense."""
+        return
 
     def guesses(self) -> Floats:
         """Return the starting points that the model can suggest from its data, with shape (k, p); k may be 0."""

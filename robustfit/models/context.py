@@ -27,6 +27,8 @@ class Context:
     """False for the rows of other groups, which not even a function of whole columns may see."""
     by: str | None = None
     """The column that forms the groups, which `.` in a formula leaves out."""
+    experiment: str | None = None
+    """The column whose values are separate runs of differential equations."""
 
 
 @dataclass(frozen=True)

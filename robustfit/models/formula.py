@@ -93,6 +93,8 @@ def only_observation(statements: Sequence[Statement]) -> Statement:
             raise statement.left.error("This line has no '~' or '='. To continue a line, end it with an operator.")
         if statement.form is Form.INITIAL:
             raise statement.left.error("An initial value needs a differential equation, such as `x' = -k*x`.")
+        if statement.form is Form.DOSE:
+            raise statement.left.error("A dose goes into a state, which needs an equation such as `x' = -k*x`.")
     return observations[0]
 
 

@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from intervals._support import InputError, TraceError, listing, suggestion
+from intervals._support import Bools, Floats, InputError, Ints, TraceError, listing, suggestion
 from intervals.expression import Program, named, names_in
-from intervals.ode import Output, System, error_at
+from intervals.ode import TIME, Output, System, error_at
 from robustfit.models.context import Context, classify, complete_rows, require_defined, stem
+from robustfit.models.ode.dosing_tables import check_dosing_table, run_reader
 from robustfit.models.ode.model import Equations, ODEModel, Samples
+from robustfit.models.ode.runs import RunReader, constant_within, split_runs
 from robustfit.models.ode.source import ODE
 from robustfit.tables import Table
 
@@ -21,7 +23,8 @@ def ode_model(model: System | ODE, context: Context) -> ODEModel:
     if not system.outputs:
         system = replace(system, outputs=_outputs_by_name(system, table))
         notes.append(f"The model has no '~' line, so {listing([o.name for o in system.outputs])} was read as observed.")
-    clock = _time_column(system, table)
+    clock = _time_column(system, context)
+    system = replace(_with_time_for(clock, system), clock=clock)
     observed = {name: _observed_column(name, output, table) for output in system.outputs for name in _read_by(output)}
     names = classify([*observed.values(), clock, *system.parameters], context)
     covariates = {name: names.columns[name] for name in system.parameters if name in names.columns}
@@ -29,7 +32,23 @@ def ode_model(model: System | ODE, context: Context) -> ODEModel:
     if not names.parameters:
         raise InputError("The model has no parameter to fit. Give an unknown rate a name, or write `x(0) = ?`.")
 
+    seen = np.any([~np.isnan(table.numbers(own)) for own in observed.values()], axis=0)
+    seen &= True if context.usable is None else context.usable
+    reader = run_reader(system, covariates, seen, context)
+    _check_covariates(system, dict(reader.spellings), list(observed.values()))
+    steady = [graph for at, dose in enumerate(system.doses) if at not in reader.triggers for graph in dose.graphs]
+    used = names_in([*system.rates, *system.initial, *(output.value for output in system.outputs), *steady])
+    used += equations.function.parameters if equations.function else ()
+    covariates = {name: own for name, own in covariates.items() if name in used}
     predictors = {own: table.numbers(own) for own in (clock, *covariates.values())}
+    records = {own: table.numbers(own) for own in (*reader.sources, *observed.values())} | predictors
+    members = _members_of_runs(reader, records, context)
+    if reader.experiment is not None:
+        filled = {own: constant_within(records[own], members) for own in covariates.values()}
+        records |= filled
+        predictors |= filled | {reader.experiment: table.labels(reader.experiment).values}
+    within = np.sort(np.concatenate([np.empty(0, dtype=np.int64), *members.values()]))
+    notes += check_dosing_table(reader, records, within, seen, table)
     rows, responses, raw = [], [], []
     for output in system.outputs:
         own = {name: table.numbers(observed[name]) for name in _read_by(output)}
@@ -40,11 +59,36 @@ def ode_model(model: System | ODE, context: Context) -> ODEModel:
     samples = Samples.of(predictors, rows, responses, raw)
     system.check_times(samples.columns[clock], samples.rows)
 
-    system = replace(system, clock=clock)
-    bound = ODEModel(replace(equations, system=system, covariates=covariates), samples)
-    bound.sources = tuple(dict.fromkeys([*predictors, *observed.values()]))
+    runs = {code: reader.read(records, own, code) for code, own in members.items()}
+    forced = bool(system.doses or system.inputs or reader.experiment)
+    equations = replace(equations, system=system, covariates=covariates)
+    bound = ODEModel(replace(equations, reader=reader, runs=runs) if forced else equations, samples)
+    bound.sources = tuple(dict.fromkeys([*predictors, *observed.values(), *reader.sources]))
     bound.notes = (*notes, *names.notes, *_doubts(system, bound, context))
+    bound.unobserved = within[(_acting(reader, records) & ~seen)[within]]
     return bound
+
+
+def _members_of_runs(reader: RunReader, records: dict[str, Floats], context: Context) -> dict[int, Ints]:
+    """Return the rows of each run. A dose counts even in a row whose observation is left out."""
+    scope = np.ones(len(context.table), dtype=bool) if context.scope is None else context.scope
+    codes = np.zeros(len(scope)) if reader.experiment is None else context.table.labels(reader.experiment).values
+    if (lost := scope & np.isnan(codes) & reader.dosing(records)).any():
+        raise InputError(f"Row {lost.argmax() + 1} gives a dose, but its '{reader.experiment}' is empty. Fill it in.")
+    return split_runs(codes, np.flatnonzero(scope & ~np.isnan(codes)))
+
+
+def _acting(reader: RunReader, records: dict[str, Floats]) -> Bools:
+    """Find the rows that give a dose or the value of an input."""
+    timed = ~np.isnan(records[reader.system.clock])
+    inputs = [timed & ~np.isnan(records[reader.spellings[measured.column]]) for measured in reader.system.inputs]
+    return np.any([reader.dosing(records), *inputs], axis=0)
+
+
+def _with_time_for(clock: str, system: System) -> System:
+    """Read the name of the column of times as t, as in `at TIME + lag`."""
+    aliases = [name for name in system.parameters if name == clock and name not in names_in(system.initial)]
+    return system.fix(dict.fromkeys(aliases, named(TIME)))
 
 
 def _equations(model: System | ODE) -> Equations:
@@ -69,8 +113,13 @@ def _outputs_by_name(system: System, table: Table) -> tuple[Output, ...]:
     return outputs
 
 
-def _time_column(system: System, table: Table) -> str:
+def _time_column(system: System, context: Context) -> str:
+    table = context.table
     if (own := table.find(system.clock)) is not None:
+        return own
+    # A table of doses has a customary name for it.
+    customary = system.doses or system.inputs or context.experiment or "TIME" in table.names
+    if system.clock == TIME and customary and (own := table.find("time")) is not None:
         return own
     observed = names_in([output.observed for output in system.outputs])
     others = [name for name in table.names if name not in observed] or ["time"]
@@ -103,12 +152,21 @@ def _check_covariates(system: System, covariates: dict[str, str], observed: Sequ
 
 def _doubts(system: System, model: ODEModel, context: Context) -> list[str]:
     """Tell of names whose reading the user may not expect."""
-    notes = [
-        f"The column '{own}' stands in the equations, so each of its {count} values was taken as a separate "
-        "experiment, in which it is constant from the start. Write an input that varies with time as a formula of t."
-        for name, own in model.equations.covariates.items()
-        if name in model.equations.driving and (count := len(np.unique(model.predictors[own]))) > 1
-    ]
+    equations, notes = model.equations, []
+    mend = "For doses write `{state} += {name}`, and for an input that varies with time `{name}(t)` or `hold({name})`."
+    codes = model.predictors[equations.experiment] if equations.experiment else np.zeros(len(model.rows))
+    for name, own in equations.covariates.items():
+        pairs = np.unique(np.column_stack([codes, model.predictors[own]]), axis=0)
+        if name not in equations.driving or not len(changing := pairs[1:, 0][np.diff(pairs[:, 0]) == 0]):
+            continue
+        if equations.reader is None or equations.experiment is None:
+            found = f"stands in the equations, so each of its {len(pairs)} values was"
+        else:
+            found = f"changes along the run{equations.reader.name_of(int(changing[0]))}, but each of its values was"
+        notes.append(
+            f"The column '{own}' {found} taken as a separate experiment, in which it is constant from the start. "
+            + mend.format(state=system.states[0], name=name)
+        )
     numbered = {stem(state) for state in system.states if stem(state) != state}
     in_rates = names_in(system.rates)
     return notes + [

@@ -13,10 +13,11 @@ import numpy as np
 from intervals._jit import bare_jit, helper
 from intervals._support import Floats, Ints
 from intervals.expression import operate
-from intervals.ode import inline_next_stop, inline_pass_events
+from intervals.ode import inline_is_due, inline_next_stop, inline_pass_event, inline_shift_event
 
 _STAGES = 12
 _MAX_STEPS = 50_000
+_STEPS_PER_EVENT = 200
 _ERROR_AT_JUMP = 1e8
 # Beyond this, squares overflow, and fast growth would be taken for stiffness.
 BLOWN_UP = 1e120
@@ -56,7 +57,7 @@ class Starts(NamedTuple):
     floors: Floats
     """An error is measured against the state's size, plus this share of the largest size of any state so far."""
     events: Floats
-    """The time of each event."""
+    """The timetables."""
 
 
 class ExplicitWorkspace(NamedTuple):
@@ -123,34 +124,48 @@ def _error(setup: ExplicitSetup, work: ExplicitWorkspace, floors: Floats, peak: 
 
 
 @helper
-def _accept(setup: ExplicitSetup, work: ExplicitWorkspace, events: Floats, t: float) -> None:
-    """Go on from the states in the registers, after any event that is due."""
+def _accept(work: ExplicitWorkspace) -> None:
+    """Go on from the states in the registers, whose rates are the last slopes."""
     file, x, slopes = work
     for i in range(len(x)):
         x[i], slopes[0, i] = file[1 + i], slopes[_STAGES, i]
-    if inline_pass_events(file, len(x), events, t):
-        evaluate(setup.code, setup.rates, file, slopes, 0)
+
+
+@helper
+def _pass(setup: ExplicitSetup, work: ExplicitWorkspace, event: Floats) -> None:
+    """Go on from the other side of an event."""
+    inline_pass_event(work.file, len(work.states), event)
+    evaluate(setup.code, setup.rates, work.file, work.slopes, _STAGES)
+    inline_shift_event(work.file, event, work.slopes[0], work.slopes[_STAGES])
+    evaluate(setup.code, setup.rates, work.file, work.slopes, _STAGES)
+    _accept(work)
 
 
 @helper
 def _follow(
-    setup: ExplicitSetup, work: ExplicitWorkspace, floors: Floats, events: Floats, times: Floats, out: Floats
+    setup: ExplicitSetup, work: ExplicitWorkspace, floors: Floats, events: Floats, stops: Floats, out: Floats
 ) -> int:
     """Integrate from the registers' time and states."""
-    x, t = work.states, work.file[0]
+    x, t, times, ranks = work.states, work.file[0], stops[0], stops[1]
     evaluate(setup.code, setup.rates, work.file, work.slopes, _STAGES)
-    _accept(setup, work, events, math.nan)
+    _accept(work)
     shortest, wanted = 4e-15 * max(abs(times[-1]), abs(t)), 1e-3 * (times[-1] - t)
     longest = (times[-1] - t) / setup.fewest_steps
-    peak, streak, done = 0.0, 0, 0
-    for _ in range(_MAX_STEPS + 4 * len(times)):
-        while times[done] <= t:
+    peak, streak, done, passed = 0.0, 0, 0, np.int64(0)
+    for _ in range(_MAX_STEPS + 4 * len(times) + _STEPS_PER_EVENT * len(events)):
+        while True:
+            if inline_is_due(events, passed, t, times[done], ranks[done]):
+                _pass(setup, work, events[passed])
+                passed += 1
+                continue
+            if times[done] > t:
+                break
             for i in range(len(x)):
                 out[done, i] = x[i]
             done += 1
             if done == len(times):
                 return Outcome.DONE.value
-        stop = inline_next_stop(events, t, times[done])
+        stop = inline_next_stop(events, passed, times[done])
         for i in range(setup.principal):
             peak = max(peak, abs(x[i]))
         if peak > BLOWN_UP:
@@ -169,26 +184,26 @@ def _follow(
         streak = streak + 1 if stiffness > _STABILITY_LIMIT else max(0, streak - 1)
         if streak > _STIFF_STREAK and times[-1] - t > _STIFF_STEPS_LEFT * wanted:
             return Outcome.STIFF.value
-        _accept(setup, work, events, t)
+        _accept(work)
     return Outcome.FAILED.value
 
 
 @bare_jit
 def _integrate(
-    setup: ExplicitSetup, work: ExplicitWorkspace, starts: Starts, times: Floats, out: Floats, outcomes: Ints
+    setup: ExplicitSetup, work: ExplicitWorkspace, starts: Starts, stops: Floats, out: Floats, outcomes: Ints
 ) -> None:
     for member in range(len(outcomes)):
         for i in range(starts.registers.shape[1]):
             work.file[i] = starts.registers[member, i]
-        outcomes[member] = _follow(setup, work, starts.floors[member], starts.events[member], times, out[member])
+        outcomes[member] = _follow(setup, work, starts.floors[member], starts.events[member], stops, out[member])
 
 
-def integrate(setup: ExplicitSetup, starts: Starts, times: Floats, out: Floats) -> Ints:
-    """Integrate from each start to ascending times, and return each `Outcome`.
+def integrate(setup: ExplicitSetup, starts: Starts, stops: Floats, out: Floats) -> Ints:
+    """Integrate from each start to `stops`, a row of ascending times over one of ranks, and return each `Outcome`.
 
     `out` (k, times, states) is left as it is from where an integration stops.
     """
     n, outcomes = len(setup.rates), np.empty(len(out), dtype=np.int64)
     work = ExplicitWorkspace(np.empty(setup.registers), np.empty(n), np.empty((_STAGES + 1, n)))
-    _integrate(setup, work, starts, times, out, outcomes)
+    _integrate(setup, work, starts, stops, out, outcomes)
     return outcomes

@@ -14,7 +14,7 @@ from intervals._jit import bare_jit, helper
 from intervals._support import Bools, Floats, Ints
 from intervals.arithmetic import Op
 from intervals.expression import operate
-from intervals.ode import inline_next_stop, inline_pass_events
+from intervals.ode import WHEN, inline_is_due, inline_next_stop, inline_pass_event
 from robustfit.models.ode.explicit import BLOWN_UP
 
 _STAGES = 6
@@ -183,26 +183,51 @@ def _try_step(setup: ImplicitSetup, work: ImplicitWorkspace, t: float, h: float)
 
 
 @helper
-def _follow(setup: ImplicitSetup, work: ImplicitWorkspace, events: Floats, times: Floats, out: Floats) -> int:
+def _pass(setup: ImplicitSetup, work: ImplicitWorkspace, events: Floats, index: int) -> None:
+    """Carry out an event in all lanes at the first one's time, and allow to first order for each lane's own time."""
+    file, before, (n, lanes) = work.file, work.stages[0], work.states.shape
+    _run(setup.code, setup.for_rates, file)
+    for lane in range(lanes):
+        for i in range(n):
+            before[i, lane] = file[setup.rates[i], lane]
+        inline_pass_event(file[:, lane], n, events[lane, index])
+    _run(setup.code, setup.for_rates, file)
+    for lane in range(lanes):
+        delay = events[lane, index, WHEN] - events[0, index, WHEN]
+        for i in range(n):
+            change = (before[i, lane] - file[setup.rates[i], lane]) * delay if delay != 0 else 0.0
+            work.states[i, lane] = file[1 + i, lane] + change
+        for i in range(n):
+            file[1 + i, lane] = work.states[i, lane]
+
+
+@helper
+def _follow(setup: ImplicitSetup, work: ImplicitWorkspace, events: Floats, stops: Floats, out: Floats) -> int:
     """Integrate from the registers' time and states for as far as can be, and return the number of steps tried."""
     file, x, (n, lanes) = work.file, work.states, work.states.shape
-    t, done, moved = file[0, 0], 0, True
+    t, done, moved, passed, times, ranks = file[0, 0], 0, True, np.int64(0), stops[0], stops[1]
     shortest, wanted = 4e-15 * max(abs(times[-1]), abs(t)), 1e-4 * (times[-1] - t)
-    longest, limit = (times[-1] - t) / setup.fewest_steps, setup.most_steps + 4 * len(times)
+    longest, limit = (times[-1] - t) / setup.fewest_steps, setup.most_steps + 4 * (len(times) + events.shape[1])
     for step in range(limit):
         if moved:
             for i in range(n):
                 work.peaks[i] = max(work.peaks[i] if step else 0.0, abs(file[1 + i, 0]))
                 for lane in range(lanes):
                     x[i, lane] = file[1 + i, lane]
-        while times[done] <= t:
+        while True:
+            if inline_is_due(events[0], passed, t, times[done], ranks[done]):
+                _pass(setup, work, events, passed)
+                passed += 1
+                continue
+            if times[done] > t:
+                break
             for lane in range(lanes):
                 for i in range(n):
                     out[lane, done, i] = x[i, lane]
             done += 1
             if done == len(times):
                 return step
-        stop = inline_next_stop(events, t, times[done])
+        stop = inline_next_stop(events[0], passed, times[done])
         h = min(max(wanted, shortest), longest, stop - t)
         error = _try_step(setup, work, t, h)
         factor = min(6.0, max(0.1, 0.9 * error**-0.25)) if error >= 0 else 0.1
@@ -213,26 +238,24 @@ def _follow(setup: ImplicitSetup, work: ImplicitWorkspace, events: Floats, times
             wanted = h * factor
             continue
         t, wanted = (stop, max(wanted, h * factor)) if h == stop - t else (min(t + h, stop), h * factor)
-        for lane in range(lanes if t == stop and len(events) else 0):
-            inline_pass_events(file[:, lane], n, events, t)
     return limit
 
 
 @bare_jit
 def _integrate(
-    setup: ImplicitSetup, work: ImplicitWorkspace, registers: Floats, events: Floats, times: Floats, out: Floats
+    setup: ImplicitSetup, work: ImplicitWorkspace, registers: Floats, events: Floats, stops: Floats, out: Floats
 ) -> int:
     steps = 0
     for member in range(len(registers)):
         for lane in range(registers.shape[1]):
             for i in range(registers.shape[2]):
                 work.file[i, lane] = registers[member, lane, i]
-        steps += _follow(setup, work, events[member], times, out[member])
+        steps += _follow(setup, work, events[member], stops, out[member])
     return steps
 
 
-def integrate(setup: ImplicitSetup, registers: Floats, events: Floats, times: Floats, out: Floats) -> int:
-    """Integrate from `registers` (k, lanes, inputs) to ascending times, and return the number of steps tried.
+def integrate(setup: ImplicitSetup, registers: Floats, events: Floats, stops: Floats, out: Floats) -> int:
+    """Integrate from `registers` (k, lanes, inputs), with a timetable for each lane, and count the steps tried.
 
     `out` (k, lanes, times, states) is left as it is from where an integration stops.
     """
@@ -240,5 +263,5 @@ def integrate(setup: ImplicitSetup, registers: Floats, events: Floats, times: Fl
     shapes = (setup.registers,), (n,), (_STAGES, n), (n, n + 1)
     file, states, stages, matrix = (np.empty((*shape, lanes)) for shape in shapes)
     return _integrate(
-        setup, ImplicitWorkspace(file, states, stages, matrix, np.empty(n)), registers, events, times, out
+        setup, ImplicitWorkspace(file, states, stages, matrix, np.empty(n)), registers, events, stops, out
     )

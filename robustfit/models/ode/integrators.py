@@ -2,15 +2,28 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from intervals._support import Floats, InputError
-from intervals.expression import Program, names_in
-from intervals.ode import TIME, Events, RightHandSide, System, next_stop, pass_events
+from intervals.expression import ONE, Program, jacobian, names_in
+from intervals.ode import (
+    TIME,
+    Events,
+    RightHandSide,
+    System,
+    Timetables,
+    is_due,
+    next_stop,
+    pass_event,
+    shift_event,
+    with_inflows,
+)
 from robustfit.models.interruption import check_time, portions
 from robustfit.models.ode import explicit
+from robustfit.models.ode.courses import Course
 from robustfit.models.ode.explicit import ExplicitSetup, Outcome, Starts
 from robustfit.models.ode.rate_code import RateCode, Values, columns
 
@@ -28,9 +41,11 @@ class GraphIntegrator:
     """Solves a system together with its sensitivities to the parameters in `varied`."""
 
     def __init__(self, system: System, varied: Sequence[str] = ()) -> None:
-        self._varied, self._start, self._principal = tuple(varied), system.start, len(system.states)
+        system = with_inflows(system)
+        self._varied, self._principal = tuple(varied), len(system.states)
         system = system.with_sensitivities(varied)
         events = Events(system, movable=True)
+        self.timetables = partial(Timetables, system, events, varied=self._varied)
         self.states, self._size = system.states, len(system.states)
         self._listing = RateCode(system, events, events.rates)
         self._setup = ExplicitSetup(
@@ -43,16 +58,16 @@ class GraphIntegrator:
             tableau=explicit.tableau(),
         )
 
-    def __call__(self, values: Values, count: int, times: Floats) -> Floats:
-        """Return states, then sensitivities, at ascending times: (count, times, states); NaN from where one fails."""
-        registers, event_times = self._listing.at_start(values, count)
-        starts = Starts(registers, self._floors(values, count), event_times)
-        out = np.full((count, len(times), self._size), np.nan)
+    def __call__(self, values: Values, count: int, course: Course, stops: Floats) -> Floats:
+        """Return states, then sensitivities, at the stops: (count, stops, states); NaN from where one fails."""
+        events = course.timetables(self)(values, count)
+        starts = Starts(self._listing.at_start(values, count), self._floors(values, count), events)
+        out = np.full((count, stops.shape[1], self._size), np.nan)
         outcomes = np.empty(count, dtype=np.int64)
         for part in portions(count):
-            outcomes[part] = explicit.integrate(self._setup, Starts(*(rows[part] for rows in starts)), times, out[part])
+            outcomes[part] = explicit.integrate(self._setup, Starts(*(rows[part] for rows in starts)), stops, out[part])
         for member in np.flatnonzero(outcomes == Outcome.STIFF):
-            out[member] = self._solve_stiff(Starts(*(rows[member] for rows in starts)), times)
+            out[member] = self._solve_stiff(Starts(*(rows[member] for rows in starts)), stops)
         return out
 
     def _floors(self, values: Values, count: int) -> Floats:
@@ -61,8 +76,8 @@ class GraphIntegrator:
         floors[:, 0] = _STATE_FLOOR
         return np.repeat(floors, self._principal, axis=1)
 
-    def _solve_stiff(self, start: Starts, times: Floats) -> Floats:
-        (inputs, floors, event_times), setup = start, self._setup
+    def _solve_stiff(self, start: Starts, stops: Floats) -> Floats:
+        (inputs, floors, events), setup = start, self._setup
         file, rates, n = np.resize(inputs, setup.registers), np.empty((1, self._size)), self._size
 
         def evaluate(x: Floats, t: float) -> Any:
@@ -71,42 +86,35 @@ class GraphIntegrator:
             explicit.evaluate(setup.code, setup.rates, file, rates, 0)
             return rates[0]
 
-        out, x = np.full((len(times), n), np.nan), inputs[1 : 1 + n]
-        out[times == self._start], end = x, self._start
-        while end < times[-1]:
-            begin, end = end, next_stop(event_times, end, times[-1])
-            inside = (times > begin) & (times <= end)
-            grid = np.array([begin, *times[inside], end])
-            path = _lsoda(evaluate, x, grid, setup.tolerances, floors, setup.principal, setup.fewest_steps)
-            out[inside], x = path[1:-1], path[-1]
-            pass_events(file, n, event_times, end)
-        return out
+        accuracy = setup.tolerances, floors, setup.principal, setup.fewest_steps
+        return _between_events(evaluate, file, events, stops, accuracy)
 
 
 class FunctionIntegrator:
     """Solves a system whose right-hand side cannot be traced."""
 
     def __init__(self, outline: System, rhs: RightHandSide) -> None:
-        self._initial, self._start, self._rhs = Program(outline.initial), outline.start, rhs
-        self.states = outline.states
+        system = with_inflows(outline)
+        self._initial, self._start, self._rhs = Program(system.initial), system.start, rhs
+        self.states, self._inflows = system.states, np.array(jacobian(system.rates, system.states), dtype=object) == ONE
+        self.timetables = partial(Timetables, system, Events(system))
 
-    def __call__(self, values: Values, count: int, times: Floats) -> Floats:
-        """Return the states at ascending times, as `GraphIntegrator` does."""
-        initial = columns(0.0, self._initial(values), count)[:, 1:]
+    def __call__(self, values: Values, count: int, course: Course, stops: Floats) -> Floats:
+        """Return the states at the stops, as `GraphIntegrator` does."""
+        files, n = columns(self._start, self._initial(values), count), len(self.states)
         parameters = columns(0.0, [values[name] for name in self._rhs.parameters], count)[:, 1:]
-        grid, n = np.array([self._start, *times]), initial.shape[1]
-        tolerances, floors = np.full(n, PRECISION), np.full(n, _STATE_FLOOR)
+        accuracy = np.full(n, PRECISION), np.full(n, _STATE_FLOOR), n, STEPS_UNDER_INPUT
         paths = [
-            _lsoda(self._rates(p), x, grid, tolerances, floors, n, STEPS_UNDER_INPUT)
-            for x, p in zip(initial, parameters, strict=True)
+            _between_events(self._rates(p), file, events, stops, accuracy)
+            for file, p, events in zip(files, parameters, course.timetables(self)(values, count), strict=True)
         ]
-        return np.reshape(paths, (count, len(grid), n))[:, 1:]
+        return np.reshape(paths, (count, stops.shape[1], n))
 
     def _rates(self, parameters: Floats) -> Rates:
         def evaluate(x: Floats, t: float) -> Floats:
             check_time()
             try:
-                rates = np.asarray(self._rhs(t, x, parameters), dtype=np.float64).ravel()
+                rates = np.asarray(self._rhs(t, x[: len(self._rhs.states)], parameters), dtype=np.float64).ravel()
             except (ArithmeticError, ValueError):
                 return np.full(len(x), np.nan)
             except Exception as error:
@@ -115,9 +123,33 @@ class FunctionIntegrator:
                     "If it takes its parameters as one vector, name them, as in params=['a', 'b']."
                 ) from error
             self._rhs.check_count(len(rates))
-            return rates
+            return rates if len(rates) == len(x) else np.pad(rates, (0, len(x) - len(rates))) + self._inflows @ x
 
         return evaluate
+
+
+def _between_events(
+    rates: Rates, file: Floats, events: Floats, stops: Floats, accuracy: tuple[Floats, Floats, int, int]
+) -> Floats:
+    """Run LSODA from each event to the next. `file` has the registers, and `accuracy` the last arguments of `_lsoda`."""
+    (times, ranks), n = stops, len(accuracy[0])
+    out, t, x = np.full((len(times), n), np.nan), file[0], file[1 : 1 + n].copy()
+    passed = done = 0
+    while done < len(times):
+        if is_due(events, passed, t, times[done], ranks[done]):
+            before = rates(x, t).copy()
+            file[1 : 1 + n] = x
+            pass_event(file, n, events[passed])
+            shift_event(file, events[passed], before, rates(file[1 : 1 + n].copy(), t))
+            x, passed = file[1 : 1 + n].copy(), passed + 1
+        elif times[done] <= t:
+            out[done], done = x, done + 1
+        else:
+            end = next_stop(events, passed, times[-1])
+            inside = slice(done, int(np.searchsorted(times, end)))
+            path = _lsoda(rates, x, np.array([t, *times[inside], end]), *accuracy)
+            out[inside], x, t, done = path[1:-1], path[-1], end, inside.stop
+    return out
 
 
 def _lsoda(
@@ -126,6 +158,8 @@ def _lsoda(
     """Return the solution at the ascending times of a grid, the first of which is its start."""
     from scipy.integrate import ODEintWarning, odeint
 
+    # LSODA refuses a first step that is lost in the rounding of the time.
+    grid = np.where(grid - grid[0] > 1e-15 * abs(grid[0]), grid, grid[0])
     span = grid[-1] - grid[0]
     if span == 0 or not np.isfinite(x).all():
         return np.tile(x, (len(grid), 1))

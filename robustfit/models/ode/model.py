@@ -12,21 +12,23 @@ import numpy as np
 
 from intervals._support import Floats, InputError, Ints
 from intervals.arithmetic import Op
-from intervals.expression import ONE, ZERO, Program, apply, depending_on, named, substitute, topological
-from intervals.ode import TIME, Observer, Reading, RightHandSide, System, private
+from intervals.expression import ONE, ZERO, Node, Program, apply, depending_on, named, names_in, substitute, topological
+from intervals.ode import RANK, TIME, Events, Reading, RightHandSide, System, check_doses, observer_of, private
 from intervals.results import EnclosureMethod
 from robustfit.models.base import Model, Subset
 from robustfit.models.differences import difference_jacobian
 from robustfit.models.enclosures import RowEnclosures
 from robustfit.models.graph_model import Equation
 from robustfit.models.magnitudes import Magnitudes, typical_size
+from robustfit.models.ode.courses import Course, SharedSolution
 from robustfit.models.ode.integrators import PRECISION, SENSITIVITY_PRECISION, FunctionIntegrator, GraphIntegrator
 from robustfit.models.ode.rows import JoinedRows
+from robustfit.models.ode.runs import Run, RunReader, new_runs, split_runs
 
 # With no more rows than this, it costs more to pick out a subset's times than to stop at them all.
 _FEW_ROWS = 64
 
-_Solve = Callable[[Mapping[str, Any], int, Floats], Floats]
+_Solve = Callable[[Mapping[str, Any], int, Course, Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Samples:
     rows: Ints
     output: Ints
     columns: Mapping[str, Floats]
-    """The time and the covariates, by the table's names."""
+    """The time, the covariates and the number of the experiment, by the table's names."""
     response: Floats
     raw: Sequence[Mapping[str, Floats]]
     """For each output, the columns on the left of its '~', for its own values only."""
@@ -64,11 +66,28 @@ class Equations:
     function: RightHandSide | None = None
     """Takes the place of the system's rates where it could not be traced, for the reason in `refusal`."""
     refusal: str = ""
+    reader: RunReader | None = None
+    runs: Mapping[int, Run] = field(default_factory=dict)
+    """By the number of their experiment. Without any, the system's own doses are all."""
     _solvers: dict[tuple[str, ...], _Integration] = field(default_factory=dict, init=False)
+    _courses: dict[Any, Course] = field(default_factory=dict, init=False)
+
+    @property
+    def experiment(self) -> str | None:
+        return self.reader and self.reader.experiment
+
+    def course(self, run: Run, conditions: Mapping[str, float]) -> Course:
+        """Return a run under some values of the covariates."""
+        key = (run if run.doses or run.inputs else None, *(conditions.items() if run.doses else ()))
+        if key not in self._courses:
+            doses = tuple(dose.given({**self.held, **conditions}, self.system.start) for dose in run.doses)
+            self._courses[key] = Course(replace(self.system, doses=doses, inputs=run.inputs))
+        return self._courses[key]
 
     @cached_property
     def free(self) -> tuple[str, ...]:
-        return tuple(name for name in self.system.parameters if name not in {*self.covariates, *self.held})
+        known = {*self.covariates, *self.held, *(self.reader.spellings if self.reader else ())}
+        return tuple(name for name in self.system.parameters if name not in known)
 
     @cached_property
     def driving(self) -> set[str]:
@@ -77,8 +96,8 @@ class Equations:
 
     @cached_property
     def differentiable(self) -> bool:
-        """Whether the sensitivity equations hold. They miss the effect of moving a jump in the rates."""
-        order = topological(self.system.rates)
+        """Whether the sensitivity equations hold. They miss the effect of moving a jump that is no event."""
+        order = topological(Events(self.system, movable=True).rates)
         movable = depending_on(order, [*self.system.states, *self.free])
         return self.function is None and not any(node.op is Op.STEP and node in movable for node in order)
 
@@ -101,23 +120,13 @@ class _Integration(NamedTuple):
 @lru_cache(maxsize=16)
 def _solver(system: System, function: RightHandSide | None, varied: tuple[str, ...]) -> _Integration:
     moving = [name for name in varied if name in system.dynamics().parameters]
-    integrator = FunctionIntegrator(system, function) if function else GraphIntegrator(system, moving)
+    integrator = FunctionIntegrator(system.dynamics(), function) if function else GraphIntegrator(system, moving)
     still = replace(system, states=())
     programs = [
         Program([o.value, *((system if p in moving else still).derivatives([o.value], p)[0] for p in varied)])
         for o in system.outputs
     ]
     return _Integration(integrator, programs, integrator.states)
-
-
-class _SharedSolution(NamedTuple):
-    """The observed values that share the covariates which move the states, and so share one solution."""
-
-    conditions: dict[str, float]
-    members: Ints
-    times: Floats
-    moments: Ints
-    """For each member, the position of its time."""
 
 
 class ODEModel(Model):
@@ -139,7 +148,16 @@ class ODEModel(Model):
         self._columns = {TIME: samples.columns[equations.system.clock]}
         self._columns |= {name: samples.columns[own] for name, own in equations.covariates.items()}
         self._all = np.arange(len(self.rows))
-        self._whole = self._experiments(self._all)
+        if equations.reader is not None:
+            self.optional = (*equations.reader.sources, *self._settled_by_experiment())
+            self.levels = {equations.experiment: equations.reader.labels} if equations.experiment else {}
+        self.solutions = self._shared_solutions()
+        self._owners, self._moments = np.empty((2, len(self.rows)), dtype=np.intp)
+        self._inputs = {measured.name: np.empty(len(self.rows)) for measured in equations.system.inputs}
+        for index, (course, _, members, _, moments) in enumerate(self.solutions):
+            self._owners[members], self._moments[members] = index, moments
+            for measured in course.system.inputs:
+                self._inputs[measured.name][members] = measured.at(self._columns[TIME][members])
 
     @property
     def slope_precision(self) -> float:
@@ -165,15 +183,33 @@ class ODEModel(Model):
         return found[..., 0], found[..., 1:]
 
     def at(self, columns: Mapping[str, np.ndarray]) -> Model:
+        """Rows that give doses or inputs of their own replace those of their experiment."""
+        equations, system = self.equations, self.equations.system
+        if equations.reader is not None:
+            runs, columns = new_runs(equations.reader, equations.runs, self.predictors, columns)
+            equations = replace(equations, runs=runs)
+        columns = {name: columns[name] for name in self.predictors}
         rows = np.flatnonzero(np.all([np.isfinite(values) for values in columns.values()], axis=0))
-        system = self.equations.system
         system.check_times(columns[system.clock][rows], rows)
         count = len(system.outputs)
-        return ODEModel(self.equations, Samples.of(columns, [rows] * count, [np.full(len(rows), np.nan)] * count, ()))
+        return ODEModel(equations, Samples.of(columns, [rows] * count, [np.full(len(rows), np.nan)] * count, ()))
+
+    def breaks(self, params: Floats, rows: Ints) -> Floats:
+        """The start if anything is done to the system, and the times at which doses and inputs begin, end or turn."""
+        systems = [self.solutions[index].course.system for index in np.unique(self._owners[rows])]
+        ends = [time for own in systems for dose in own.doses for time in (dose.time, dose.time + dose.duration)]
+        times = [*Program(ends)(dict(zip(self.names, params, strict=True)))]
+        times += [time for own in systems for measured in own.inputs for time in measured.times]
+        start = self.equations.system.start
+        return np.unique([start, *(time for time in times if time >= start)] if times else [])
+
+    def check_box(self, box: Mapping[str, tuple[float, float]]) -> None:
+        for course in dict.fromkeys(solution.course for solution in self.solutions):
+            check_doses(course.system, box)
 
     def fix(self, values: Mapping[str, float]) -> Model:
         model = ODEModel(replace(self.equations, held={**self.equations.held, **values}), self.samples)
-        model.sources, model.notes = self.sources, self.notes
+        model.sources, model.notes, model.unobserved = self.sources, self.notes, self.unobserved
         return model if values else self
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
@@ -189,10 +225,27 @@ class ODEModel(Model):
         ratios += [
             o.value / typical_size(self.response[self.samples.output == i]) for i, o in enumerate(system.outputs)
         ]
+        ratios += self._sizes_of_doses()
         # `Magnitudes` makes the argument of any function about 1.
         balanced = math.prod((apply(Op.TANH, ratio) for ratio in ratios), start=ONE)
-        sizes = Magnitudes(balanced, [*self.names, *system.states], self._columns, np.ones(len(self.rows)))
+        sizes = Magnitudes(
+            balanced, [*self.names, *system.states], self._columns | self._inputs, np.ones(len(self.rows))
+        )
         return np.abs(sizes.draw(rng, count)[:, : len(self.names)])
+
+    def _sizes_of_doses(self) -> list[Node]:
+        """Ratios that are about 1: of an amount to its state, and of a lag or a duration to the wait for a reading."""
+        if not (solution := next((own for own in self.solutions if own.course.system.doses), None)):
+            return []
+        ratios = []
+        for dose in {dose.place: dose for dose in reversed(solution.course.system.doses)}.values():
+            (due,) = substitute([dose.time], dict.fromkeys(self.names, 0))
+            due = due if due.op is Op.CONSTANT else ZERO
+            waits = solution.stops[0] - float(due.value)
+            wait = float(waits[waits > 0][:3].max(initial=0.0)) or 1.0
+            delays = [delay / wait for delay in (dose.time - due, dose.duration) if names_in([delay])]
+            ratios += [dose.amount / named(dose.state), *delays]
+        return ratios
 
     def rough(self, tolerance: float) -> Model:
         from robustfit.models.ode.rough import rough
@@ -203,8 +256,8 @@ class ODEModel(Model):
         if self.equations.function is not None:
             raise InputError(f"A proof needs the equations themselves. {self.equations.refusal}")
         observers, members = [], []
-        for experiment in self._whole:
-            system = self.equations.system.fix({**self.equations.held, **experiment.conditions})
+        for experiment in self.solutions:
+            system = experiment.course.system.fix({**self.equations.held, **experiment.conditions})
             readings = []
             for index, (output, raw) in enumerate(zip(system.outputs, self.samples.raw, strict=True)):
                 own = np.flatnonzero(self.samples.output == index)
@@ -213,9 +266,13 @@ class ODEModel(Model):
                     (observed,) = substitute([output.observed], {name: named(private(name)) for name in raw})
                     columns = {name: values[own[chosen]] for name, values in self._columns.items()}
                     columns |= {private(name): values[chosen] for name, values in raw.items()}
+                    if system.doses:
+                        columns[RANK] = experiment.stops[1, self._moments[own[chosen]]]
                     readings.append(Reading(observed - output.value, columns))
                     members.append(own[chosen])
-            observers.append(Observer(replace(system, parameters=self.names), readings, EnclosureMethod.named(method)))
+            observers.append(
+                observer_of(replace(system, parameters=self.names), readings, EnclosureMethod.named(method))
+            )
         return JoinedRows(observers, np.concatenate(members))
 
     def _by_differences(self, params: Floats, subset: Subset) -> tuple[Floats, Floats]:
@@ -225,19 +282,32 @@ class ODEModel(Model):
         values = self.predict(params, subset)
         return values, difference_jacobian(predict, params, values, self.precision)
 
-    def _experiments(self, rows: Ints) -> list[_SharedSolution]:
-        """Group some observed values; `members` are positions among them."""
-        names = [name for name in self.equations.covariates if name in self.equations.driving]
-        settings, group = np.empty((min(len(rows), 1), 0)), np.zeros(len(rows), dtype=np.intp)
-        if names:
-            table = np.column_stack([self._columns[name][rows] for name in names])
+    def _settled_by_experiment(self) -> list[str]:
+        """The predictors that new rows may leave out, if they are all of one run or name one that was fitted."""
+        return [name for name in self.predictors if name != self.equations.system.clock and self.equations.experiment]
+
+    def _shared_solutions(self) -> list[SharedSolution]:
+        equations, times = self.equations, self._columns[TIME]
+        names = [name for name in equations.covariates if name in equations.driving]
+        codes = self.predictors[equations.experiment] if equations.experiment else np.zeros(len(times))
+        settings, group = np.zeros((min(len(times), 1), 1)), np.zeros(len(times))
+        if names or equations.experiment:
+            table = np.column_stack([codes, *(self._columns[name] for name in names)])
             settings, group = np.unique(table, axis=0, return_inverse=True)
-        experiments = []
-        for index, setting in enumerate(settings.tolist()):
-            members = np.flatnonzero(group == index)
-            times, moments = np.unique(self._columns[TIME][rows[members]], return_inverse=True)
-            experiments.append(_SharedSolution(dict(zip(names, setting, strict=True)), members, times, moments))
-        return experiments
+        solutions, only = [], Run(equations.system.doses)
+        for (code, *setting), members in zip(settings.tolist(), split_runs(group, self._all).values(), strict=True):
+            run, conditions = equations.runs.get(int(code), only), dict(zip(names, setting, strict=True))
+            if equations.reader is not None:
+                equations.reader.check_inputs(run, int(code), times[members], self.rows[members])
+            ranks = self.rows[members] if run.ranked else np.full(len(members), np.inf)
+            course = equations.course(run, conditions)
+            solutions.append(SharedSolution.of(course, conditions, members, times[members], ranks))
+        return solutions
+
+    def _solutions_of(self, rows: Ints) -> list[SharedSolution]:
+        """Return the solutions of some observed values; `members` are positions among them."""
+        parts = split_runs(self._owners[rows], np.arange(len(rows)))
+        return [self.solutions[index].part(members, self._moments[rows[members]]) for index, members in parts.items()]
 
     def _evaluate(self, params: Floats, subset: Subset, varied: tuple[str, ...], solve: _Solve | None = None) -> Floats:
         """Return (k, m, 1 + varied): the predictions, and their derivatives. `solve` replaces the integrator."""
@@ -245,13 +315,15 @@ class ODEModel(Model):
         integrator, programs, names = self.equations.solver(varied)
         values = {**self.equations.held, **dict(zip(self.names, params.T, strict=True))}
         states = np.empty((len(params), len(rows), len(names)))
-        for conditions, members, times, moments in self._whole if rows is self._all else self._experiments(rows):
-            states[:, members] = (solve or integrator)(values | conditions, len(params), times)[:, moments]
+        for course, conditions, members, stops, moments in (
+            self.solutions if rows is self._all else self._solutions_of(rows)
+        ):
+            states[:, members] = (solve or integrator)(values | conditions, len(params), course, stops)[:, moments]
         values |= dict(zip(self.names, params.T[:, :, None], strict=True))
         found = np.empty((len(params), len(rows), 1 + len(varied)))
         for index, program in enumerate(programs):
             own = slice(None) if len(programs) == 1 else np.flatnonzero(self.samples.output[rows] == index)
-            known = {name: column[rows[own]] for name, column in self._columns.items()}
+            known = {name: column[rows[own]] for name, column in (self._columns | self._inputs).items()}
             known |= dict(zip(names, states[:, own].transpose(2, 0, 1), strict=True))
             for place, part in enumerate(program(values | known)):
                 found[:, own, place] = part

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from intervals._support import Floats, Ints
-from intervals.expression import Node, Program, depending_on, named, topological
+from intervals.expression import ONE, Node, Program, depending_on, named, topological
 from intervals.ode import TIME, Events, System
 
 Values = Mapping[str, Any]
 
 
 class RateCode:
-    """Registers hold the time, the states, the switches, the constants, then the rest.
+    """Registers hold the time, the states, the switches and levels, the constants, then the rest.
 
     What stays the same along a solution is computed once, outside the integrator.
     """
@@ -34,16 +34,19 @@ class RateCode:
         self.results: list[Ints] = [np.array([register[node] for node in stage], dtype=np.int64) for stage in stages]
         self.for_first_stage = len(set(steps).intersection(topological(stages[0])))
         slopes, offsets = [s.slope for s in events.switches], [s.offset for s in events.switches]
-        self._inputs = Program([*system.initial, *slopes, *constants, *offsets])
+        # The timetable sets the levels, at the start too.
+        unset = [ONE] * (len(events.names) - len(slopes))
+        self._inputs = Program([*system.initial, *slopes, *unset, *constants, *offsets])
 
-    def at_start(self, values: Values, count: int) -> tuple[Floats, Floats]:
-        """Return for each member the registers up to the last constant, and the time of each event."""
+    def at_start(self, values: Values, count: int) -> Floats:
+        """Return for each member the registers up to the last constant."""
         table, switches = columns(self._start, self._inputs(values), count), len(self._events.switches)
         # The registers of the switches first hold their slopes.
         first, end = 1 + self._size, table.shape[1] - switches
-        own = table[:, first : first + switches]
-        times, own[:] = self._events.timetable(own, table[:, end:])
-        return np.ascontiguousarray(table[:, :end]), times
+        if switches:
+            own = table[:, first : first + switches]
+            own[:] = self._events.at_start(own, table[:, end:])
+        return np.ascontiguousarray(table[:, :end])
 
 
 def columns(first: float, others: Sequence[Any], count: int) -> Floats:

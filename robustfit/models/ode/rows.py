@@ -9,14 +9,14 @@ import numpy as np
 
 from intervals._support import Floats, Ints
 from intervals.expression import Enclosure
-from intervals.ode import Allowance, Observer, RowForms, Screen
+from intervals.ode import Allowance, AnyObserver, Observer, RowForms, Screen
 from intervals.results import EnclosureMethod
 
 
 class JoinedRows:
     """The rows of several experiments, put back in the model's order. `members` gives the place of each in turn."""
 
-    def __init__(self, parts: Sequence[Observer], members: Ints) -> None:
+    def __init__(self, parts: Sequence[AnyObserver], members: Ints) -> None:
         self._parts, self._order, self.count = tuple(parts), np.argsort(members), len(members)
         self.parts, self.members = self._parts, members
         self._members = np.split(members, np.cumsum([part.count for part in parts])[:-1])
@@ -26,12 +26,13 @@ class JoinedRows:
 
     @property
     def screened(self) -> bool:
-        """Whether `forms` is worth using: a system is nonlinear, and no method of enclosure was asked for."""
-        return any(not part.flow.linear and part.flow.method is EnclosureMethod.AUTO for part in self._parts)
+        """Whether `forms` is worth using: a system is nonlinear, no dose moves, and no method was asked for."""
+        flows = [part.flow for part in self._parts if isinstance(part, Observer)]
+        return len(flows) == len(self._parts) and any(not f.linear and f.method is EnclosureMethod.AUTO for f in flows)
 
     @cached_property
     def _screens(self) -> list[Screen]:
-        return [Screen(part) for part in self._parts]
+        return [Screen(part) for part in self._parts if isinstance(part, Observer)]
 
     def enclose(self, lo: Floats, hi: Floats, order: int) -> Enclosure:
         """See `RowEnclosures.enclose`."""

@@ -22,7 +22,8 @@ class ODE:
     `x0` holds the initial values, in a sequence or by the name of each state. Each is a number, a formula of parameters
     as text, or "?" for an unknown. `outputs` maps each observed column to a formula of the states, or is lines such as
     "y ~ x2/V"; without it, a column that bears a state's name observes that state. `params` names the parameters of a
-    function that takes them as one vector. `start` is the time of the initial values.
+    function that takes them as one vector. `start` is the time of the initial values. `doses` is lines such as
+    "x1 += 100 at 0, 24".
     """
 
     def __init__(
@@ -32,9 +33,12 @@ class ODE:
         outputs: Mapping[str, str] | str | None = None,
         params: Sequence[str] | None = None,
         start: float = 0.0,
+        doses: str | None = None,
     ) -> None:
         if not callable(rhs):
             raise InputError("The right-hand side must be a function. Equations as text need no `ODE` around them.")
+        if not isinstance(doses, str | None):
+            raise InputError(f'doses must be text such as "x1 += 100 at 0, 24", not {doses!r}.')
         values = list(x0.values() if isinstance(x0, Mapping) else np.atleast_1d(np.array(x0, dtype=object)))
         self.rhs = RightHandSide(rhs, list(x0) if isinstance(x0, Mapping) else len(values), params)
         given = dict(zip(self.rhs.states, values, strict=True))
@@ -45,7 +49,7 @@ class ODE:
             outputs = "\n".join(f"`{column}` ~ {formula}" for column, formula in outputs.items())
         lines = [f"`{x}`({float(start)!r}) = {value}" for x, value in given.items() if isinstance(value, str)]
         # The parser checks the initial values and outputs; the rates that it is given only declare the states.
-        text = "\n".join([outputs or "", *lines, *(f"`{state}`' = 0" for state in given)]).strip()
+        text = "\n".join([outputs or "", doses or "", *lines, *(f"`{state}`' = 0" for state in given)]).strip()
         known = {state: constant(value) for state, value in given.items() if not isinstance(value, str)}
         outline = parse_system(text, known, float(start))
         parameters = dict.fromkeys([*self.rhs.parameters, *names_in(outline.initial), *outline.parameters])
