@@ -76,6 +76,7 @@ class IdentifyKeywords(SearchKeywords, total=False):
         sigma: Each row's standard deviation, as a column's name, a number or an array.
         weights: Each row's weight, likewise.
         per: {parameter: column} for parameters that take a value in each group of that column, as `Vm[state]` does.
+        experiment: For differential equations, the column whose values are separate runs, each with its own doses.
         absolute_sigma: Take sigma as the true noise, instead of scaling it to the residuals.
     """
 
@@ -85,4 +86,5 @@ class IdentifyKeywords(SearchKeywords, total=False):
     sigma: PerRow | None
     weights: PerRow | None
     per: Mapping[str, str] | None
+    experiment: str | None
     absolute_sigma: bool | None

@@ -37,6 +37,10 @@ def good_calls(method: MethodName, column: str | None) -> None:
     rf.fit("y ~ a*x + b", "data.csv", constraints=["a >= b", lambda a: a - 1], constraint_tol=1e-9)
     rf.feasible("y ~ a*x + b", "data.csv", (0, 5), error=0.1, constraints="a >= b")
     rf.identify("y ~ a*b*x", constraints="a = 2*b")
+    dosed = rf.fit(rf.ODE(lambda t, x, k: -k * x, [0], doses="x += AMT"), "data.csv", experiment="ID")
+    assert_type(dosed.unobserved, tuple[int, ...])
+    rf.feasible("model.ode", "data.csv", (0, 5), error=0.1, experiment="ID")
+    rf.identify("model.ode", "data.csv", experiment="ID")
     rf.identify("y ~ a*b*x", "data.csv", sigma="s", xtol=0.1)
     rf.simulate("x' = -k*x; x(0) = 1", x, {"k": (1, 2)}, method="taylor")
 

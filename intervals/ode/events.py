@@ -6,9 +6,9 @@ An integrator stops at each event, so it sees a smooth problem in between and ca
 - A measured input becomes registers too, its *levels*, which change at each of its times.
 - A dose makes a state jump. An infusion is two switches.
 
-`Events` finds them and says when they fall: exactly, as a `Schedule` for the validated integrators, which take the jumps
-from `boluses.py`; or in floats, through `timetable.py`, for those that fit. `moving_doses.py` brings doses whose times
-depend on parameters to known ones.
+`Events` finds them and says when they fall: exactly, as a `Schedule` for the validated integrators, which take the
+jumps from `boluses.py`; or in floats, through `timetable.py`, for those that fit. `moving_doses.py` brings doses whose
+times depend on parameters to known ones.
 """
 
 from collections.abc import Sequence

@@ -70,7 +70,7 @@ class Route(NamedTuple):
     runs: Ints
     offsets: Floats
     reaches: Floats
-    """For a run with a new setting, the largest offset until the next new one. The others keep its powers, and have 0."""
+    """For a run with a new setting, the largest offset until the next new one. The runs between keep its powers."""
 
 
 class Matrices(NamedTuple):

@@ -1,10 +1,10 @@
 """Enclose the readings of a system whose doses begin or end at times that depend on the parameters.
 
 A *mark* is a time at which something happens or is read: a number plus a *shift*, which is a graph of the parameters.
-The order of the marks depends only on where some *axes*, the differences of the shifts, lie among their critical values.
-That cuts the parameters into *cells*. In one cell the order is fixed, and each leg from a mark to the next is crossed on
-a clock of fixed length, with the rates multiplied by true length / fixed length. This *rescaled* system has its events
-at known times, so every integrator takes it, and its sensitivities are the exact ones in a lag.
+The order of the marks depends only on where some *axes*, the differences of the shifts, lie among their critical
+values. That cuts the parameters into *cells*. In one cell the order is fixed, and each leg from a mark to the next is
+crossed on a clock of fixed length, with the rates multiplied by true length / fixed length. This *rescaled* system has
+its events at known times, so every integrator takes it, and its sensitivities are the exact ones in a lag.
 
 On a closed cell, a reading of the rescaled system is the true one, unless a jump falls at the reading's very time: then
 it is the limit from within the cell, and the true value is that of the cell in which the jump comes earlier. So a box

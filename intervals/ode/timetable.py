@@ -46,8 +46,8 @@ def _inflow(state: str) -> str:
 class Timetables:
     """Makes the timetables of one run.
 
-    `compiled` is the system whose registers they address: the result of `with_inflows`, followed by its sensitivities to
-    `varied`. `run` has the doses and the inputs' values.
+    `compiled` is the system whose registers they address: the result of `with_inflows`, followed by its sensitivities
+    to `varied`. `run` has the doses and the inputs' values.
     """
 
     def __init__(self, compiled: System, events: Events, run: System, varied: Sequence[str] = ()) -> None:

@@ -33,6 +33,7 @@ class FeasibleSet(SetResult):
         fewest: Whether `outliers="auto"` proved that every smaller count leaves no parameters.
         outliers: The rows that are outside their bounds at all of them, `proved`, or perhaps at some, `undecided`.
         dropped: The rows that were left out for a missing value. Rows are 0-based positions in the data as given.
+        unobserved: The rows that only give a dose or an input, or that EVID or MDV marks.
         model: The model's text.
         table: The data.
         constraints: Those that the parameters meet as well, each within `constraint_tol`.
@@ -44,6 +45,7 @@ class FeasibleSet(SetResult):
     point: FrozenDict[str, float] | None
     n: int
     dropped: tuple[int, ...]
+    unobserved: tuple[int, ...] = ()
     model: str
     table: Table = field(repr=False)
     constraints: tuple[str, ...] = ()
@@ -65,6 +67,7 @@ class FeasibleSet(SetResult):
             point=self.point,
             outliers=self.outliers.to_dict(),
             dropped=[row + 1 for row in self.dropped],
+            unobserved=[row + 1 for row in self.unobserved],
         )
 
 
@@ -81,6 +84,7 @@ def feasible(
     x: Any = None,
     y: PerRow | None = None,
     per: Mapping[str, str] | None = None,
+    experiment: str | None = None,
     constraints: Constraints | None = None,
     constraint_tol: float | None = None,
     enclosure: Enclosure | None = None,
@@ -98,6 +102,7 @@ def feasible(
         x: For a function, its first argument: an array, or the name of a column of the data.
         y: For a function, the response, likewise.
         per: {parameter: column} for parameters that take a value in each group of that column, as `Vm[state]` does.
+        experiment: For differential equations, the column whose values are separate runs, each with its own doses.
         constraints: What the parameters must meet, such as "ka >= ke" or "a + b = 1; a >= 0".
         constraint_tol: Let each constraint be missed by this much (0).
         enclosure: How differential equations are enclosed: "auto", "muller" or "taylor".
@@ -115,6 +120,7 @@ def feasible(
             per=per,
             constraints=constraints,
             constraint_tol=constraint_tol,
+            experiment=experiment,
         )
         if error is None:
             raise InputError("Give the largest error of a good row, as in error=0.005, or the column that holds it.")
@@ -125,6 +131,7 @@ def _feasible(binding: Binding, outliers: int | str, enclosure: str, settings: S
     model, parameters, errors = binding.problem.model, binding.parameters, binding.noise.limits
     assert errors is not None
     parameters.require_finite("The search for a feasible set")
+    model.check_box(parameters.ranges)
     rows = CurvedRows(model.enclosures(enclosure))
 
     problem = BoundedErrors(
@@ -150,6 +157,7 @@ def _feasible(binding: Binding, outliers: int | str, enclosure: str, settings: S
         constraint_tol=parameters.stated[1],
         n=rows.count,
         dropped=tuple(binding.dropped.tolist()),
+        unobserved=tuple(binding.unobserved.rows.tolist()),
         model=binding.specification.text,
         table=binding.specification.table,
     )

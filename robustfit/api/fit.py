@@ -36,6 +36,7 @@ def fit(
     x: Any = None,
     y: PerRow | None = None,
     per: Mapping[str, str] | None = None,
+    experiment: str | None = None,
     constraints: Constraints | None = None,
     constraint_tol: float | None = None,
     **options: Unpack[FitKeywords],
@@ -59,6 +60,7 @@ def fit(
     x: Any = None,
     y: PerRow | None = None,
     per: Mapping[str, str] | None = None,
+    experiment: str | None = None,
     constraints: Constraints | None = None,
     constraint_tol: float | None = None,
     **options: Unpack[FitKeywords],
@@ -83,6 +85,7 @@ def fit(
     x: Any = None,
     y: PerRow | None = None,
     per: Mapping[str, str] | None = None,
+    experiment: str | None = None,
     constraints: Constraints | None = None,
     constraint_tol: float | None = None,
     **options: Unpack[FitKeywords],
@@ -106,6 +109,7 @@ def fit(
         x: For a function, its first argument: an array, or the name of a column of the data.
         y: For a function, the response, likewise.
         per: {parameter: column} for parameters that take a value in each group of that column, as `Vm[state]` does.
+        experiment: For differential equations, the column whose values are separate runs, each with its own doses.
         constraints: What the parameters must meet, such as "ka >= ke" or "a + b = 1; a >= 0".
         constraint_tol: Let each constraint be missed by this much (0).
 
@@ -126,6 +130,7 @@ def fit(
             sigma=sigma,
             weights=weights,
             per=per,
+            experiment=experiment,
             constraints=constraints,
             constraint_tol=constraint_tol,
         )

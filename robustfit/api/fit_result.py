@@ -200,6 +200,21 @@ class Fit(Result):
         return tuple(self._task.dropped.tolist())
 
     @property
+    def unobserved(self) -> tuple[int, ...]:
+        """The rows that only give a dose or an input, or that EVID or MDV marks. They are not `dropped`."""
+        return tuple(self._task.unobserved.rows.tolist())
+
+    @property
+    def experiment(self) -> str | None:
+        """The column whose values are separate runs of the differential equations."""
+        name = self._task.specification.experiment
+        return None if name is None else self.table.resolve(name)
+
+    def _breaks(self, rows: Ints) -> Floats:
+        """The times at which the curve through some of the observed values may jump or turn."""
+        return self._task.working.model.breaks(self._estimate.params, rows)
+
+    @property
     def response(self) -> Floats:
         """The observed values, after any transformation on the left of the formula."""
         return read_only(self._task.problem.model.response)
@@ -407,7 +422,8 @@ class Fit(Result):
         """Return the predictions at new rows, or at the rows used; for several outputs, a dict with those of each.
 
         Args:
-            new: A table with the predictors' columns, or an array as `x` was given.
+            new: A table with the predictors' columns, or an array as `x` was given. An experiment keeps the doses and
+                inputs that it was fitted with, unless its new rows give their own.
             interval: "confidence" for the band of the curve, or "prediction" for that of a new observation. The result
                 is then a `Band(fitted, lower, upper)`.
             level: The band's confidence.
@@ -434,7 +450,7 @@ class Fit(Result):
     @property
     def notes(self) -> tuple[str, ...]:
         """What was detected while the data were read."""
-        return self.table.notes_on(self._task.problem.model.sources)
+        return (*self.table.notes_on(self._task.problem.model.sources), *self._task.unobserved.notes)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON, in which rows are numbered from 1."""
@@ -462,6 +478,8 @@ class Fit(Result):
             "clear_outliers": [row + 1 for row in self.clear_outliers],
             "outlier_details": [self.diagnostics.record(place) for place in flagged],
             "dropped": [row + 1 for row in self.dropped],
+            "unobserved": [row + 1 for row in self.unobserved],
+            "experiment": self.experiment,
             "statistics": self.statistics,
             **({} if self.reweighted is None else {"reweighted": self.reweighted}),
             "iterations": self.iterations,

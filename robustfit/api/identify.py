@@ -29,7 +29,7 @@ from robustfit.problem.checks import as_mapping, is_list, whole_number
 from robustfit.problem.parameters import named_values
 from robustfit.typing import Bounds, Data, IdentifyKeywords, Model, Values
 
-_OF_DATA = ("x", "y", "start", "sigma", "weights", "absolute_sigma", "per")
+_OF_DATA = ("x", "y", "start", "sigma", "weights", "absolute_sigma", "per", "experiment")
 
 
 @finishes_compiling

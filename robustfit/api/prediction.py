@@ -31,7 +31,10 @@ def predict(task: Task, params: Floats, new: Any, band: tuple[Uncertainty, float
     model, table = task.working.model, task.specification.table
     if new is not None:
         table = _new_table(task, new)
-        columns = {name: _values(table, name, model.levels.get(name)) for name in model.predictors}
+        names = [
+            name for name in (*model.predictors, *model.optional) if name not in model.optional or table.find(name)
+        ]
+        columns = {name: _values(table, name, model.levels.get(name), name in model.optional) for name in names}
         model = model.at(columns or {"": np.zeros(len(table))})
     with np.errstate(all="ignore"):
         if band is None:
@@ -81,7 +84,8 @@ def _new_table(task: Task, new: Any) -> Table:
     is_table = isinstance(new, Table | Mapping | str | os.PathLike) or hasattr(new, "columns")
     if not is_table and not getattr(getattr(new, "dtype", None), "names", None):
         columns: list[Any]
-        spec, names = task.specification.model, list(task.problem.model.predictors) or ["x"]
+        spec, model = task.specification.model, task.problem.model
+        names = [name for name in model.predictors if name not in model.optional] or ["x"]
         if isinstance(spec, FunctionSpec) and spec.grid is not None and np.ndim(new) > 1:
             names, columns = list(spec.inputs), [np.ravel(part) for part in ([new] if spec.axis is None else new)]
         elif isinstance(spec, FunctionSpec) and spec.axis is not None and np.ndim(new) == 2:
@@ -97,8 +101,8 @@ def _new_table(task: Task, new: Any) -> Table:
     return load_table(new).timed_like(task.specification.table)
 
 
-def _values(table: Table, name: str, levels: tuple[str, ...] | None) -> Floats:
-    """Return a column of new data, with categories numbered as they were in the fit."""
+def _values(table: Table, name: str, levels: tuple[str, ...] | None, open_ended: bool) -> Floats:
+    """Return a column of new data, with categories numbered as in the fit. If `open_ended`, new ones follow them."""
     if levels is None:
         return table.numbers(name)
     column = table.labels(name)
@@ -107,11 +111,11 @@ def _values(table: Table, name: str, levels: tuple[str, ...] | None) -> Floats:
     codes = np.full(len(column.levels or ()) + 1, np.nan)
     for code in np.unique(column.values[present]):
         label = (column.levels or ())[int(code)]
-        if label not in places:
+        if label not in places and not open_ended:
             raise InputError(
                 f"The fit saw no category '{label}' in '{name}'.{suggestion(label, levels)} It saw {listing(levels)}."
             )
-        codes[int(code)] = places[label]
+        codes[int(code)] = places.setdefault(label, len(places))
     return codes[np.where(present, column.values, -1).astype(np.int64)]
 
 

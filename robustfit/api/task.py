@@ -11,6 +11,7 @@ from robustfit.costs import Method
 from robustfit.estimators.outputs import divided
 from robustfit.models.centring import Centring, centre
 from robustfit.problem import Binding, Problem, Specification
+from robustfit.problem.event_rows import Unobserved
 
 _NOISE_OF_ONE = (
     "absolute_sigma was given without sigma, so the standard errors assume noise of exactly 1 in every row, "
@@ -27,6 +28,7 @@ class Task:
     warnings: tuple[str, ...]
     dropped: Ints
     """The rows that were left out, for a missing value or a weight of zero."""
+    unobserved: Unobserved
     centring: Centring | None = None
     noise_ratios: Floats | None = None
     """Where each output has its own scale: for each value, that scale over the first output's."""
@@ -45,7 +47,7 @@ class Task:
         check_rows(options, problem.n, problem.parameters.freedom, len(binding.dropped))
         if options.absolute_sigma and problem.noise.uniform:
             warnings += (_NOISE_OF_ONE,)
-        return cls(binding.specification, options, problem, warnings, binding.dropped)
+        return cls(binding.specification, options, problem, warnings, binding.dropped, binding.unobserved)
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ from robustfit.cli.flags import (
     ConstraintFlags,
     Data,
     Enclosure,
+    Experiment,
     FileFlags,
     Fix,
     Flag,
@@ -27,6 +28,7 @@ class ErrorFlags:
     bounds: Bounds = None
     fix: Fix = None
     per: Per = None
+    experiment: Experiment = None
     enclosure: Enclosure = None
 
 
@@ -49,6 +51,7 @@ def feasible(
         bounds=arguments.bounds(problem.bounds),
         fix=arguments.assignments(problem.fix, "--fix"),
         per=arguments.per(problem.per),
+        experiment=problem.experiment,
         outliers=int(problem.outliers) if problem.outliers.isdecimal() else problem.outliers,
         enclosure=problem.enclosure,
     )

@@ -10,6 +10,7 @@ from robustfit.cli.flags import (
     ConstraintFlags,
     Data,
     Enclosure,
+    Experiment,
     FileFlags,
     Fix,
     Flag,
@@ -33,6 +34,7 @@ class ProblemFlags:
     bounds: Bounds = None
     fix: Fix = None
     per: Per = None
+    experiment: Experiment = None
     verify: Annotated[bool, Flag("Prove the global optimum, and its outliers.")] = False
     by: Annotated[str | None, Flag("Fit each group of this column on its own.", "COLUMN")] = None
 

@@ -8,6 +8,7 @@ from robustfit.cli import arguments
 from robustfit.cli.flags import (
     Bounds,
     ConstraintFlags,
+    Experiment,
     FileFlags,
     Fix,
     Flag,
@@ -29,6 +30,7 @@ class QuestionFlags:
     at: Annotated[list[str] | None, Flag("The point whose twins are sought within the bounds.", "a=VALUE,...")] = None
     fix: Fix = None
     per: Per = None
+    experiment: Experiment = None
     start: Start = None
     inputs: Annotated[list[str] | None, Flag("Without data: the names that are predictors.", "NAME,...")] = None
     level: Annotated[float | None, Flag("The confidence of the intervals (0.95).", "X")] = None
@@ -41,6 +43,7 @@ class QuestionFlags:
             **values,
             bounds=arguments.bounds(self.bounds),
             per=arguments.per(self.per),
+            experiment=self.experiment,
             inputs=inputs,
             level=self.level,
             seed=self.seed,

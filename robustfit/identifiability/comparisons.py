@@ -6,7 +6,7 @@ vector that agrees in all of them and yet has other outputs.
 
 import hashlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -25,7 +25,7 @@ from intervals.expression import (
     substitute,
     topological,
 )
-from intervals.ode import Observer, Output, System
+from intervals.ode import Output, Reading, System, observer_of
 from robustfit.identifiability.experiment import Experiment, distinct_rows
 from robustfit.identifiability.fields import Symbolic
 from robustfit.identifiability.observation import singular_at_start, start_series
@@ -104,7 +104,12 @@ def choose_comparison(experiment: Experiment, reference: Reference, order: int, 
         return _at_inputs(experiment, reference, seed)
     nodes = [*experiment.outputs, *experiment.rates]
     switches = any(node.op in SWITCHES for node in topological(nodes))
-    if switches or singular_at_start(experiment, nodes, reference.at) is not None:
+    if (
+        switches
+        or experiment.doses
+        or experiment.measured
+        or singular_at_start(experiment, nodes, reference.at) is not None
+    ):
         return _at_times(experiment, reference, seed)
     return _by_series(experiment, reference.at, order)
 
@@ -192,12 +197,15 @@ def _at_times(experiment: Experiment, reference: Reference, seed: int) -> Output
     start, time = float(experiment.start.value), experiment.time
     outputs = tuple(Output(str(j), node, node) for j, node in enumerate(experiment.outputs))
     system = System(experiment.states, experiment.rates, experiment.initial, experiment.unknowns, outputs, start)
+    system = replace(system, doses=experiment.doses, inputs=experiment.measured)
 
     def rows_at(columns: Columns) -> RowEnclosures:
-        return _Differences(Observer.of_outputs(system, columns[time]), reference.point)
+        times = {time: np.asarray(columns[time], float)}
+        return _Differences(observer_of(system, [Reading(output.value, times) for output in outputs]), reference.point)
 
     latest = (
-        max(regime.where.get(time, start) for regime in find_regimes(experiment, reference.at, seed).regimes) - start
+        max(regime.where.get(time, start) for regime in find_regimes(experiment.unforced(), reference.at, seed).regimes)
+        - start
         or 1.0
     )
     pattern = np.random.default_rng(seed).uniform(0, 1, _CANDIDATES // 4)

@@ -12,7 +12,8 @@ import numpy as np
 
 from intervals._support import Floats
 from intervals.expression import ZERO, Node, constant, jacobian, named, names_in, substitute
-from intervals.ode import TIME, System
+from intervals.ode import TIME, Dose, Input, System
+from robustfit.identifiability.forcing import first_pieces, since, telling_doses
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,25 +34,63 @@ class Experiment:
     start: Node = ZERO
     design: Mapping[str, Floats] = field(default_factory=dict)
     """The values of the inputs, or the times, in the rows of the data if there are any."""
+    doses: tuple[Dose, ...] = ()
+    measured: tuple[Input, ...] = ()
+    """The inputs that data give. The tests see these and the doses through `unforced`."""
 
     @classmethod
     def of_system(cls, system: System, settings: Sequence[Mapping[str, float]] = ({},)) -> Experiment:
         """Run a system once for each setting of its known constants, such as a dose, and observe every run."""
-        runs = []
-        for setting in settings:
-            where = ", ".join(f"{name} = {value:g}" for name, value in setting.items())
-            states = [f"{state} at {where}" if len(settings) > 1 else state for state in system.states]
-            meanings = {**setting, **dict(zip(system.states, map(named, states), strict=True))}
-            parts = ([output.value for output in system.outputs], system.rates, system.initial)
-            runs.append([states, *(substitute(part, meanings) for part in parts)])
-        all_states, outputs, rates, initial = (tuple(chain(*part)) for part in zip(*runs, strict=True))
-        unknowns = tuple(name for name in system.parameters if name not in settings[0])
+        runs = [(described(setting), system.fix(setting)) for setting in settings]
+        return cls.of_runs(runs, tuple(name for name in system.parameters if name not in settings[0]))
+
+    @classmethod
+    def of_runs(cls, runs: Sequence[tuple[str, System]], unknowns: tuple[str, ...]) -> Experiment:
+        """Observe several runs of one system, each under the words that tell it apart."""
+        found = []
+        for where, system in runs:
+            suffix = f" at {where}" * (len(runs) > 1)
+            states, inputs = (
+                [x + suffix for x in system.states],
+                [replace(u, column=u.column + suffix) for u in system.inputs],
+            )
+            meanings = dict(zip(system.states, map(named, states), strict=True))
+            meanings |= {old.name: named(new.name) for old, new in zip(system.inputs, inputs, strict=True)}
+            initial, doses = dict(zip(system.states, system.initial, strict=True)), []
+            for dose in system.doses:
+                if dose.duration is ZERO and dose.time is constant(system.start):
+                    initial[dose.state] += dose.amount
+                else:
+                    doses.append(replace(dose, state=dose.state + suffix))
+            outputs, rates = (substitute(part, meanings) for part in ([o.value for o in system.outputs], system.rates))
+            found.append([outputs, states, rates, initial.values(), doses, inputs])
+        outputs, *dynamics, doses, inputs = (tuple(chain(*part)) for part in zip(*found, strict=True))
         labels = tuple(output.name for output in system.outputs)
-        return cls(unknowns, outputs, labels, (), all_states, rates, initial, start=constant(system.start))
+        return cls(unknowns, outputs, labels, (), *dynamics, start=constant(system.start), doses=doses, measured=inputs)
 
     def fix(self, values: Mapping[str, float | Fraction]) -> Experiment:
         free = tuple(name for name in self.unknowns if name not in values)
-        return replace(self.mapped(lambda nodes: substitute(nodes, values)), unknowns=free)
+        doses = tuple(dose.given(values, float(self.start.value)) for dose in self.doses)
+        return replace(self.mapped(lambda nodes: substitute(nodes, values)), unknowns=free, doses=doses)
+
+    def unforced(self) -> Experiment:
+        """Return the experiment with its first doses and the first pieces of its inputs written in its equations."""
+        if not self.doses and not self.measured:
+            return self
+        meanings = {state: named(state) for state in self.states}
+        meanings |= {measured.name: first_pieces(measured, float(self.start.value)) for measured in self.measured}
+        inflows = dict.fromkeys(self.states, ZERO)
+        for dose in telling_doses(self.doses):
+            if dose.duration is ZERO:
+                meanings[dose.state] += dose.amount * since(dose.time)
+            else:
+                inflows[dose.state] += (
+                    dose.amount / dose.duration * (since(dose.time) - since(dose.time + dose.duration))
+                )
+        rates = [rate + inflow for rate, inflow in zip(substitute(self.rates, meanings), inflows.values(), strict=True)]
+        return replace(
+            self, outputs=tuple(substitute(self.outputs, meanings)), rates=tuple(rates), doses=(), measured=()
+        )
 
     @property
     def moving(self) -> tuple[str, ...]:
@@ -105,6 +144,10 @@ class Experiment:
     def hidden_states(self) -> list[str]:
         """Return the states that are not themselves outputs."""
         return [state for state in self.states if named(state) not in self.outputs]
+
+
+def described(setting: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in setting.items())
 
 
 def distinct_rows(columns: Mapping[str, Floats], most: int) -> dict[str, Floats]:

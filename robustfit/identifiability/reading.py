@@ -1,16 +1,18 @@
 """From a model, with or without data, to the experiment that the tests examine."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from intervals._support import InputError
-from intervals.ode import TIME, System
-from robustfit.identifiability.experiment import Experiment, distinct_rows
+from intervals.ode import TIME, System, require_no_data
+from robustfit.identifiability.experiment import Experiment, described, distinct_rows
 from robustfit.models.black_box import BlackBoxModel
 from robustfit.models.graph_model import GraphModel, column_key
 from robustfit.models.grouped import GroupedModel
 from robustfit.models.ode.model import ODEModel
+from robustfit.models.ode.runs import Run
 from robustfit.models.unbound import UnboundModel
 from robustfit.problem import Binding
 
@@ -50,6 +52,7 @@ def _unbound_system(system: System, constants: tuple[str, ...]) -> Experiment:
         raise InputError(
             f"The model has no output line, so nothing is observed. Add one, such as `y ~ {system.states[-1]}`."
         )
+    require_no_data(system)
     if len(constants) == len(system.parameters):
         raise InputError("The model has no parameter. Give an unknown rate a name, or write `x(0) = ?`.")
     # A known constant may be set at will, and no more settings can help than there are unknowns.
@@ -63,7 +66,21 @@ def _bound_system(model: ODEModel) -> Experiment:
     if equations.function is not None:
         raise InputError(f"The structural test needs the equations themselves. {equations.refusal}")
     columns = {name: model.predictors[own] for name, own in equations.covariates.items()}
-    rows = distinct_rows(columns, len(model.names) + 1)
-    settings = [dict(zip(rows, row, strict=True)) for row in zip(*map(list, rows.values()), strict=True)]
-    experiment = Experiment.of_system(equations.system, settings or [{}])
-    return replace(experiment, design={TIME: model.predictors[equations.system.clock]})
+    times, reader = model.predictors[equations.system.clock], equations.reader
+    codes = model.predictors[equations.experiment] if equations.experiment else np.zeros(len(times))
+    # Runs that are treated alike show the same, and the first of them stands for all.
+    alike, firsts, runs = dict[Any, int](), np.zeros(len(times)), dict[int, System]()
+    for code in np.unique(codes).astype(int).tolist():
+        run, last = equations.runs.get(code, Run()), times[codes == code].max()
+        doses = tuple(dose for dose in run.doses if dose.moves or dose.time.value <= last)
+        inputs = [(measured.times.tobytes(), measured.values.tobytes()) for measured in run.inputs]
+        firsts[codes == code] = alike.setdefault((*((dose.state, *dose.graphs) for dose in doses), *inputs), code)
+        runs[code] = replace(equations.system, doses=doses, inputs=run.inputs)
+    chosen = []
+    for *values, first in zip(
+        *map(list, distinct_rows({**columns, "": firsts}, len(model.names) + 1).values()), strict=True
+    ):
+        setting = dict(zip(columns, values, strict=True))
+        name = reader.name_of(int(first)).removeprefix(" for ") if reader and len(alike) > 1 else ""
+        chosen.append((", ".join(filter(None, [name, described(setting)])), runs[int(first)].fix(setting)))
+    return replace(Experiment.of_runs(chosen, model.names), design={TIME: times})

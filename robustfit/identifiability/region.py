@@ -25,6 +25,7 @@ def with_region(
     else:
         dof = practice.n - rank
         level = practice.rss + practice.variance * rank * float(special.fdtri(rank, dof, practice.level))
+    problem.model.check_box(problem.parameters.ranges)
     rows = CurvedRows(problem.model.enclosures(), problem.noise.enclosed_factors())
     found = sublevel_set(
         rows, problem.model.names, problem.parameters.box, level, options, Feasibility.of(problem.parameters)

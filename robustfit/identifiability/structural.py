@@ -17,7 +17,7 @@ from robustfit.identifiability.results import Fix, Measurement, Structure, Verdi
 def analyse_structure(system: Experiment, near: Mapping[str, float] | None = None, seed: int = 0) -> Structure:
     """Test which unknowns are locally identifiable. `near` chooses among a model's branches, and its domain."""
     try:
-        return _analyse(system, near or {}, seed)
+        return _analyse(system.unforced(), near or {}, seed)
     except OutOfTimeError:
         warning = "The time ran out before the structural test had a verdict. Raise max_seconds."
         return Structure(

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from intervals._support import InputError
 from intervals.expression import Form, parse_statements
 from intervals.ode import System, read_system
 from robustfit.models.base import Model
@@ -16,6 +17,11 @@ from robustfit.models.text import model_text
 def build_model(model: Any, context: Context) -> Model:
     """Return the model in a text, a file, an `ODE` or a `FunctionSpec`, bound to the usable rows of the table."""
     bound = _bound(model, context)
+    if context.experiment is not None and not hasattr(bound, "equations"):
+        raise InputError(
+            "experiment tells apart the runs of differential equations, and this model has none. For parameters that "
+            f"differ from one {context.experiment} to the next use per, and for separate fits use by."
+        )
     bound.notes = (*context.table.warnings_on(bound.sources), *bound.notes)
     return bound
 

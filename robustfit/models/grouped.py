@@ -113,6 +113,8 @@ class GroupedModel(Model):
         self.predictors = {name: take(values, places) for name, values in columns.items()}
         self.levels = {**base.levels, **{name: one.labels for name, one in added.items()}}
         self.sources = tuple(dict.fromkeys([*base.sources, *added]))
+        self.unobserved = base.unobserved
+        self.optional = tuple(name for name in base.optional if name not in self.per.values())
         self.index = [
             own[:1] if one is None or (own == own[0]).all() else own[take(one.codes, places)]
             for one, own in zip(placement.factors, placement.slots, strict=True)
@@ -224,7 +226,8 @@ class GroupedModel(Model):
 
     def at(self, columns: Mapping[str, np.ndarray]) -> Model:
         count = len(next(iter(columns.values())))
-        base = self.base.at({name: columns[name] for name in self.base.predictors} or {"": np.zeros(count)})
+        read = [name for name in (*self.base.predictors, *self.base.optional) if name in columns]
+        base = self.base.at({name: columns[name] for name in read} or {"": np.zeros(count)})
         placement = self.placement
         moved = {one: one.at(columns[one.column][base.rows]) for one in placement.factors if one is not None}
         # A row without a label has no parameter, and so no prediction.
@@ -261,6 +264,14 @@ class GroupedModel(Model):
         model = base.on(self.places[places])
         model.response = self.response[places]
         return model
+
+    def breaks(self, params: Floats, rows: Ints) -> Floats:
+        own = np.array([values[0, 0] for values in self._values(params[None], rows[:1])])
+        return self.base.breaks(own, self.places[rows])
+
+    def check_box(self, box: Mapping[str, tuple[float, float]]) -> None:
+        if hasattr(self.base, "rough"):
+            self.spelt_out.check_box(box)
 
     def guesses(self) -> Floats:
         return self.base.guesses()[:, self.kinds]

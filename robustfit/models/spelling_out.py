@@ -57,7 +57,8 @@ def _of_system(model: GroupedModel, meanings: dict[str, Node], indicators: dict[
     if equations.function is not None:
         return base
     covariates = {**equations.covariates, **{column_key(name): name for name in indicators}}
-    system = equations.system.fix(meanings)
+    equations = equations.with_meanings(meanings)
+    system = equations.system
     system = replace(system, parameters=tuple(dict.fromkeys([*model.names, *system.parameters, *covariates])))
     samples = replace(base.samples, columns={**base.samples.columns, **indicators})
     return ODEModel(replace(equations, system=system, covariates=covariates), samples)

@@ -123,3 +123,16 @@ def check_sizes(model: GroupedModel, is_free: Bools) -> list[str]:
                 "through those rows, and an outlier among them cannot be found."
             )
     return warnings
+
+
+def changing_groups(model: Model, experiment: str) -> list[str]:
+    """Warn of a column that gives one run of differential equations several values of a parameter that moves it."""
+    assert isinstance(model, GroupedModel)
+    runs, driving = model.predictors[experiment], model.base.equations.driving  # type: ignore[attr-defined]
+    return [
+        f"The column '{column}' changes along a run of '{experiment}', but each row was predicted as if its own value "
+        f"of '{name}' had held from the start. If the runs begin afresh, give each its own {experiment}."
+        for name, column in model.per.items()
+        if name in driving
+        and len(np.unique(np.column_stack([runs, model.predictors[column]]), axis=0)) > len(np.unique(runs))
+    ]

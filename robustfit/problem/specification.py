@@ -37,6 +37,8 @@ class Specification:
     """Without data, the names that are known. None leaves that to custom."""
     also_declared: Collection[str] = ()
     """Names that some other argument shows to be parameters."""
+    experiment: Any = None
+    """The column whose values are separate runs of differential equations."""
     per: Any = None
     """For each parameter that goes by groups, the column that forms them. The model's text may name more."""
 

@@ -25,7 +25,7 @@ def describe(result: FeasibleSet) -> Document:
     else:
         clusters = clusters_below(len(result.clusters))
         cover = f"all parameters that keep {rows} within the error lie in {clusters}."
-        used = len(result.table) - len(result.dropped)
+        used = len(result.table) - len(result.dropped) - len(result.unobserved)
         certain, doubtful = outlier_verdicts(result.outliers, used, "for all those parameters")
         if result.fewest and result.outliers_allowed:
             certain.insert(0, f"no parameters within the bounds leave fewer than {allowed} outside the error.")

@@ -10,6 +10,7 @@ from intervals._support import Bools, Floats
 from intervals.present import DARK, MEDIUM, PALE, Panel, label
 from robustfit.api.fit_result import Fit
 from robustfit.api.prediction import Band
+from robustfit.report.grids import curve_grid, show_whole
 from robustfit.report.overlays import overlays
 from robustfit.report.points import draw_rows, finish, with_unit
 
@@ -37,7 +38,7 @@ def panels(fit: Fit) -> list[Panel]:
 
 def data_panels(fit: Fit, title: str = "") -> list[Panel]:
     """Draw the curve against a lone numeric predictor, for each output or category; or else observed against fitted."""
-    if fit.per and (overlaid := overlays(fit, title)):
+    if (fit.per or fit.experiment) and (overlaid := overlays(fit, title)):
         return overlaid
     numeric = [name for name in fit.predictors if name not in fit.levels]
     parts = _parts(fit) if len(numeric) == 1 and not fit.per else []
@@ -73,15 +74,17 @@ def _draw_curve(fit: Fit, name: str, chosen: Bools, output: str | None, title: s
     if fit.method != "ls":
         plain_grid, plain = _curve(fit.least_squares, name, chosen, output)
         ax.plot(plain_grid, plain.fitted, color="black", linestyle="--", linewidth=1, label="least squares", zorder=3)
-    draw_rows(ax, x, fit.response[chosen], fit.flagged[chosen], fit.rows[chosen], fit.fitted[chosen & ~fit.flagged])
+    # The peaks between doses are seldom observed.
+    heights = band.fitted if len(fit._breaks(np.flatnonzero(chosen))) else fit.fitted[chosen & ~fit.flagged]
+    draw_rows(ax, x, fit.response[chosen], fit.flagged[chosen], fit.rows[chosen], heights)
+    show_whole(ax, grid[0], x)
     axes = {"xlabel": with_unit(fit.table, name), "ylabel": with_unit(fit.table, output or fit.response_name)}
     finish(ax, len(x), title=label(title or "Data and fit"), **axes)
 
 
 def _curve(fit: Fit, name: str, chosen: Bools, output: str | None) -> tuple[Floats, Band]:
     x = fit.columns[name][chosen]
-    # Quantiles add points where the data are dense, which is where a curve over several decades bends.
-    grid = np.unique([np.linspace(x.min(), x.max(), _GRID), np.quantile(x, np.linspace(0, 1, _GRID))])
+    grid = curve_grid(fit, name, np.flatnonzero(chosen), _GRID)
     held = {other: levels[int(fit.columns[other][chosen][0])] for other, levels in fit.levels.items()}
     # A user's function may work only at the rows that it was written for, and may fail elsewhere in any way.
     with contextlib.suppress(Exception):

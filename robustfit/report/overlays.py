@@ -1,4 +1,4 @@
-"""The curves of a fit with parameters by group, drawn over each other."""
+"""The curves of a fit with parameters by group or with several experiments, drawn over each other."""
 
 import contextlib
 from functools import partial
@@ -10,6 +10,7 @@ from intervals._support import Floats, Ints
 from intervals.present import LIGHT, Panel, label
 from robustfit.api.fit_result import Fit
 from robustfit.api.prediction import Band
+from robustfit.report.grids import curve_grid, show_whole
 from robustfit.report.points import draw_rows, finish, with_unit
 
 _GRID = 150
@@ -52,9 +53,12 @@ def _draw(fit: Fit, name: str, cells: Ints, output: str | None, title: str, ax: 
     if count > _DRAWN:
         heights = np.bincount(cells[chosen], fit.fitted[chosen])[present] / np.bincount(cells[chosen])[present]
         present = present[np.argsort(heights)[np.linspace(0, count - 1, _DRAWN).astype(int)]]
+    heights, first = fit.fitted[chosen & ~fit.flagged], x[chosen].min()
     for place, cell in enumerate(present):
         rows, colour = np.flatnonzero(chosen & (cells == cell)), _COLOURS[place % len(_COLOURS)]
         grid, band = _curve(fit, name, rows, output)
+        if len(fit._breaks(rows)):
+            heights, first = np.append(heights, band.fitted), min(first, grid[0])
         if count <= _BANDED:
             ax.fill_between(grid, band.lower, band.upper, color=colour, alpha=0.15, linewidth=0)
         legend = label(_group_name(fit, rows[0])) if count <= _NAMED else None
@@ -62,9 +66,10 @@ def _draw(fit: Fit, name: str, cells: Ints, output: str | None, title: str, ax: 
         rows, marker = rows[~fit.flagged[rows]], _MARKERS[place % len(_MARKERS)]
         size = 5 if len(rows) * len(present) < 200 else 3
         ax.plot(x[rows], fit.response[rows], marker, ms=size, mew=0, color=colour, alpha=0.8, zorder=2.5)
-    shown = fit.response[chosen], fit.flagged[chosen], fit.rows[chosen], fit.fitted[chosen & ~fit.flagged]
+    shown = fit.response[chosen], fit.flagged[chosen], fit.rows[chosen], heights
     draw_rows(ax, x[chosen], *shown, colour=LIGHT if count > _DRAWN else "none")
-    if 0 < _DECADES * (least := x[chosen].min()) <= (largest := x[chosen].max()):
+    show_whole(ax, first, x[chosen])
+    if 0 < _DECADES * (least := first) <= (largest := x[chosen].max()):
         ax.set_xlim(least / 1.5, largest * 1.5)
         ax.set_xscale("log")
     axes = {"xlabel": with_unit(fit.table, name), "ylabel": with_unit(fit.table, output or fit.response_name)}
@@ -83,7 +88,7 @@ def _group_name(fit: Fit, row: int) -> str:
 
 def _curve(fit: Fit, name: str, rows: Ints, output: str | None) -> tuple[Floats, Band]:
     x = fit.columns[name][rows]
-    grid = np.unique([np.linspace(x.min(), x.max(), _GRID), np.quantile(x, np.linspace(0, 1, _GRID))])
+    grid = curve_grid(fit, name, rows, _GRID)
     held = {other: _value(fit, other, rows[0]) for other in fit.predictors if other != name}
     # A user's function may work only at the rows that it was written for, and may fail elsewhere in any way.
     with contextlib.suppress(Exception):

@@ -35,11 +35,13 @@ _FORMULA_START = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[-+=@＝＋－＠])"
 
 
 def fit_rows(table: Table, fits: Iterable[Any]) -> Columns:
-    """Return a line for each row of the table, or for each of its outputs. Rows that no fit used are `dropped`."""
+    """Return a line for each row of the table, or for each of its outputs. The rest are `unobserved` or `dropped`."""
+    fits = list(fits)
+    idle = {row for fit in fits for row in fit.unobserved}
     parts = [_fit_columns(fit) for fit in fits]
     unused = np.setdiff1d(np.arange(len(table)), np.concatenate([part["row"] for part in parts] or [[]]))
     names = ["row", *["output"] * any("output" in part for part in parts), *_FIT_COLUMNS]
-    parts.append({"row": unused, "kind": ["dropped"] * len(unused)})
+    parts.append({"row": unused, "kind": ["unobserved" if row in idle else "dropped" for row in unused]})
     added = {
         name: np.concatenate([np.asarray(part.get(name, [""] * len(part["row"])), dtype=object) for part in parts])
         for name in names
@@ -54,6 +56,7 @@ def verdict_rows(result: Any) -> Columns:
     kinds[list(result.outliers.proved)] = "outlier"
     kinds[list(result.outliers.undecided)] = "undecided"
     kinds[list(result.dropped)] = "dropped"
+    kinds[list(result.unobserved)] = "unobserved"
     return {"row": np.arange(len(kinds)), "kind": kinds}
 
 

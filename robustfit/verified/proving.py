@@ -66,6 +66,7 @@ class Prover:
         if problem.noise.correlated:
             raise InputError("A proof needs independent errors. Give one sigma for each row instead of a matrix.")
         self.problem, self.options, self.names = problem, options, problem.model.names
+        problem.model.check_box(problem.parameters.ranges)
         self.rows = CurvedRows(problem.model.enclosures(enclosure), problem.noise.enclosed_factors())
         self.box, self.feasibility = problem.parameters.box, Feasibility.of(problem.parameters)
         with np.errstate(all="ignore"):

@@ -74,7 +74,7 @@ def check_dosing_table(reader: RunReader, columns: Columns, rows: Ints, observed
         if own in used or not amounts.any():
             return []
         return [
-            f"The column '{own}' was not used. To give its doses, add a line such as `{reader.system.states[0]} += {own}`."
+            f"The column '{own}' was not used. For its doses, add a line like `{reader.system.states[0]} += {own}`."
         ]
     dosing, doubts = rows[reader.dosing(columns)[rows]], []
     if len(resets := rows[np.isin(_filled(table, "EVID", rows)[1], _RESETS)]):

@@ -131,7 +131,7 @@ class FunctionIntegrator:
 def _between_events(
     rates: Rates, file: Floats, events: Floats, stops: Floats, accuracy: tuple[Floats, Floats, int, int]
 ) -> Floats:
-    """Run LSODA from each event to the next. `file` has the registers, and `accuracy` the last arguments of `_lsoda`."""
+    """Run LSODA from each event to the next. `file` has the registers, `accuracy` the last arguments of `_lsoda`."""
     (times, ranks), n = stops, len(accuracy[0])
     out, t, x = np.full((len(times), n), np.nan), file[0], file[1 : 1 + n].copy()
     passed = done = 0

@@ -76,6 +76,14 @@ class Equations:
     def experiment(self) -> str | None:
         return self.reader and self.reader.experiment
 
+    def with_meanings(self, meanings: Mapping[str, Node]) -> Equations:
+        """Return the equations with graphs in place of some parameters, in the doses of every run too."""
+        runs = {
+            code: replace(run, doses=tuple(dose.given(meanings, self.system.start) for dose in run.doses))
+            for code, run in self.runs.items()
+        }
+        return replace(self, system=self.system.fix(meanings), runs=runs)
+
     def course(self, run: Run, conditions: Mapping[str, float]) -> Course:
         """Return a run under some values of the covariates."""
         key = (run if run.doses or run.inputs else None, *(conditions.items() if run.doses else ()))
@@ -311,7 +319,8 @@ class ODEModel(Model):
 
     def _evaluate(self, params: Floats, subset: Subset, varied: tuple[str, ...], solve: _Solve | None = None) -> Floats:
         """Return (k, m, 1 + varied): the predictions, and their derivatives. `solve` replaces the integrator."""
-        rows = self._all if subset is None or len(self._all) <= _FEW_ROWS else np.unique(subset)
+        few = len(self._all) <= _FEW_ROWS and self.equations.experiment is None
+        rows = self._all if subset is None or few else np.unique(subset)
         integrator, programs, names = self.equations.solver(varied)
         values = {**self.equations.held, **dict(zip(self.names, params.T, strict=True))}
         states = np.empty((len(params), len(rows), len(names)))

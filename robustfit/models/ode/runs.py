@@ -118,8 +118,8 @@ class RunReader:
         count, interval = cells or (0.0, 0.0)
         if count and not (count.is_integer() and 0 < count <= _MOST_REPEATS and interval > 0):
             raise InputError(
-                f"Row {row + 1} has {REPEATS} = {count:g} and {INTERVAL} = {interval:g}. To repeat a dose, give a whole "
-                f"number of repeats up to {_MOST_REPEATS:,}, and an interval above 0."
+                f"Row {row + 1} has {REPEATS} = {count:g} and {INTERVAL} = {interval:g}. To repeat a dose, give a "
+                f"whole number of repeats up to {_MOST_REPEATS:,}, and an interval above 0."
             )
         return [number * Fraction(repr(interval)) for number in range(1, int(count) + 1)]
 
@@ -159,9 +159,9 @@ class RunReader:
                 )
             if (outside := (times < first) | (times > last)).any():
                 row, time = rows[outside][0], times[outside][0]
-                side = "before" if time < first else "after"
+                side = "earlier" if time < first else "later"
                 raise InputError(
-                    f"The input '{own}' has no value at t = {time:.15g}, in row {row + 1}. Give it at or {side} that time"
+                    f"The input '{own}' has no value at t = {time:.15g}, in row {row + 1}. Give it then or {side}"
                     + ("." if time < first else f", or keep its last value with `hold({measured.column})`.")
                 )
 

@@ -2,9 +2,9 @@
 
 *Gains* are parameters that move no state, and in which the readings are linear. Each term then reads the same solution.
 
-Where the rates, the initial values, the amounts of doses and the readings are all linear in the states and some parameters together,
-solutions add up: x = x₀ + Σ a_k x_k, where x_k' = A x_k + b_k from its own initial values. Those parameters, such as a
-dose, an inflow or a baseline, are amplitudes too.
+Where the rates, the initial values, the amounts of doses and the readings are all linear in the states and some
+parameters together, solutions add up: x = x₀ + Σ a_k x_k, where x_k' = A x_k + b_k from its own initial values and with
+its own doses. Those parameters, such as a dose, an inflow or a baseline, are amplitudes too.
 
 Guarantees that wherever a residual is defined, every term is, and that their sum is exact there.
 """
