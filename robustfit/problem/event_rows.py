@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from intervals._support import Bools, InputError, Ints, counted, listing
+from intervals._support import Bools, InputError, Ints
 from robustfit.tables import Table
 
 _MARKERS = ("EVID", "MDV")
@@ -31,5 +31,5 @@ def event_rows(table: Table, model: Any, scope: Bools | None) -> tuple[Bools | N
     if not (names := [name for name, marked in marks.items() if marked.any()]):
         return None, ()
     marked = np.any(list(marks.values()), axis=0)
-    which = listing(names).replace(" and ", " or ")
-    return marked, (f"No observation was read from the {counted(int(marked.sum()), 'row')} in which {which} is not 0.",)
+    which, rows = " or ".join(names), "the row" if marked.sum() == 1 else f"the {marked.sum():,} rows"
+    return marked, (f"No observation was read from {rows} in which {which} is not 0.",)

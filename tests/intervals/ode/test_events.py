@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import intervals as iv
-from intervals.expression import Program
-from intervals.ode.events import Events, next_stop, pass_events
+from intervals.expression import Program, names_in
+from intervals.ode.events import Events
 from intervals.ode.text import parse_system
+from intervals.ode.timetable import Timetables, is_due, next_stop, pass_event
 
 TINY = Fraction(1, 10**40)
 FLIPS = [Fraction(n, 10) + shift for n in (-5, 0, 1, 5, 7, 10**10 + 1, 10**12) for shift in (0, TINY)]
@@ -43,21 +44,23 @@ def test_the_timetable_in_floats_agrees_with_the_exact_schedule():
     values = np.array([0.5, -1.0, 2.0])
     movable = Events(system, movable=True)
     lines = np.array([[Program(switch)({"a": a}) for switch in movable.switches] for a in values])
-    timetable = movable.timetable(lines[..., 0], lines[..., 1])
-    for a, events, settings in zip(values, *timetable, strict=True):
+    timetables = Timetables(system, movable, system)({"a": values}, len(values))
+    for a, events, settings in zip(values, timetables, movable.at_start(lines[..., 0], lines[..., 1]), strict=True):
         schedule = Events(system.fix({"a": a})).schedule(times)[1]
-        registers = np.array([0.0, 0.0, *settings])
+        registers, passed = np.array([0.0, 0.0, *settings]), 0
         for (begin, _), (length, _), switches in zip(*schedule[:3], strict=True):
+            while is_due(events, passed, begin, 4.0, 0):
+                pass_event(registers, 1, events[passed])
+                passed += 1
             assert registers[2:].tolist() == switches.tolist()
-            assert next_stop(events, begin, 4.0) == begin + length
-            pass_events(registers, 1, events, begin + length)
+            assert next_stop(events, passed, 4.0) == begin + length
 
 
 def test_only_a_movable_switch_may_depend_on_a_parameter():
     system = parse_system("x' = k*step(t - lag) + step(t - 1) + step(x - t); x(0) = 0")
     fixed, movable = Events(system), Events(system, movable=True)
     assert (len(fixed.names), len(movable.names)) == (1, 2)
-    assert movable.moved_by(["lag"]) and not movable.moved_by(["k"]) and not fixed.moved_by(["lag"])
+    assert [names_in(part for switch in own.switches for part in switch) for own in (fixed, movable)] == [[], ["lag"]]
 
 
 def test_a_time_just_before_a_switch_is_reached():
