@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -64,9 +65,10 @@ class Experiment:
                     doses.append(replace(dose, state=dose.state + suffix))
             outputs, rates = (substitute(part, meanings) for part in ([o.value for o in system.outputs], system.rates))
             found.append([outputs, states, rates, initial.values(), doses, inputs])
-        outputs, *dynamics, doses, inputs = (tuple(chain(*part)) for part in zip(*found, strict=True))
+        fields = "outputs", "states", "rates", "initial", "doses", "measured"
+        joined: dict[str, Any] = {name: tuple(chain(*part)) for name, *part in zip(fields, *found, strict=True)}
         labels = tuple(output.name for output in system.outputs)
-        return cls(unknowns, outputs, labels, (), *dynamics, start=constant(system.start), doses=doses, measured=inputs)
+        return cls(unknowns, labels=labels, start=constant(system.start), **joined)
 
     def fix(self, values: Mapping[str, float | Fraction]) -> Experiment:
         free = tuple(name for name in self.unknowns if name not in values)

@@ -6,7 +6,7 @@ It proves nothing. One interpreter runs every model, so a new model compiles not
 import functools
 import math
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from intervals._support import Floats, Ints
 from intervals.expression import operate
 from intervals.ode import inline_is_due, inline_next_stop, inline_pass_event, inline_shift_event
 
+# As a numpy integer, so that numba compiles no extra version of a helper for the literal 0.
+NONE_PASSED: Any = np.int64(0)
 _STAGES = 12
 _MAX_STEPS = 50_000
 _STEPS_PER_EVENT = 200
@@ -151,7 +153,7 @@ def _follow(
     _accept(work)
     shortest, wanted = 4e-15 * max(abs(times[-1]), abs(t)), 1e-3 * (times[-1] - t)
     longest = (times[-1] - t) / setup.fewest_steps
-    peak, streak, done, passed = 0.0, 0, 0, np.int64(0)
+    peak, streak, done, passed = 0.0, 0, 0, NONE_PASSED
     for _ in range(_MAX_STEPS + 4 * len(times) + _STEPS_PER_EVENT * len(events)):
         while True:
             if inline_is_due(events, passed, t, times[done], ranks[done]):

@@ -15,7 +15,7 @@ from intervals._support import Bools, Floats, Ints
 from intervals.arithmetic import Op
 from intervals.expression import operate
 from intervals.ode import WHEN, inline_is_due, inline_next_stop, inline_pass_event
-from robustfit.models.ode.explicit import BLOWN_UP
+from robustfit.models.ode.explicit import BLOWN_UP, NONE_PASSED
 
 _STAGES = 6
 _GAMMA = 0.25
@@ -205,7 +205,7 @@ def _pass(setup: ImplicitSetup, work: ImplicitWorkspace, events: Floats, index: 
 def _follow(setup: ImplicitSetup, work: ImplicitWorkspace, events: Floats, stops: Floats, out: Floats) -> int:
     """Integrate from the registers' time and states for as far as can be, and return the number of steps tried."""
     file, x, (n, lanes) = work.file, work.states, work.states.shape
-    t, done, moved, passed, times, ranks = file[0, 0], 0, True, np.int64(0), stops[0], stops[1]
+    t, done, moved, passed, times, ranks = file[0, 0], 0, True, NONE_PASSED, stops[0], stops[1]
     shortest, wanted = 4e-15 * max(abs(times[-1]), abs(t)), 1e-4 * (times[-1] - t)
     longest, limit = (times[-1] - t) / setup.fewest_steps, setup.most_steps + 4 * (len(times) + events.shape[1])
     for step in range(limit):

@@ -96,7 +96,8 @@ class FunctionIntegrator:
     def __init__(self, outline: System, rhs: RightHandSide) -> None:
         system = with_inflows(outline)
         self._initial, self._start, self._rhs = Program(system.initial), system.start, rhs
-        self.states, self._inflows = system.states, np.array(jacobian(system.rates, system.states), dtype=object) == ONE
+        self.states = system.states
+        self._inflows = np.array([[slope is ONE for slope in row] for row in jacobian(system.rates, system.states)])
         self.timetables = partial(Timetables, system, Events(system))
 
     def __call__(self, values: Values, count: int, course: Course, stops: Floats) -> Floats:

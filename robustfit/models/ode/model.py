@@ -74,7 +74,7 @@ class Equations:
 
     @property
     def experiment(self) -> str | None:
-        return self.reader and self.reader.experiment
+        return None if self.reader is None else self.reader.experiment
 
     def with_meanings(self, meanings: Mapping[str, Node]) -> Equations:
         """Return the equations with graphs in place of some parameters, in the doses of every run too."""
@@ -298,7 +298,7 @@ class ODEModel(Model):
         equations, times = self.equations, self._columns[TIME]
         names = [name for name in equations.covariates if name in equations.driving]
         codes = self.predictors[equations.experiment] if equations.experiment else np.zeros(len(times))
-        settings, group = np.zeros((min(len(times), 1), 1)), np.zeros(len(times))
+        settings, group = np.zeros((min(len(times), 1), 1)), np.zeros(len(times), dtype=np.intp)
         if names or equations.experiment:
             table = np.column_stack([codes, *(self._columns[name] for name in names)])
             settings, group = np.unique(table, axis=0, return_inverse=True)
@@ -307,7 +307,7 @@ class ODEModel(Model):
             run, conditions = equations.runs.get(int(code), only), dict(zip(names, setting, strict=True))
             if equations.reader is not None:
                 equations.reader.check_inputs(run, int(code), times[members], self.rows[members])
-            ranks = self.rows[members] if run.ranked else np.full(len(members), np.inf)
+            ranks = self.rows[members].astype(float) if run.ranked else np.full(len(members), np.inf)
             course = equations.course(run, conditions)
             solutions.append(SharedSolution.of(course, conditions, members, times[members], ranks))
         return solutions
@@ -327,7 +327,7 @@ class ODEModel(Model):
         for course, conditions, members, stops, moments in (
             self.solutions if rows is self._all else self._solutions_of(rows)
         ):
-            states[:, members] = (solve or integrator)(values | conditions, len(params), course, stops)[:, moments]
+            states[:, members] = (solve or integrator)({**values, **conditions}, len(params), course, stops)[:, moments]
         values |= dict(zip(self.names, params.T[:, :, None], strict=True))
         found = np.empty((len(params), len(rows), 1 + len(varied)))
         for index, program in enumerate(programs):

@@ -166,7 +166,7 @@ class RunReader:
                 )
 
 
-def split_runs(codes: Floats, rows: Ints) -> dict[int, Ints]:
+def split_runs(codes: Floats | Ints, rows: Ints) -> dict[int, Ints]:
     """Return the rows of each run, in their order."""
     rows = rows[np.argsort(codes[rows], kind="stable")]
     found, firsts = np.unique(codes[rows], return_index=True)

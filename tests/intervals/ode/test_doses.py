@@ -155,7 +155,9 @@ def test_two_jumps_that_are_seen_together_only_where_they_meet():
 
 def test_rows_at_one_time_see_the_doses_that_came_before_them():
     system = parse_system("x' = -x; x(0) = 0; x += 1 at 1; x += 2 at 1; y ~ x")
-    system = replace(system, doses=tuple(replace(dose, row=row) for dose, row in zip(system.doses, (1, 3), strict=True)))
+    system = replace(
+        system, doses=tuple(replace(dose, row=row) for dose, row in zip(system.doses, (1, 3), strict=True))
+    )
     columns = {TIME: np.array([1.0, 1, 1, 2]), RANK: np.array([0.0, 1, 4, 0])}
     found = observer_of(system, [Reading(system.outputs[0].value, columns)]).enclose(*np.empty((2, 1, 0)), 0)
     assert found.lo[0, 0] == pytest.approx([0, 1, 3, 3 / np.e]) == found.hi[0, 0]
