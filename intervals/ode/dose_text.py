@@ -65,10 +65,9 @@ def read_doses(line: Statement, lower: Lower, states: Collection[str], inputs: C
     times = [time for piece in parts.get("at", ()) for time in _times(piece, graph)] or [named(TIME)]
     size, duration = graph(amount), graph(parts["over"][0]) if "over" in parts else ZERO
     for time in times:
-        dose = Dose(state, size, time, duration, place=line.left)
-        if TIME not in names_in([time]):
-            dose = Dose(state, *substitute(dose.graphs, {TIME: time}), place=line.left)
-        yield dose
+        # In the amount or the duration of a dose at a given time, t is that time.
+        own = [size, duration] if TIME in names_in([time]) else substitute([size, duration], {TIME: time})
+        yield Dose(state, own[0], time, own[1], place=line.left)
 
 
 def _times(piece: Syntax, graph: Lower) -> list[Node]:

@@ -45,7 +45,7 @@ _MOST_TRIED = 4
 Shift = tuple[tuple[Node, Fraction], ...]
 
 
-class Mark(NamedTuple):
+class TimeMark(NamedTuple):
     number: Fraction
     shift: Shift = ()
 
@@ -86,13 +86,16 @@ class MovingObserver:
         self.count, self._events = len(self._times), Events(system)
         self._atoms = {node: index for index, node in enumerate(topological(g for d in system.doses for g in d.graphs))}
         self._spans = [(self._mark(dose.time), self._mark(dose.time + dose.duration)) for dose in system.doses]
-        self._start, last = Mark(Fraction(system.start)), Fraction(self._times.max())
+        self._start, last = TimeMark(Fraction(system.start)), Fraction(self._times.max())
         known = [*map(Fraction, np.unique(self._times).tolist()), *self._events.changes]
-        marks = [*(Mark(time) for time in known if system.start <= time <= last), *(m for s in self._spans for m in s)]
+        marks = [
+            *(TimeMark(time) for time in known if system.start <= time <= last),
+            *(m for s in self._spans for m in s),
+        ]
         self._marks = list(dict.fromkeys(marks))
         self._axes, self._pairs = self._find_axes()
 
-        begins = [Mark(begin.number - self._start.number, begin.shift) for begin, _ in self._spans]
+        begins = [TimeMark(begin.number - self._start.number, begin.shift) for begin, _ in self._spans]
         waits = dict.fromkeys(constant(begin.number) + _graph(begin.shift) for begin in begins)
         durations = dict.fromkeys(dose.duration for dose in system.doses if dose.duration is not ZERO)
         # The times as they were written are graded too, as what cancels in a shift must be defined all the same.
@@ -162,9 +165,9 @@ class MovingObserver:
                 hi[:, j] = np.minimum(hi[:, j], axis.above[index] if index < len(axis.above) else np.inf)
         return lo, hi
 
-    def _mark(self, time: Node) -> Mark:
+    def _mark(self, time: Node) -> TimeMark:
         weights = _weights(time)
-        return Mark(weights.pop(ONE, Fraction(0)), self._shift(weights))
+        return TimeMark(weights.pop(ONE, Fraction(0)), self._shift(weights))
 
     def _shift(self, weights: Mapping[Node, Fraction]) -> Shift:
         return tuple(sorted(((node, w) for node, w in weights.items() if w), key=lambda term: self._atoms[term[0]]))
@@ -206,11 +209,11 @@ class MovingObserver:
                     table[1 + place[(Fraction(self._times[row]) - begin.number) / factor], row] += 1
         return [(self._pairs[shift, ()][0], table.cumsum(axis=0, dtype=np.int32)) for shift, table in breaks.items()]
 
-    def _ordered(self, cell: tuple[int, ...]) -> list[Mark]:
+    def _ordered(self, cell: tuple[int, ...]) -> list[TimeMark]:
         """Return the start, and then the marks of a cell in order, up to the last reading."""
         inside = [axis.inside(index) for axis, index in zip(self._axes, cell, strict=True)]
 
-        def compare(a: Mark, b: Mark) -> Any:
+        def compare(a: TimeMark, b: TimeMark) -> Any:
             if a.shift == b.shift:
                 return a.number - b.number
             axis, factor = self._pairs[a.shift, b.shift]
@@ -218,7 +221,7 @@ class MovingObserver:
 
         # Axes that depend on each other have cells with no point. Any order will do for those.
         marks = sorted(self._marks, key=cmp_to_key(compare))
-        read = set(map(Mark, map(Fraction, self._times.tolist())))
+        read = set(map(TimeMark, map(Fraction, self._times.tolist())))
         marks = marks[: 1 + max(place for place, mark in enumerate(marks) if mark in read)]
         return marks if marks[0] == self._start else [self._start, *marks]
 
@@ -244,8 +247,8 @@ class MovingObserver:
 
         # The fixed lengths are divided out exactly, which gives a leg that keeps its length the speed 1.
         lengths = [Fraction(b) - Fraction(a) for a, b in pairwise(clock.tolist())]
-        gaps = [Mark(b.number - a.number, self._difference(b.shift, a.shift)) for a, b in pairwise(marks)]
-        kept = [gap == Mark(length) for gap, length in zip(gaps, lengths, strict=True)]
+        gaps = [TimeMark(b.number - a.number, self._difference(b.shift, a.shift)) for a, b in pairwise(marks)]
+        kept = [gap == TimeMark(length) for gap, length in zip(gaps, lengths, strict=True)]
         true = by_leg(
             [Fraction(1) if k else gap.number for gap, k in zip(gaps, kept, strict=True)], [g.shift for g in gaps]
         )
@@ -272,7 +275,7 @@ class MovingObserver:
 
         readings, true_time = [], private("true time")
         for value, columns in (with_inputs(system, reading) for reading in self.readings):
-            times = clock[[place[Mark(Fraction(time))] for time in columns[TIME].tolist()]]
+            times = clock[[place[TimeMark(Fraction(time))] for time in columns[TIME].tolist()]]
             (value,) = substitute([value], {TIME: named(true_time)})
             readings.append(Reading(value, {**columns, true_time: columns[TIME], TIME: times}))
         scaled = tuple(ZERO if rate is ZERO else speed * rate for rate in rates.values())
@@ -297,7 +300,7 @@ def check_doses(system: System, box: Mapping[str, tuple[float, float]]) -> None:
                 raise InputError(f"The bounds allow {where}, and need narrowing. {error}") from None
 
 
-def _clock(marks: Sequence[Mark]) -> Floats:
+def _clock(marks: Sequence[TimeMark]) -> Floats:
     """Give the marks ascending doubles. Any would be valid; those that are doubles keep their own if there is room."""
     own = [(i, float(m.number)) for i, m in enumerate(marks) if not m.shift and m.number == float(m.number)]
     places, times = np.array(own).T

@@ -12,7 +12,7 @@ from robustfit.models.black_box import BlackBoxModel
 from robustfit.models.graph_model import GraphModel, column_key
 from robustfit.models.grouped import GroupedModel
 from robustfit.models.ode.model import ODEModel
-from robustfit.models.ode.runs import Run
+from robustfit.models.ode.runs import Regimen
 from robustfit.models.unbound import UnboundModel
 from robustfit.problem import Binding
 
@@ -71,7 +71,7 @@ def _bound_system(model: ODEModel) -> Experiment:
     # Runs that are treated alike show the same, and the first of them stands for all.
     alike, firsts, runs = dict[Any, int](), np.zeros(len(times)), dict[int, System]()
     for code in np.unique(codes).astype(int).tolist():
-        run, last = equations.runs.get(code, Run()), times[codes == code].max()
+        run, last = equations.runs.get(code, Regimen()), times[codes == code].max()
         doses = tuple(dose for dose in run.doses if dose.moves or dose.time.value <= last)
         inputs = [(measured.times.tobytes(), measured.values.tobytes()) for measured in run.inputs]
         firsts[codes == code] = alike.setdefault((*((dose.state, *dose.graphs) for dose in doses), *inputs), code)

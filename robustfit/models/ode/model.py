@@ -23,7 +23,7 @@ from robustfit.models.magnitudes import Magnitudes, typical_size
 from robustfit.models.ode.courses import Course, SharedSolution
 from robustfit.models.ode.integrators import PRECISION, SENSITIVITY_PRECISION, FunctionIntegrator, GraphIntegrator
 from robustfit.models.ode.rows import JoinedRows
-from robustfit.models.ode.runs import Run, RunReader, new_runs, split_runs
+from robustfit.models.ode.runs import Regimen, RunReader, new_runs, split_runs
 
 # With no more rows than this, it costs more to pick out a subset's times than to stop at them all.
 _FEW_ROWS = 64
@@ -67,7 +67,7 @@ class Equations:
     """Takes the place of the system's rates where it could not be traced, for the reason in `refusal`."""
     refusal: str = ""
     reader: RunReader | None = None
-    runs: Mapping[int, Run] = field(default_factory=dict)
+    runs: Mapping[int, Regimen] = field(default_factory=dict)
     """By the number of their experiment. Without any, the system's own doses are all."""
     _solvers: dict[tuple[str, ...], _Integration] = field(default_factory=dict, init=False)
     _courses: dict[Any, Course] = field(default_factory=dict, init=False)
@@ -84,7 +84,7 @@ class Equations:
         }
         return replace(self, system=self.system.fix(meanings), runs=runs)
 
-    def course(self, run: Run, conditions: Mapping[str, float]) -> Course:
+    def course(self, run: Regimen, conditions: Mapping[str, float]) -> Course:
         """Return a run under some values of the covariates."""
         key = (run if run.doses or run.inputs else None, *(conditions.items() if run.doses else ()))
         if key not in self._courses:
@@ -302,7 +302,7 @@ class ODEModel(Model):
         if names or equations.experiment:
             table = np.column_stack([codes, *(self._columns[name] for name in names)])
             settings, group = np.unique(table, axis=0, return_inverse=True)
-        solutions, only = [], Run(equations.system.doses)
+        solutions, only = [], Regimen(equations.system.doses)
         for (code, *setting), members in zip(settings.tolist(), split_runs(group, self._all).values(), strict=True):
             run, conditions = equations.runs.get(int(code), only), dict(zip(names, setting, strict=True))
             if equations.reader is not None:

@@ -21,7 +21,7 @@ Columns = Mapping[str, Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Regimen:
     """All that is done to a system from its initial values on."""
 
     doses: tuple[Dose, ...] = ()
@@ -66,17 +66,17 @@ class RunReader:
         given = [np.nan_to_num(columns[own]) != 0 for own in names]
         return np.any([np.zeros(len(columns[self.system.clock]), dtype=bool), *given], axis=0)
 
-    def read(self, columns: Columns, rows: Ints, code: int, earlier: Run | None = None) -> Run:
+    def read(self, columns: Columns, rows: Ints, code: int, earlier: Regimen | None = None) -> Regimen:
         """Return the run of some rows. What they say nothing of is as it was in an `earlier` run."""
         inputs = tuple(self._input(place, columns, rows, code, earlier) for place in range(len(self.system.inputs)))
         if earlier is not None and not self.dosing(columns)[rows].any():
-            return Run(earlier.doses, inputs, ranked=False)
+            return Regimen(earlier.doses, inputs, ranked=False)
         doses = [
             given
             for position, dose in enumerate(self.system.doses)
             for given in (self._doses(position, columns, rows) if position in self.triggers else [dose])
         ]
-        return Run(tuple(doses), inputs)
+        return Regimen(tuple(doses), inputs)
 
     def _doses(self, position: int, columns: Columns, rows: Ints) -> Iterator[Dose]:
         pattern, clock = self.system.doses[position], self.system.clock
@@ -123,7 +123,7 @@ class RunReader:
             )
         return [number * Fraction(repr(interval)) for number in range(1, int(count) + 1)]
 
-    def _input(self, place: int, columns: Columns, rows: Ints, code: int, earlier: Run | None) -> Input:
+    def _input(self, place: int, columns: Columns, rows: Ints, code: int, earlier: Regimen | None) -> Input:
         wanted = self.system.inputs[place]
         own, times = self.spellings[wanted.column], columns[self.system.clock]
         values = columns.get(own, np.full(len(times), np.nan))
@@ -146,7 +146,7 @@ class RunReader:
         rows = rows[np.append(~repeated, True)[: len(rows)]]
         return replace(wanted, times=times[rows], values=values[rows])
 
-    def check_inputs(self, run: Run, code: int, times: Floats, rows: Ints) -> None:
+    def check_inputs(self, run: Regimen, code: int, times: Floats, rows: Ints) -> None:
         """Refuse readings at some times, in some rows, for which an input is not known for long enough."""
         driving = names_in(self.system.rates)
         for measured in run.inputs:
@@ -183,8 +183,8 @@ def constant_within(values: Floats, runs: Mapping[int, Ints]) -> Floats:
 
 
 def new_runs(
-    reader: RunReader, fitted: Mapping[int, Run], predictors: Columns, columns: Columns
-) -> tuple[dict[int, Run], Columns]:
+    reader: RunReader, fitted: Mapping[int, Regimen], predictors: Columns, columns: Columns
+) -> tuple[dict[int, Regimen], Columns]:
     """Return the runs of rows to predict, and their columns with the `predictors` that their experiments settle.
 
     An experiment that the fit did not see has a number beyond its labels.

@@ -10,7 +10,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import robustfit as rf
-from robustfit.cli.main import run
+from robustfit.cli.main import main
 from robustfit.problem import Specification, bind
 
 ORAL = "gut' = -ka*gut; c' = ka*gut - ke*c; gut(0) = 0; c(0) = 0\n"
@@ -139,13 +139,15 @@ def test_methods_without_a_start(method):
     assert list(fit.params.values()) == pytest.approx([0.2, 10], rel=0.03)
 
 
-def test_the_command_line_keeps_the_numbers_of_rows(tmp_path):
+def test_the_command_line_keeps_the_numbers_of_rows(tmp_path, monkeypatch, capsys):
     lines = study().split("\n")
     lines[15] = lines[15].rpartition(",")[0] + ",40"
     (data := tmp_path / "study.csv").write_text("\n".join(lines))
-    files = ["--json", str(tmp_path / "fit.json"), "--out", str(tmp_path / "rows.csv")]
-    assert run(["fit", str(data), INFUSED, "--experiment", "ID", *files]) == 0
-    found = json.loads((tmp_path / "fit.json").read_text())
+    files = ["--json", "--out", str(tmp_path / "rows.csv")]
+    monkeypatch.setattr("sys.argv", ["robustfit", "fit", str(data), INFUSED, "--experiment", "ID", *files])
+    with pytest.raises(SystemExit, match="0"):
+        main()
+    found = json.loads(capsys.readouterr().out)
     assert (found["clear_outliers"], found["dropped"], found["experiment"]) == ([15], [], "ID")
     assert "unobserved" in (tmp_path / "rows.csv").read_text().splitlines()[1]
 
