@@ -41,6 +41,9 @@ def good_calls(method: MethodName, column: str | None) -> None:
     assert_type(dosed.unobserved, tuple[int, ...])
     rf.feasible("model.ode", "data.csv", (0, 5), error=0.1, experiment="ID")
     rf.identify("model.ode", "data.csv", experiment="ID")
+    assert_type(rf.fit("y ~ a*x", "data.csv", per={"a": "run"}).per["a"], str)
+    rf.feasible("y ~ a*x", "data.csv", (0, 5), error=0.1, per={"a": "run"})
+    rf.identify("y ~ a*x", "data.csv", per={"a": "run"})
     rf.identify("y ~ a*b*x", "data.csv", sigma="s", xtol=0.1)
     rf.simulate("x' = -k*x; x(0) = 1", x, {"k": (1, 2)}, method="taylor")
 

@@ -99,7 +99,8 @@ def _compared(fits: tuple[Fit, ...]) -> Comparison:
         test: tuple[float | None, float | None] = None, None
         if against is not None:
             plain = f_test(_spread(fits[against]), _spread(fit))
-            test = (plain["f"], plain["p"]) if robust is None else robust[place].against(robust[against])
+            with np.errstate(all="ignore"):
+                test = (plain["f"], plain["p"]) if robust is None else robust[place].against(robust[against])
         measures = own["dof"], own["rss"], *(float(values[place]) for values in (aic, bic, deltas, weights))
         deviance = None if robust is None else robust[place].value
         lines.append(ComparedFit(fit._caption, fit.n - own["dof"], *measures, against, *test, deviance))  # type: ignore[call-arg]

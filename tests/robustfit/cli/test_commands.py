@@ -196,3 +196,9 @@ def test_only_a_similar_file_is_suggested(run, name, advice):
     for other in ("eu.csv", "stars.csv"):
         Path(other).touch()
     assert advice in run("fit", name, "y ~ x").err
+
+
+def test_per_gives_a_parameter_for_each_group(run, data_dir):
+    flags = "--per", "Vm=state", "--bounds", "Vm=0:300,Vm[untreated]=0:160", "--method", "ls", "--json"
+    found = run("fit", data_dir / "Puromycin_both.csv", "rate ~ michaelis_menten(conc)", *flags).json
+    assert found["per"] == {"Vm": "state"} and found["params"]["Vm[untreated]"] == 160 < found["params"]["Vm[treated]"]
