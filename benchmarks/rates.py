@@ -129,12 +129,13 @@ def rejects(question, effect, share, seed):
 
 
 def comparisons(pool, repeats):
+    """The power is measured on a third as many data sets."""
     print("| rejected at 5%, by `mm` (by `ls`) | data sets | size | size, 10% outliers | power | power, 10% outliers |")
     print("| --- |" + " ---: |" * 5)
     for question, (_, fewer) in QUESTIONS.items():
         seeds = range(repeats // fewer)
         cases = [partial(rejects, question, effect, share) for effect in (0, 1) for share in (0, 0.1)]
-        rates = [np.mean(list(pool.map(case, seeds, chunksize=10)), axis=0) for case in cases]
+        rates = [np.mean(list(pool.map(case, seeds[:: 1 + 2 * case.args[1]], chunksize=10)), axis=0) for case in cases]
         print(f"| {question} | {len(seeds)} |", " | ".join(f"{a:.1%} ({b:.1%})" for a, b in rates), "|", flush=True)
 
 
