@@ -58,12 +58,16 @@ class LossCost(Cost):
         return {"kappa": self.kappa}
 
 
+@dataclass(frozen=True, eq=False)
 class LossSum(LossCost):
     """Σ (κ v)² ρ(u) with the scale held, which is about Σ (r/s)² / 2 for small residuals.
 
     After an exact fit the scale is 0, and this is the limit: a row costs nothing when its residual is zero, and
     (κ v)² times the ceiling of the loss otherwise.
     """
+
+    skip: int = 0
+    """How many of the smallest residuals the median leaves out."""
 
     @property
     def _factors(self) -> Floats:
@@ -74,7 +78,7 @@ class LossSum(LossCost):
 
     def tuned(self, residuals: Floats, fraction: float | None = None) -> Self:
         """Take the scale from the median unless one is held, and κ such that a `fraction` of the rows has |u| > 1."""
-        scale = median_scale(residuals) if self.scale is None else self.scale
+        scale = median_scale(residuals, self.skip) if self.scale is None else self.scale
         if fraction is None or scale == 0:
             return replace(self, scale=scale)
         sizes = np.abs(standardise(residuals, self.leverage_weights))

@@ -53,6 +53,10 @@ class GroupedSystem(CurveSystem):
 class BlockSystem(GroupedSystem):
     """For so many groups that the Jacobian is held as an `Arrow`."""
 
+    @property
+    def spent(self) -> int:
+        return self.p
+
     def linearise_at(self, point: Floats) -> tuple[Floats, Arrow]:
         residuals, jacobian = linearise_blocks(self.problem, point, self.rows)
         return np.where(np.isnan(residuals), np.inf, residuals), jacobian

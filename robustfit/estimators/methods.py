@@ -26,9 +26,13 @@ from robustfit.estimators.unfinished import unfinished
 from robustfit.models.grouped import by_groups
 from robustfit.models.interruption import interruptible
 from robustfit.problem import Problem
+from robustfit.solvers.block_descent import in_blocks
 from robustfit.solvers.threads import blas_threads_for
 
 _LOSSES = {Method.HUBER: HUBER, Method.TUKEY: TUKEY, Method.ARCTAN: ARCTAN, Method.GM: TUKEY, Method.MM: TUKEY}
+#: Each parameter draws residuals to zero, and those of many small groups would shrink a median by half. Least squares
+#: shifts it by 0.43 of a row for each, least absolute deviations by a whole row, and the losses lie between.
+_DRAWN_IN = 0.7
 _RESIST_LEVERAGE = {Method.GM, Method.S, Method.MM, Method.LMS, Method.LTS}
 _ESTIMATORS: dict[Method, Callable[[Fitter, Any], Estimate]] = {
     Method.LS: least_squares,
@@ -85,6 +89,8 @@ def estimate_at(problem: Problem, options: Options, previous: Estimate, params: 
 
 def _run(fitter: Fitter) -> Estimate:
     cost = _cost(fitter.options, fitter.system.n, fitter.system.p)
+    if isinstance(cost, LossSum) and in_blocks(fitter.problem):
+        cost = replace(cost, skip=int(_DRAWN_IN * fitter.system.p))
     with interruptible(partial(cost.rough_size, n=fitter.system.n), fitter.problem.p) as watch:
         return off_the_floor(fitter, _ESTIMATORS[cost.method](fitter, cost))
     return unfinished(fitter, cost, watch)

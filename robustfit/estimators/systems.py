@@ -66,6 +66,11 @@ class Regression(ResidualSystem):
     constraints: FitConstraints | None = None
     linear: bool
 
+    @property
+    def spent(self) -> int:
+        """The rows that the scale of a refit leaves out of its count. R leaves out one, whatever the parameters."""
+        return 1
+
     def clip(self, points: Floats, units: Floats | None = None) -> Floats:
         """Move a batch of points to within the bounds, and onto any constraints that they miss."""
         inside = np.clip(points, self.lower, self.upper)

@@ -64,7 +64,7 @@ def refitted(
     point, failure = system.minimise(system.point(params), kept.astype(float), residuals)
     refit = Reweighted(system.params(point), system.residuals_at(point), kept, raw)
     count = int(kept.sum())
-    scale = float(length(refit.residuals[kept])) / math.sqrt(max(count - 1, 1))
+    scale = float(length(refit.residuals[kept])) / math.sqrt(max(count - system.spent, 1))
     if count < n:
         scale *= consistency(count, n) * small_sample(n, p, coverage, intercept=intercept, reweighted=True)
     return refit, scale if options.scale is None else options.scale, failure

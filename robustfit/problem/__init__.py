@@ -6,7 +6,7 @@
 Each kind of statement is a field of the specification, and has one place where it takes effect:
 
 - which values the parameters may take (a start, a bound, a constraint): `Parameters`;
-- which parameters there are (one for each group, or one fewer by an equality): a substitution in the model, in `bind`
+- which parameters there are (one for each group): a `GroupedModel` around the model, made in `bind`
   before the parameters are read, as `Binding.problem` does afterwards for the fixed ones;
 - how the errors are spread (a sigma, a weight, an error bound, a model of the noise): `Noise`.
 """
