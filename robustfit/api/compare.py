@@ -101,9 +101,10 @@ def _compared(fits: tuple[Fit, ...]) -> Comparison:
             plain = f_test(_spread(fits[against]), _spread(fit))
             with np.errstate(all="ignore"):
                 test = (plain["f"], plain["p"]) if robust is None else robust[place].against(robust[against])
-        measures = own["dof"], own["rss"], *(float(values[place]) for values in (aic, bic, deltas, weights))
+        criteria = float(aic[place]), float(bic[place]), float(deltas[place]), float(weights[place])
         deviance = None if robust is None else robust[place].value
-        lines.append(ComparedFit(fit._caption, fit.n - own["dof"], *measures, against, *test, deviance))  # type: ignore[call-arg]
+        sizes = fit.n - own["dof"], own["dof"], own["rss"]
+        lines.append(ComparedFit(fit._caption, *sizes, *criteria, against, *test, deviance))
     best = min(range(len(fits)), key=lambda place: (aic[place], lines[place].parameters))
     return Comparison(tuple(lines), best, tuple(warnings), scale)
 

@@ -141,7 +141,7 @@ def _noise(fit: Verdicts) -> float:
     errors = (residuals - fitted_on(fit.factors.basis, residuals, trusted))[trusted]
     count = np.count_nonzero(trusted if fit.silent is None else trusted & ~fit.silent)
     least = _ROUNDING * problem.model.precision * (typical(np.abs(problem.weighted_response)) or 1.0)
-    return max(float(length(errors) / np.sqrt(max(count - fit.factors.rank, 1))), least)
+    return max(float(length(errors) / np.sqrt(max(int(count) - fit.factors.rank, 1))), least)
 
 
 def _below(problem: Problem, cost: LossSum, rows: Bools, fit: Verdicts) -> Deviance:

@@ -62,10 +62,10 @@ def _draw(fit: Fit, name: str, cells: Ints, output: str | None, title: str, ax: 
         if count <= _BANDED:
             ax.fill_between(grid, band.lower, band.upper, color=colour, alpha=0.15, linewidth=0)
         legend = label(_group_name(fit, rows[0])) if count <= _NAMED else None
-        ax.plot(grid, band.fitted, color=colour, linewidth=1.8 if count <= _NAMED else 1, label=legend, zorder=3)
+        ax.plot(grid, band.fitted, color=colour, linewidth=1.8 if count <= _NAMED else 1, label=legend, zorder=1.8)
         rows, marker = rows[~fit.flagged[rows]], _MARKERS[place % len(_MARKERS)]
         size = 5 if len(rows) * len(present) < 200 else 3
-        ax.plot(x[rows], fit.response[rows], marker, ms=size, mew=0, color=colour, alpha=0.8, zorder=2.5)
+        ax.plot(x[rows], fit.response[rows], marker, ms=size, mew=0, color=colour, alpha=0.8, zorder=1.9)
     shown = fit.response[chosen], fit.flagged[chosen], fit.rows[chosen], heights
     draw_rows(ax, x[chosen], *shown, colour=LIGHT if count > _DRAWN else "none")
     show_whole(ax, first, x[chosen])
@@ -73,7 +73,7 @@ def _draw(fit: Fit, name: str, cells: Ints, output: str | None, title: str, ax: 
         ax.set_xlim(least / 1.5, largest * 1.5)
         ax.set_xscale("log")
     axes = {"xlabel": with_unit(fit.table, name), "ylabel": with_unit(fit.table, output or fit.response_name)}
-    finish(ax, int(chosen.sum()), title=label(title or "Data and fit"), **axes)
+    finish(ax, int(np.count_nonzero(chosen)), title=label(title or "Data and fit"), **axes)
 
 
 def _value(fit: Fit, name: str, row: int) -> Any:

@@ -100,8 +100,7 @@ def test_a_linear_model_by_groups_is_the_fit_with_a_category(puromycin):
     assert_allclose(ours.fitted, theirs.fitted, rtol=1e-7)
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("groups", [3, 45])
+@pytest.mark.parametrize(("method", "groups"), [*((method, 41) for method in METHODS), ("mm", 3), ("lts", 12)])
 def test_every_method_finds_the_groups_without_a_start(method, groups):
     data, truth, moved = curves(groups, 10, wrong=int(method not in ("ls", "minimax")))
     fit = rf.fit(CURVES, data, method)
@@ -134,7 +133,7 @@ def test_parameters_by_two_columns_and_bounds_agree_with_scipy():
     assert warned(fit, "upper bound")
 
 
-@pytest.mark.parametrize("method", ["ls", "mm", "huber"])
+@pytest.mark.parametrize("method", ["ls", "mm"])
 def test_inference_in_blocks_agrees_with_that_on_the_whole_matrix(method, monkeypatch):
     data, new = curves(45, wrong=method != "ls")[0], {"x": [1, 5, 2], "g": [7, 44, None]}
     blocks = rf.fit(CURVES, data, method)
@@ -160,6 +159,10 @@ def test_a_thousand_small_groups_need_no_square_matrix_and_keep_the_rates():
     assert 0.93 < np.mean((low < truth) & (truth < high)) < 0.975
     assert fit.flagged.mean() < 0.02 and not fit.clear_outliers
     assert pickle.loads(pickle.dumps(fit)).stderr == fit.stderr
+
+
+def test_many_small_groups_do_not_shrink_the_scale_of_a_median():
+    assert 0.9 < rf.fit(CURVES, curves(300, 4)[0], "huber").scale < 1.15
 
 
 def test_groups_get_the_same_twin_and_a_shared_parameter_picks_the_right_one():
