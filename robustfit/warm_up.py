@@ -16,9 +16,10 @@ _WIDE = {name: [(k + 2) ** (j + 2) % 23 for k in range(10)] for j, name in enume
 
 
 def differential_equations() -> None:
-    """Prove a fit of a nonlinear system."""
+    """Prove a fit of a nonlinear system, and fit a linear one with a dose."""
     data = {"t": [1.0, 2.0], "y": [0.5, 0.3]}
     rf.fit("x' = -k*x^2; x(0) = 1; y ~ x", data, method="ls", bounds=(0, 10), verify=True, workers=1)
+    rf.fit("x' = -k*x; x(0) = 0; x += 1 at 0; y ~ x", data, method="ls", start={"k": 1})
 
 
 def proofs() -> None:

@@ -286,6 +286,18 @@ class MovingObserver:
 AnyObserver = Observer | MovingObserver
 
 
+def natural_bounds(system: System) -> dict[str, tuple[float, float]]:
+    """Return the ranges in which no dose comes before the start, of the parameters that alone set a dose's time."""
+    found: dict[str, tuple[float, float]] = {}
+    for dose in system.doses:
+        weights = {node: weight for node, weight in _weights(dose.time - constant(system.start)).items() if weight}
+        wait = weights.pop(ONE, Fraction(0))
+        if len(weights) == 1 and (node := next(iter(weights))).op is Op.NAME:
+            (below, above), (lo, hi) = enclose_fraction(-wait / weights[node]), found.get(node.value, (-np.inf, np.inf))
+            found[node.value] = (max(lo, above), hi) if weights[node] > 0 else (lo, min(hi, below))
+    return found
+
+
 def check_doses(system: System, box: Mapping[str, tuple[float, float]]) -> None:
     """Refuse bounds at a corner of which a dose comes before the start, or an infusion has a negative duration."""
     for dose in system.doses:

@@ -19,13 +19,14 @@ from intervals._support import Floats
 from intervals.arithmetic.operations import Op
 from intervals.expression.derivatives import directional
 from intervals.expression.floats import Program, nearest_float
-from intervals.expression.graph import ONE, ZERO, Node, apply, constant, named
+from intervals.expression.graph import ONE, ZERO, Node, apply, constant, named, names_in
 from intervals.ode.events import Events
 from intervals.ode.forcing import FIRST_RANK, private
 from intervals.ode.system import System
 
 # The fields of an event. The amount's derivatives by the varied parameters follow, and then those of the time.
 WHEN, RANKED, TARGET, AMOUNT = range(4)
+_LAST_RANK = 2**53
 
 
 def with_inflows(system: System) -> System:
@@ -56,14 +57,17 @@ class Timetables:
         listed: list[tuple[Node, int, int, Node]] = []
         for name, (slope, offset) in zip(events.names, events.switches, strict=False):
             listed.append((-offset / slope, FIRST_RANK, registers[name], apply(Op.STEP, slope)))
-        self._switches, infusions = len(listed), []
+        self._switches, infusions, read = len(listed), [], names_in(output.value for output in run.outputs)
         for dose in run.doses:
+            # A reading that does not jump is the same on both sides. Before the event, its derivative is the one for a
+            # growing lag, which is the only way that a lag of 0 can go.
+            rank = _LAST_RANK if dose.moves and (dose.duration is not ZERO or dose.state not in read) else dose.rank
             if dose.duration is ZERO:
-                listed.append((dose.time, dose.rank, registers[dose.state], dose.amount))
+                listed.append((dose.time, rank, registers[dose.state], dose.amount))
                 continue
             rate, target = dose.amount / dose.duration, registers[_inflow(dose.state)]
             infusions.append(len(listed))
-            listed += [(dose.time, FIRST_RANK, target, rate), (dose.time + dose.duration, FIRST_RANK, target, -rate)]
+            listed += [(dose.time, rank, target, rate), (dose.time + dose.duration, rank, target, -rate)]
         self._doses, self._infusions = slice(self._switches, len(listed)), np.array(infusions, dtype=np.int64)
 
         times, amounts = [event[0] for event in listed], [event[3] for event in listed]

@@ -106,6 +106,10 @@ class Model(ABC):
         """Return the values of the predictor at which the curve through some observed values may jump or turn."""
         return np.empty(0)
 
+    def natural_bounds(self) -> dict[str, tuple[float, float]]:
+        """Return bounds outside which the model is plainly undefined, as it is for a negative lag."""
+        return {}
+
     def check_box(self, box: Mapping[str, tuple[float, float]]) -> None:
         """Refuse bounds within which a search would meet parameters that make no sense."""
         return

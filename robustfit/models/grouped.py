@@ -269,6 +269,10 @@ class GroupedModel(Model):
         own = np.array([values[0, 0] for values in self._values(params[None], rows[:1])])
         return self.base.breaks(own, self.places[rows])
 
+    def natural_bounds(self) -> dict[str, tuple[float, float]]:
+        """Only those of the first dose of all are taken for every group, so a later dose may have more room."""
+        return family_values(self.base.natural_bounds(), self.families)
+
     def check_box(self, box: Mapping[str, tuple[float, float]]) -> None:
         if hasattr(self.base, "rough"):
             self.spelt_out.check_box(box)

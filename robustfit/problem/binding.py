@@ -65,6 +65,7 @@ def bind(specification: Specification, rows: Ints | None = None) -> Binding:
     parameters = Parameters.read(whole.names, start, bounds, fix, columns, notes)
     if isinstance(whole, GroupedModel):
         on_rows += check_sizes(whole, parameters.is_free)
+    parameters = parameters.within(whole.natural_bounds()) if isinstance(whole, Model) else parameters
     parameters = constrained(parameters, whole, specification.constraints, specification.constraint_tol)
     return Binding(specification, whole, parameters, noise, (*notes, *on_rows), dropped, unobserved)
 

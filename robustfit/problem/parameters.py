@@ -59,6 +59,18 @@ class Parameters:
         parameters.require_inside(given, "start")
         return parameters.starting_at([given.get(name, np.nan) for name in parameters.free])
 
+    def within(self, ranges: Ranges) -> Parameters:
+        """Narrow the bounds to ranges outside which a model is undefined, where that leaves them any width."""
+        if not ranges:
+            return self
+        own = Parameters.of(self.names, self.fixed, ranges)
+        lower, upper = np.maximum(self.lower, own.lower), np.minimum(self.upper, own.upper)
+        for name in np.array(self.free)[lower >= upper][:1]:
+            raise InputError(
+                f"The bounds of '{name}' leave it no room in which every dose comes after the start. Widen them."
+            )
+        return replace(self, lower=lower, upper=upper, start=np.clip(self.start, lower, upper))
+
     def among(self, constraints: FitConstraints) -> Parameters:
         """Add constraints. A start that misses them is only a hint, and moves to where they are met."""
         own = replace(self, lower=constraints.lower, upper=constraints.upper, constraints=constraints)

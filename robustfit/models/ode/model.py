@@ -13,7 +13,18 @@ import numpy as np
 from intervals._support import Floats, InputError, Ints
 from intervals.arithmetic import Op
 from intervals.expression import ONE, ZERO, Node, Program, apply, depending_on, named, names_in, substitute, topological
-from intervals.ode import RANK, TIME, Events, Reading, RightHandSide, System, check_doses, observer_of, private
+from intervals.ode import (
+    RANK,
+    TIME,
+    Events,
+    Reading,
+    RightHandSide,
+    System,
+    check_doses,
+    natural_bounds,
+    observer_of,
+    private,
+)
 from intervals.results import EnclosureMethod
 from robustfit.models.base import Model, Subset
 from robustfit.models.differences import difference_jacobian
@@ -21,6 +32,7 @@ from robustfit.models.enclosures import RowEnclosures
 from robustfit.models.graph_model import Equation
 from robustfit.models.magnitudes import Magnitudes, typical_size
 from robustfit.models.ode.courses import Course, SharedSolution
+from robustfit.models.ode.exponential import ExponentialIntegrator, has_exponential
 from robustfit.models.ode.integrators import PRECISION, SENSITIVITY_PRECISION, FunctionIntegrator, GraphIntegrator
 from robustfit.models.ode.rows import JoinedRows
 from robustfit.models.ode.runs import Regimen, RunReader, new_runs, split_runs
@@ -117,7 +129,7 @@ class Equations:
 
 
 class _Integration(NamedTuple):
-    integrator: FunctionIntegrator | GraphIntegrator
+    integrator: ExponentialIntegrator | FunctionIntegrator | GraphIntegrator
     programs: list[Program]
     """For each output, its value and its derivatives."""
     states: tuple[str, ...]
@@ -128,7 +140,8 @@ class _Integration(NamedTuple):
 @lru_cache(maxsize=16)
 def _solver(system: System, function: RightHandSide | None, varied: tuple[str, ...]) -> _Integration:
     moving = [name for name in varied if name in system.dynamics().parameters]
-    integrator = FunctionIntegrator(system.dynamics(), function) if function else GraphIntegrator(system, moving)
+    kind = ExponentialIntegrator if has_exponential(system) else GraphIntegrator
+    integrator = FunctionIntegrator(system.dynamics(), function) if function else kind(system, moving)
     still = replace(system, states=())
     programs = [
         Program([o.value, *((system if p in moving else still).derivatives([o.value], p)[0] for p in varied)])
@@ -210,6 +223,11 @@ class ODEModel(Model):
         times += [time for own in systems for measured in own.inputs for time in measured.times]
         start = self.equations.system.start
         return np.unique([start, *(time for time in times if time >= start)] if times else [])
+
+    def natural_bounds(self) -> dict[str, tuple[float, float]]:
+        courses = dict.fromkeys(solution.course for solution in self.solutions)
+        doses = tuple(dose for course in courses for dose in course.system.doses)
+        return natural_bounds(replace(self.equations.system, doses=doses))
 
     def check_box(self, box: Mapping[str, tuple[float, float]]) -> None:
         for course in dict.fromkeys(solution.course for solution in self.solutions):

@@ -11,6 +11,7 @@ from robustfit.models.base import Model, Subset
 from robustfit.models.interruption import portions
 from robustfit.models.ode import implicit
 from robustfit.models.ode.courses import Course
+from robustfit.models.ode.exponential import has_exponential
 from robustfit.models.ode.integrators import STEPS_UNDER_INPUT
 from robustfit.models.ode.model import ODEModel
 from robustfit.models.ode.rate_code import RateCode, Values
@@ -23,8 +24,10 @@ _OVERHEAD = 5
 
 
 def rough(model: ODEModel, tolerance: float) -> Model:
-    """Return the rough model, or the given one if its rates are no graph or have jumps that the states move."""
-    return RoughODEModel(model, tolerance) if model.equations.differentiable else model
+    """Return the rough model, or the given one if its rates are no graph or have jumps that the states move, or if
+    stiffness costs it nothing."""
+    gains = model.equations.differentiable and not has_exponential(model.equations.system)
+    return RoughODEModel(model, tolerance) if gains else model
 
 
 class RoughODEModel(ODEModel):

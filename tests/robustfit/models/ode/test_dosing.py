@@ -90,9 +90,11 @@ def test_a_proof_where_the_cost_jumps_with_the_lag():
 
 
 @pytest.mark.parametrize("k", [0.4, 3e4])
-def test_derivatives_in_lags_durations_and_amounts_are_exact(k):
+@pytest.mark.parametrize("rate", ["-k*x", "-k*x + 0*x^2"])
+def test_derivatives_in_lags_durations_and_amounts_are_exact(k, rate):
+    """The first rate is solved by its exponential, and the second by steps: explicit, or implicit if it is stiff."""
     t = np.array([0.1, 0.8, 1.3, 2.6, 3.0, 5, 9])
-    text = "x' = -k*x; x(0) = 0; x += 3*F at lag, 2 + 2*lag; x += F at 1 + lag, 2 over D; y ~ x"
+    text = f"x' = {rate}; x(0) = 0; x += 3*F at lag, 2 + 2*lag; x += F at 1 + lag, 2 over D; y ~ x"
     model, point = model_of(text, {"t": t, "y": t}), np.array([k, 0.8, 0.25, 1.5])
 
     def exact(k, size, lag, length):
@@ -107,6 +109,21 @@ def test_derivatives_in_lags_durations_and_amounts_are_exact(k):
         assert values[0] == pytest.approx(exact(*point), abs=tolerance)
         assert slopes[0] == pytest.approx(expected, abs=tolerance)
     assert np.isnan(model.predict(np.array([[k, 1, -0.1, 1], [k, 1, 0.1, -1]]))).all()
+
+
+@pytest.mark.parametrize("ka", [0.7, 1e9])
+def test_the_exponential_keeps_its_digits_beside_a_fast_rate_and_after_a_long_decay(ka):
+    t = np.array([0.5, 30, 145, 900])
+    model = model_of(f"{ORAL} gut += 100 at 0:144:24; z' = 1 - z; z(0) = 0; y ~ c/V*z", {"t": t, "y": t})
+    expected = oral(t, ka, 0.1, 3) * -np.expm1(-t)
+    assert model.predict(np.array([[ka, 0.1, 3]]))[0] == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+def test_a_lag_stops_at_zero():
+    t = TIMES[TIMES % 24 > 0]
+    data, text = {"t": t, "y": oral(t, 1.2, 0.1, 30, -0.1)}, f"{ORAL} gut += 100 at (0:144:24) + lag; y ~ c/V"
+    fit = rf.fit(text, data, "ls")
+    assert fit.converged and fit.params["lag"] == 0
 
 
 def test_the_derivative_in_the_time_of_a_step_is_exact():
@@ -217,9 +234,10 @@ def test_the_plot_has_a_saw_tooth_for_each_experiment():
     assert {"ID = B", "ID = C"} < {line.get_label() for line in ax.lines}
 
 
-def test_rows_at_one_time_act_in_their_order():
+@pytest.mark.parametrize("rate", ["-k*x", "-k*x + 0*x^2"])
+def test_rows_at_one_time_act_in_their_order(rate):
     data = table("t,AMT,y 0,.,0.1 0,4,. 1,.,1 1,2,1 1,.,1 1,1,. 1,.,1 2,.,1")
-    model, fall = model_of("x' = -k*x; x(0) = 0; x += AMT; y ~ x", data), np.exp(-0.5)
+    model, fall = model_of(f"x' = {rate}; x(0) = 0; x += AMT; y ~ x", data), np.exp(-0.5)
     expected, point = (
         np.array([0, 4 * fall, 4 * fall + 2, 4 * fall + 2, 4 * fall + 3, (4 * fall + 3) * fall]),
         np.array([[0.5]]),
@@ -313,7 +331,8 @@ def test_bad_arguments():
         (text, {"experiment": 3}, "must be the name of a column"),
         ("y ~ a*t", {"experiment": "g"}, "this model has none"),
         (text, {"fix": {"lag": -1}}, "before the start"),
-        (text, {"bounds": (-1, 1), "verify": True}, "bounds allow lag = -1"),
+        (text, {"bounds": {"lag": (-2, -1)}}, "leave it no room"),
+        (text.replace("at lag", "at lag - k"), {"bounds": (0, 1), "verify": True}, "bounds allow lag = 0, k = 1"),
     ]:
         with pytest.raises(rf.InputError, match=message):
             rf.fit(model, data, **arguments)
