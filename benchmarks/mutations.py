@@ -144,6 +144,14 @@ WRITTEN = {
         (" + self.drift", "", "guesses"),
         ("(1 - defect).lo", "(1 - 0 * defect).lo", "guesses"),
     ],
+    ("intervals/ode/moving_doses.py", "tests/intervals/ode/test_doses.py"): [
+        ('high[:, a], "right")', "high[:, a])", "graded"),
+        ("Regularity.LIPSCHITZ, Regularity.SMOOTH)", "Regularity.SMOOTH, Regularity.SMOOTH)", "graded"),
+        ("[shifts > 0], Regularity.DEFINED)", "[shifts > 0], Regularity.SMOOTH)", "graded"),
+        ("[shifts > 1]", "[shifts > 9]", "two_jumps"),
+        ("(waits >= 0)", "(waits >= -1)", "graded"),
+        (" + constant(n - Fraction(x))", "", "no_double"),
+    ],
     ("intervals/ode/lohner.py", "tests/intervals/ode/test_margins.py"): [
         ("around(2.0 * defect)", "around(0.0)", "inverse"),
     ],

@@ -46,6 +46,7 @@ def good_calls(method: MethodName, column: str | None) -> None:
     rf.identify("y ~ a*x", "data.csv", per={"a": "run"})
     rf.identify("y ~ a*b*x", "data.csv", sigma="s", xtol=0.1)
     rf.simulate("x' = -k*x; x(0) = 1", x, {"k": (1, 2)}, method="taylor")
+    rf.simulate("model.ode", x, (1, 2), data="doses.csv")
 
     budget: SearchKeywords = {"rtol": 1e-3, "disable": ["newton"]}
     assert_type(iv.minimize("x^2", {"x": iv.Interval(-1, 1)}, **budget), iv.Proof)

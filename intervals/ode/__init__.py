@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from intervals.ode.observations import Allowance
     from intervals.ode.observer import Observer, Reading
     from intervals.ode.screening import RowForms, Screen
-    from intervals.ode.simulating import EnclosureOptions, trajectories
+    from intervals.ode.simulating import EnclosureOptions, read_times, trajectories
     from intervals.ode.system import TIME, Output, System, error_at, private
     from intervals.ode.text import is_ode, parse_system, read_system, require_no_data
     from intervals.ode.timetable import (

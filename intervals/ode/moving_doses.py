@@ -30,7 +30,7 @@ from intervals.arithmetic.rounding import enclose_fraction
 from intervals.expression.graph import ONE, ZERO, Node, constant, named, names_in, substitute, topological
 from intervals.expression.tape import Enclosure, Tape
 from intervals.ode.events import Events
-from intervals.ode.forcing import TIME, Input, private
+from intervals.ode.forcing import TIME, Input, error_at, private
 from intervals.ode.observer import FOR_SEARCH, Observer, Reading, fingerprint_of, unknown_rows, with_inputs
 from intervals.ode.stepping import Effort
 from intervals.ode.system import System
@@ -299,14 +299,20 @@ def natural_bounds(system: System) -> dict[str, tuple[float, float]]:
 
 
 def check_doses(system: System, box: Mapping[str, tuple[float, float]]) -> None:
-    """Refuse bounds at a corner of which a dose comes before the start, or an infusion has a negative duration."""
+    """Refuse bounds at a corner of which a dose comes before the start, or an infusion has no positive duration."""
     for dose in system.doses:
         names = names_in([dose.time, dose.duration])
         for corner in product(*(box[name] for name in names[:_MOST_TRIED])):
             values = dict(zip(names, corner, strict=False))
             try:
-                if np.isfinite(corner).all():
-                    replace(dose, amount=ONE).given(values, system.start)
+                if not np.isfinite(corner).all():
+                    continue
+                settled = replace(dose, amount=ONE).given(values, system.start)
+                spread = any(box[name][0] < box[name][1] for name in names_in([dose.duration]))
+                if spread and settled.duration is ZERO:
+                    raise error_at(
+                        dose.place, "The infusion's duration is then 0 or infinite, which no search can take."
+                    )
             except InputError as error:
                 where = ", ".join(f"{name} = {value:g}" for name, value in values.items())
                 raise InputError(f"The bounds allow {where}, and need narrowing. {error}") from None

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 
 from intervals._jit import finishes_compiling
 from intervals._support import InputError, listing, with_help_of
-from intervals.ode import EnclosureOptions, trajectories
+from intervals.ode import EnclosureOptions, read_times, require_no_data, trajectories
 from intervals.results import Trajectories
 from intervals.typing import Enclosure, Numbers
+from robustfit.models.context import Context
 from robustfit.models.ode.source import as_system
 from robustfit.problem import Specification, bind
-from robustfit.typing import Bounds, Model, Values
+from robustfit.tables import load_table
+from robustfit.typing import Bounds, Data, Model, Values
 
 
 @with_help_of(Trajectories)
@@ -28,6 +30,7 @@ def simulate(
     fix: Values | None = None,
     method: Enclosure = "auto",
     *,
+    data: Data | None = None,
     sensitivities: bool = False,
     excess: float = 0.2,
     max_boxes: float | None = None,
@@ -41,6 +44,7 @@ def simulate(
         bounds: {name: (lo, hi)}, or one pair for all parameters that are not fixed.
         fix: {name: value} for parameters that are known exactly.
         method: "muller", "taylor", or "auto", which intersects both and splits the bounds where that pays.
+        data: The rows of one run, for a model that takes doses, inputs or constants from columns.
         sensitivities: Also enclose the derivatives by the parameters.
         excess: `auto` splits until no enclosure is wider than the true range by more than this share of it.
         max_boxes: `auto` also stops splitting once it has examined so many boxes.
@@ -55,7 +59,14 @@ def simulate(
             'Only differential equations can be simulated. Give text such as "x\' = -k*x; x(0) = 1", a file that '
             "holds it, or a Python right-hand side within rf.ODE(rhs, x0)."
         )
-    binding = bind(Specification(system, bounds=bounds, fix=fix))
+    specification, doubts = Specification(system, bounds=bounds, fix=fix), list[str]()
+    if data is not None:
+        from robustfit.models.ode.columns import system_on
+
+        context = Context(load_table(data, model=system.text), specification.declared)
+        system, doubts = system_on(system, read_times(times), context)
+    require_no_data(system)
+    binding = bind(replace(specification, model=system))
     parameters = binding.parameters
     if open_ended := parameters.open_ended:
         raise InputError(
@@ -65,4 +76,4 @@ def simulate(
     box = parameters.ranges | {name: (value, value) for name, value in parameters.fixed.items()}
     options = EnclosureOptions(method, sensitivities, excess, max_boxes, max_seconds)
     result = Simulation.of(trajectories(system, times, box, options))
-    return replace(result, warnings=(*binding.warnings, *result.warnings))
+    return replace(result, warnings=(*doubts, *binding.warnings, *result.warnings))

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Annotated
 
 from robustfit.cli import arguments
-from robustfit.cli.flags import Bounds, Fix, Flag, given
+from robustfit.cli.flags import Bounds, FileFlags, Fix, Flag, given
 from robustfit.cli.output import Delivery, OutputFlags
 
 
@@ -23,6 +23,7 @@ def simulate(
     bounds: Bounds = None,
     fix: Fix = None,
     *,
+    data: Annotated[str | None, Flag("The rows of one run, with its doses and inputs.", "FILE")] = None,
     integration: IntegrationFlags,
     output: OutputFlags,
     out: Annotated[str | None, Flag("Save the enclosures, a row for each time, as CSV.", "FILE")] = None,
@@ -33,10 +34,12 @@ def simulate(
     """
     keywords = given(bounds=arguments.bounds(bounds), fix=arguments.assignments(fix, "--fix"), **asdict(integration))
     wanted = arguments.times(times)
-    delivery = Delivery(output, [model], out=out)
+    delivery = Delivery(output, [data, model], out=out)
 
     import robustfit
     from intervals.present import trajectory_lines
 
-    result = robustfit.simulate(arguments.model(model), times=wanted, **keywords)
+    model = arguments.model(model)
+    rows = None if data is None else FileFlags().read(data, model)
+    result = robustfit.simulate(model, times=wanted, data=rows, **keywords)
     delivery.finish(result, result.status != "incomplete", out=lambda: trajectory_lines(result))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from scipy import special
 
+from intervals._support import InputError
 from intervals.results import Status
 from intervals.search import SearchOptions
 from robustfit.identifiability.results import Practice, Region
@@ -25,7 +26,11 @@ def with_region(
     else:
         dof = practice.n - rank
         level = practice.rss + practice.variance * rank * float(special.fdtri(rank, dof, practice.level))
-    problem.model.check_box(problem.parameters.ranges)
+    try:
+        problem.model.check_box(problem.parameters.ranges)
+    except InputError as error:
+        refusal = f"The confidence region was not enclosed. {str(error).splitlines()[0]}"
+        return replace(practice, warnings=(*practice.warnings, refusal))
     rows = CurvedRows(problem.model.enclosures(), problem.noise.enclosed_factors())
     found = sublevel_set(
         rows, problem.model.names, problem.parameters.box, level, options, Feasibility.of(problem.parameters)

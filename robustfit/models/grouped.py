@@ -270,7 +270,6 @@ class GroupedModel(Model):
         return self.base.breaks(own, self.places[rows])
 
     def natural_bounds(self) -> dict[str, tuple[float, float]]:
-        """Only those of the first dose of all are taken for every group, so a later dose may have more room."""
         return family_values(self.base.natural_bounds(), self.families)
 
     def check_box(self, box: Mapping[str, tuple[float, float]]) -> None:

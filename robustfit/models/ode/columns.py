@@ -9,7 +9,13 @@ from intervals._support import Bools, Floats, InputError, Ints, TraceError, list
 from intervals.expression import Program, named, names_in
 from intervals.ode import TIME, Output, System, error_at
 from robustfit.models.context import Context, classify, complete_rows, require_defined, stem
-from robustfit.models.ode.dosing_tables import check_dosing_table, run_reader
+from robustfit.models.ode.dosing_tables import (
+    changing_columns,
+    check_dosing_table,
+    mend_for,
+    require_one_run,
+    run_reader,
+)
 from robustfit.models.ode.model import Equations, ODEModel, Samples
 from robustfit.models.ode.runs import RunReader, constant_within, split_runs
 from robustfit.models.ode.source import ODE
@@ -43,6 +49,8 @@ def ode_model(model: System | ODE, context: Context) -> ODEModel:
     predictors = {own: table.numbers(own) for own in (clock, *covariates.values())}
     records = {own: table.numbers(own) for own in (*reader.sources, *observed.values())} | predictors
     members = _members_of_runs(reader, records, context)
+    moving = {name: own for name, own in covariates.items() if name in replace(equations, system=system).driving}
+    notes += changing_columns(reader, moving, records, members, seen)
     if reader.experiment is not None:
         filled = {own: constant_within(records[own], members) for own in covariates.values()}
         records |= filled
@@ -67,6 +75,32 @@ def ode_model(model: System | ODE, context: Context) -> ODEModel:
     bound.notes = (*notes, *names.notes, *_doubts(system, bound, context))
     bound.unobserved = within[(_acting(reader, records) & ~seen)[within]]
     return bound
+
+
+def system_on(system: System, times: Floats, context: Context) -> tuple[System, list[str]]:
+    """Return a system with the doses, inputs and constants of a table that holds one run, and the doubts about it."""
+    table, rows = context.table, np.arange(len(context.table))
+    clock = _time_column(system, context)
+    system = replace(_with_time_for(clock, system), clock=clock)
+    names, seen = classify([clock, *system.parameters], context), np.zeros(len(table), dtype=bool)
+    for own in filter(None, map(table.find, names_in(output.observed for output in system.outputs))):
+        seen |= ~np.isnan(table.numbers(own))
+    reader = run_reader(system, names.columns, seen, context)
+    records = {own: table.numbers(own) for own in (*names.columns.values(), *reader.sources)}
+    require_one_run(table)
+    doubts = check_dosing_table(reader, records, rows, np.zeros_like(seen), table)
+    run = reader.read(records, rows, 0)
+    reader.check_inputs(run, 0, times)
+    system, constants = replace(system, doses=run.doses, inputs=run.inputs), {}
+    used = names_in([*system.drivers, *(output.value for output in system.outputs)])
+    for name in (name for name in used if name in names.columns and name != TIME):
+        if len(values := np.unique((column := records[names.columns[name]])[~np.isnan(column)])) != 1:
+            raise InputError(
+                f"The column '{name}' is used as a constant, but has {len(values)} values. {mend_for(system, name)}"
+            )
+        constants[name] = float(values[0])
+    system = replace(system, parameters=tuple(name for name in system.parameters if name in used))
+    return system.fix(constants), [*names.notes, *doubts]
 
 
 def _members_of_runs(reader: RunReader, records: dict[str, Floats], context: Context) -> dict[int, Ints]:
@@ -125,7 +159,7 @@ def _time_column(system: System, context: Context) -> str:
     others = [name for name in table.names if name not in observed] or ["time"]
     likely = next((name for name in others if name.casefold().startswith("t")), others[0])
     raise error_at(
-        system.outputs[0].place,
+        system.outputs[0].place if system.outputs else None,
         f"There is no column '{system.clock}' in {table.source} to give the time of each observation. The columns are "
         f"{listing(table.names)}. Rename one, or add a line such as t = `{likely}` to the model.",
     )
@@ -152,24 +186,9 @@ def _check_covariates(system: System, covariates: dict[str, str], observed: Sequ
 
 def _doubts(system: System, model: ODEModel, context: Context) -> list[str]:
     """Tell of names whose reading the user may not expect."""
-    equations, notes = model.equations, []
-    mend = "For doses write `{state} += {name}`, and for an input that varies with time `{name}(t)` or `hold({name})`."
-    codes = model.predictors[equations.experiment] if equations.experiment else np.zeros(len(model.rows))
-    for name, own in equations.covariates.items():
-        pairs = np.unique(np.column_stack([codes, model.predictors[own]]), axis=0)
-        if name not in equations.driving or not len(changing := pairs[1:, 0][np.diff(pairs[:, 0]) == 0]):
-            continue
-        if equations.reader is None or equations.experiment is None:
-            found = f"stands in the equations, so each of its {len(pairs)} values was"
-        else:
-            found = f"changes along the run{equations.reader.name_of(int(changing[0]))}, but each of its values was"
-        notes.append(
-            f"The column '{own}' {found} taken as a separate experiment, in which it is constant from the start. "
-            + mend.format(state=system.states[0], name=name)
-        )
     numbered = {stem(state) for state in system.states if stem(state) != state}
     in_rates = names_in(system.rates)
-    return notes + [
+    return [
         f"'{name}' has no equation, so it was fitted as a constant. If it is a state, add `{name}' = ...`."
         for name in model.names
         if stem(name) in numbered and stem(name) != name and name in in_rates and name not in context.declared

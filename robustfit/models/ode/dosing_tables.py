@@ -110,6 +110,9 @@ def check_dosing_table(reader: RunReader, columns: Columns, rows: Ints, observed
         doubts.append(
             f"The column '{own}' was not used, so its doses all went into the same state. Give each state a column."
         )
+    own, targets = _filled(table, "CMT", rows[observed[rows]])
+    if len(np.unique(targets)) > 1 and own not in used and len(reader.system.outputs) == 1:
+        doubts.append(f"The column '{own}' was not used, so all observations are of one output. Give each a column.")
     return doubts
 
 
@@ -126,3 +129,48 @@ def _require_one_subject(table: Table, dosing: Ints, rows: Ints) -> None:
                 f"The doses belong to several values of '{own}', and would add up in one run. Write experiment='{own}' "
                 f"(--experiment {own}) for one fit to them all, or by='{own}' for a fit to each."
             )
+
+
+def require_one_run(table: Table) -> None:
+    for own in filter(None, (_exactly(table, name) for name in _SUBJECTS)):
+        if 1 < len(table.labels(own).levels or ()) < len(table):
+            raise InputError(
+                f"A simulation is of one run, but '{own}' has several values. Give the rows of one of them."
+            )
+
+
+def mend_for(system: System, name: str) -> str:
+    return (
+        f"For doses write `{system.states[0]} += {name}`, and for an input that varies `{name}(t)` or `hold({name})`."
+    )
+
+
+def changing_columns(
+    reader: RunReader, constants: Mapping[str, str], columns: Columns, runs: Mapping[int, Ints], observed: Bools
+) -> list[str]:
+    """Warn of the columns that the equations take as `constants`, and that change along a run."""
+    doubts, times = [], columns[reader.system.clock]
+    for name, own in constants.items():
+        given, mend = ~np.isnan(columns[own]), mend_for(reader.system, name)
+        if reader.experiment is None and given.any() and observed.any() and not (given & observed).any():
+            raise InputError(f"The column '{own}' is used as a constant, but is empty in every observed row. {mend}")
+        for code, rows in ((code, rows[given[rows]]) for code, rows in runs.items()):
+            count = len(np.unique(columns[own][rows]))
+            if count > 1:
+                found = (
+                    f"changes along the run{reader.name_of(code)}, but"
+                    if reader.experiment
+                    else "stands in the equations, so"
+                )
+                doubts.append(
+                    f"The column '{own}' {found} each of its {count} values was taken as a separate experiment, in "
+                    f"which it is constant from the start. {mend}"
+                )
+                break
+            if len(np.unique(times[rows])) > 1 and observed[runs[code]].any() and not observed[rows].any():
+                doubts.append(
+                    f"The column '{own}' has values at several times{reader.name_of(code)}, and none beside an "
+                    f"observation, but was taken as constant from the start. {mend}"
+                )
+                break
+    return doubts

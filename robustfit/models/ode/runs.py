@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -146,22 +147,26 @@ class RunReader:
         rows = rows[np.append(~repeated, True)[: len(rows)]]
         return replace(wanted, times=times[rows], values=values[rows])
 
-    def check_inputs(self, run: Regimen, code: int, times: Floats, rows: Ints) -> None:
-        """Refuse readings at some times, in some rows, for which an input is not known for long enough."""
+    def check_inputs(self, run: Regimen, code: int, times: Floats, rows: Ints | None = None) -> None:
+        """Refuse readings at some times, in any `rows`, for which an input is not known for long enough."""
+
+        def row_of(place: Any) -> str:
+            return "" if rows is None else f", which row {rows[place] + 1} needs"
+
         driving = names_in(self.system.rates)
         for measured in run.inputs:
             own, first = self.spellings[measured.column], measured.times.min(initial=np.inf)
             last = np.inf if measured.held else measured.times.max(initial=-np.inf)
             if measured.name in driving and first > self.system.start:
                 raise InputError(
-                    f"The input '{own}' has no value at the start, t = {self.system.start:.15g}{self.name_of(code)}, "
-                    f"which row {rows[times.argmin()] + 1} needs. Add a row that gives it at or before that time."
+                    f"The input '{own}' has no value at the start, t = {self.system.start:.15g}{self.name_of(code)}"
+                    f"{row_of(times.argmin())}. Add a row that gives it at or before that time."
                 )
             if (outside := (times < first) | (times > last)).any():
-                row, time = rows[outside][0], times[outside][0]
+                where, time = row_of(outside.argmax()), times[outside][0]
                 side = "earlier" if time < first else "later"
                 raise InputError(
-                    f"The input '{own}' has no value at t = {time:.15g}, in row {row + 1}. Give it then or {side}"
+                    f"The input '{own}' has no value at t = {time:.15g}{where}. Give it then or {side}"
                     + ("." if time < first else f", or keep its last value with `hold({measured.column})`.")
                 )
 

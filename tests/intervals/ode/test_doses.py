@@ -143,8 +143,19 @@ def test_second_derivatives_in_a_lag():
 def test_a_row_is_graded_by_what_happens_where_a_dose_meets_it():
     system = parse_system("g' = -g; x' = g - k*x; g(0) = 0; x(0) = 0; g += 1 at lag; a ~ g; b ~ x")
     observer = observer_of(system, [Reading(o.value, {TIME: np.array([1.0, 2.0])}) for o in system.outputs])
-    lo, hi = np.array([[0.5, 0.9], [0.5, 0.9], [0.5, 1.0], [0.5, -0.1]]), np.array([[0.5, 0.95], *[[0.5, 1.1]] * 3])
-    assert observer.enclose(lo, hi, 1).regularity.tolist() == [[3] * 4, [1, 2, 2, 2], [1, 2, 2, 2], [0] * 4]
+    lo, hi = np.array([[[0.5, lag] for lag in own] for own in ([0.9, 0.9, 1, 0.9, -0.1], [0.95, 1.1, 1.1, 1, 0.1])])
+    assert observer.enclose(lo, hi, 1).regularity.tolist() == [[3] * 4, *[[1, 2, 2, 2]] * 3, [0] * 4]
+
+
+def test_a_lagged_dose_at_a_time_that_is_no_double():
+    # The nearest double to 1000000.1 is 2.3e-11 away, which moves the reading by far more than its rounding.
+    system = parse_system("g' = 0; x' = g; g(1e6) = 0; x(1e6) = 0; g += 1 at 1000000.1 + lag; y ~ x")
+    observer, point = (
+        observer_of(system, [Reading(system.outputs[0].value, {TIME: np.array([1e6 + 1])})]),
+        np.array([[0.5]]),
+    )
+    found = observer.enclose(point, point, 0)
+    assert found.lo[0, 0, 0] <= mpmath.mpf("0.4") <= found.hi[0, 0, 0] < found.lo[0, 0, 0] + 1e-13
 
 
 def test_two_jumps_that_are_seen_together_only_where_they_meet():
@@ -231,6 +242,7 @@ def test_a_reading_sees_the_dose_at_its_time_however_that_is_written(times, expe
         ("x += AMT", "there are no data"),
         ("x += 1 at k - 1.5", "bounds allow k = 1.*before the start"),
         ("x += 1 at 0 over 1.5 - k", "bounds allow k = 2.*negative duration"),
+        ("x += 1 at 0 over k - 1", "bounds allow k = 1.*duration is then 0"),
         ("z' = u(t); z(0) = 0", r"`u\(t\)` needs measured values"),
         ("z' = hold(2); z(0) = 0", "hold takes the name of a column"),
     ],

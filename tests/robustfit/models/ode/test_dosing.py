@@ -288,6 +288,8 @@ def test_a_measured_input(u):
             r"changes along the run for ID = 1.*\+= u.*u\(t\)",
         ),
         ("z' = k*u; z(0) = 0", "t,u,y 0,1,1 1,2,2 2,3,1", None, r"separate experiment.*\+= u.*u\(t\)"),
+        ("z' = AMT; z(0) = 0", "ID,t,AMT,y 1,0,5,. 1,1,0,2 1,2,0,1", "ID", r"changes along the run.*\+= AMT"),
+        ("z' = 0; z(0) = AMT", "ID,t,AMT,y 1,0,5,. 1,1,5,. 1,2,.,1", "ID", r"at several times.*\+= AMT"),
         ("x += AMT", "t,AMT,RATE,y 0,1,5,. 1,.,.,2 2,.,.,1", None, "'RATE' was not used"),
         ("x += AMT", "t,AMT,CMT,y 0,1,1,. 0,1,2,. 1,.,.,2 2,.,.,1", None, "'CMT' was not used"),
         ("", "t,AMT,y 0,1,. 1,.,2 2,.,1", None, "'AMT' was not used"),
@@ -308,12 +310,13 @@ def test_doubts(line, rows, experiment, warning):
         ("x += AMT", "t,AMT,y 1,.,2 .,5,. 2,.,1", "Row 2 gives a dose, but its 't' is empty"),
         ("x += AMT*WT", "t,AMT,WT,y 1,.,3,2 1,5,.,. 2,.,3,1", "Row 2 gives a dose, but its 'WT' is empty"),
         ("x += AMT at lag", "t,AMT,y 0,5,. 1,5,. 2,.,1", r"rows 1 and 2.*`at t \+ lag`"),
+        ("z' = AMT; z(0) = 0", "t,AMT,y 0,5,. 1,.,2 2,.,1", r"empty in every observed row.*\+= AMT"),
         ("x += 5", "t,y 1,2 2,1", "This dose has no time"),
         ("x += AMT", "ID,t,AMT,y 1,0,5,. 1,1,.,1 2,0,5,. 2,1,.,1", "experiment='ID'"),
         ("x += AMT", "t,AMT,EVID,y 0,5,1,. 1,5,4,. 2,.,0,1", "Row 2 has an EVID of 3 or 4"),
         ("x += AMT", "t,AMT,SS,y 0,5,1,. 2,.,0,1", "Row 1 gives a dose at steady state"),
         ("x += AMT", "t,AMT,ADDL,II,y 0,5,2,0,. 2,.,.,.,1", "Row 1 has ADDL = 2 and II = 0"),
-        ("z' = u(t); z(0) = 0", "t,u,y 0,1,2 1,1,1 2,.,1", "'u' has no value at t = 2, in row 3"),
+        ("z' = u(t); z(0) = 0", "t,u,y 0,1,2 1,1,1 2,.,1", "'u' has no value at t = 2, which row 3 needs"),
         ("z' = hold(u); z(0) = 0", "t,u,y 1,1,1 2,1,1", "'u' has no value at the start.*row 1"),
         ("z' = u(t); z(0) = 0", "t,u,y 0,1,1 2,1,1 0,2,1", "two values at t = 0, in rows 1 and 3"),
         ("z' = u(t); z(0) = 0", "t,y 0,1 2,1", "no column 'u'"),
@@ -322,6 +325,24 @@ def test_doubts(line, rows, experiment, warning):
 def test_bad_tables(line, rows, message):
     with pytest.raises(rf.InputError, match=message):
         rf.fit(f"x' = -k*x; x(0) = 1; y ~ x; {line}", table(rows))
+
+
+def test_a_simulation_of_the_rows_of_one_run():
+    text, t = (
+        "x' = hold(u)*b - k*x; x(0) = 0; x += AMT*WT at t + lag over AMT/RATE; y ~ x/WT",
+        np.array([0.5, 1.2, 3, 9]),
+    )
+    data = table("TIME,AMT,RATE,WT,u 0,4,2,70,0 1,3,.,70,. 5,.,.,70,0")
+    found = rf.simulate(text, t, {"k": (0.3, 0.31), "lag": (0.1, 0.3)}, {"b": 1}, data=data)
+    values = [
+        one_compartment(t, [(lag, 4, 2), (1 + lag, 3, 0)], k) for k in (0.3, 0.31) for lag in np.linspace(0.1, 0.3, 20)
+    ]
+    low, high, y = np.min(values, axis=0), np.max(values, axis=0), found.outputs["y"]
+    assert (y.lo <= low + 1e-12).all() and (high - 1e-12 <= y.hi).all() and (y.width < 1.25 * (high - low)).all()
+    with pytest.raises(rf.InputError, match="no data"):
+        rf.simulate(text, t, (1, 2))
+    with pytest.raises(rf.InputError, match="one run, but 'ID' has several"):
+        rf.simulate(INFUSED, t, (1, 2), data=table(study()))
 
 
 def test_bad_arguments():
