@@ -22,6 +22,7 @@ Model = str | os.PathLike[str] | Callable[..., Any] | ODE
 Data = str | os.PathLike[str] | IO[Any] | Mapping[Any, Any] | Array | Table
 """A path, an open file, a mapping of columns, a data frame or a record array, or what `read_table` returned."""
 MethodName = Literal["ls", "huber", "tukey", "arctan", "gm", "s", "mm", "l1", "minimax", "lms", "lts"] | Method
+NoiseName = Literal["constant", "proportional", "poisson", "combined", "power"]
 Values = Mapping[str, float] | Array
 """Parameters' values by name: a mapping, or a pandas Series."""
 Bounds = Mapping[str, _Ends] | Sequence[float | _Ends | None] | Array | _ScipyBounds

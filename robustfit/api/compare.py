@@ -10,6 +10,7 @@ from intervals._support import FORMAT, InputError, jsonable
 from intervals.results import Result
 from robustfit.api.fit_result import Fit
 from robustfit.costs import Method
+from robustfit.estimators.methods import estimate
 from robustfit.inference.deviance import deviances
 from robustfit.inference.statistics import f_test, is_nested
 
@@ -72,7 +73,19 @@ def compare(*fits: Fit | Sequence[Fit]) -> Comparison:
     """
     given: Any = tuple(fits[0]) if len(fits) == 1 and isinstance(fits[0], list | tuple) else fits
     _check(given)
-    return _compared(given)
+    return _compared(_under_common_weights(given))
+
+
+def _under_common_weights(fits: tuple[Fit, ...]) -> tuple[Fit, ...]:
+    """Sums of squares compare only under the same weights: those that the fullest model gave its noise."""
+    weighing = min(fits, key=lambda fit: fit.statistics["dof"])._task.weighing
+    if weighing is None or all(fit.method.resistant for fit in fits):
+        return fits
+    tasks = [fit._task.under(weighing) for fit in fits]
+    return tuple(
+        Fit(task, estimate(task.working.starting_at(fit._estimate.params), task.options.estimation))
+        for task, fit in zip(tasks, fits, strict=True)
+    )
 
 
 def _compared(fits: tuple[Fit, ...]) -> Comparison:
@@ -125,6 +138,16 @@ def _check(fits: tuple[Fit, ...]) -> None:
             )
         if not np.allclose(fit._task.problem.weighted_response, first.weighted_response, rtol=1e-12, atol=0):
             raise InputError("The fits have different weights. Give each the same sigma and weights.")
+        if (
+            len(
+                {
+                    (one._task.weighing is None, *(noise["kind"] for noise in one.noise.values()))
+                    for one in (fit, fits[0])
+                }
+            )
+            > 1
+        ):
+            raise InputError("The fits have different models of the noise. Give each the same noise.")
 
 
 def _warnings(fits: tuple[Fit, ...]) -> list[str]:

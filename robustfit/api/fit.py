@@ -16,7 +16,7 @@ from robustfit.api.options import fit_options, flag
 from robustfit.api.solving import solve, solve_and_prove
 from robustfit.api.task import Task
 from robustfit.problem import Specification, bind
-from robustfit.typing import Bounds, Data, FitKeywords, MethodName, Model, PerRow, Values
+from robustfit.typing import Bounds, Data, FitKeywords, MethodName, Model, NoiseName, PerRow, Values
 
 
 @overload
@@ -37,6 +37,7 @@ def fit(
     y: PerRow | None = None,
     per: Mapping[str, str] | None = None,
     experiment: str | None = None,
+    noise: NoiseName | Mapping[str, NoiseName] | None = None,
     constraints: Constraints | None = None,
     constraint_tol: float | None = None,
     **options: Unpack[FitKeywords],
@@ -61,6 +62,7 @@ def fit(
     y: PerRow | None = None,
     per: Mapping[str, str] | None = None,
     experiment: str | None = None,
+    noise: NoiseName | Mapping[str, NoiseName] | None = None,
     constraints: Constraints | None = None,
     constraint_tol: float | None = None,
     **options: Unpack[FitKeywords],
@@ -86,6 +88,7 @@ def fit(
     y: PerRow | None = None,
     per: Mapping[str, str] | None = None,
     experiment: str | None = None,
+    noise: NoiseName | Mapping[str, NoiseName] | None = None,
     constraints: Constraints | None = None,
     constraint_tol: float | None = None,
     **options: Unpack[FitKeywords],
@@ -110,6 +113,8 @@ def fit(
         y: For a function, the response, likewise.
         per: {parameter: column} for parameters that take a value in each group of that column, as `Vm[state]` does.
         experiment: For differential equations, the column whose values are separate runs, each with its own doses.
+        noise: How the spread grows with the prediction ŷ: "constant", "proportional", "poisson" (as √ŷ), "combined"
+            (√(a² + b²ŷ²)) or "power"; or {output: kind}. It is estimated from the residuals. See `Fit.noise`.
         constraints: What the parameters must meet, such as "ka >= ke" or "a + b = 1; a >= 0".
         constraint_tol: Let each constraint be missed by this much (0).
 
@@ -131,6 +136,7 @@ def fit(
             weights=weights,
             per=per,
             experiment=experiment,
+            noise=noise,
             constraints=constraints,
             constraint_tol=constraint_tol,
         )

@@ -27,7 +27,7 @@ from robustfit.api.prediction import Band, predict
 from robustfit.api.task import Task
 from robustfit.costs import Method
 from robustfit.estimators.methods import estimate
-from robustfit.estimators.outputs import output_codes
+from robustfit.estimators.outputs import divided, output_codes
 from robustfit.estimators.results import Estimate, FitStatus, Options
 from robustfit.inference import block_covariance, covariance
 from robustfit.inference.advice import active_constraints, advice
@@ -36,6 +36,7 @@ from robustfit.inference.covariance import Covariance, Uncertainty
 from robustfit.inference.diagnostics import Diagnostics, diagnose
 from robustfit.inference.jacobian import Factors, factorised_at
 from robustfit.inference.misfit import misfit
+from robustfit.inference.noise_doubt import freedom_of_parameters
 from robustfit.inference.statistics import statistics
 from robustfit.inference.verdicts import Verdicts
 from robustfit.models.grouped import GroupedModel
@@ -167,7 +168,13 @@ class Fit(Result):
 
     @cached_property
     def noise(self) -> FrozenDict[str, FrozenDict[str, Any]]:
-        """For each output, the `kind` of its noise and its `scale`. That of the first output is the fit's `scale`."""
+        """For each output, the `kind` of its noise and its `scale`. That of the first output is the fit's `scale`.
+
+        The spread at a prediction ŷ is scale·ŷ if it is "proportional", scale·√ŷ for "poisson", and scale·ŷ^`power`. If
+        it is "combined", it is √(`a`² + `b`²ŷ²), and the scale is its value at the median size of the response.
+        """
+        if (weighing := self._task.weighing) is not None:
+            return FrozenDict({name: FrozenDict(one.described(self.scale)) for name, one in weighing.spreads.items()})
         outputs, ratios = self.outputs, self._task.noise_ratios
         names = [self.response_name] if outputs is None else outputs.tolist()
         scales = dict(zip(names, [1.0] * len(names) if ratios is None else ratios.tolist(), strict=True))
@@ -264,7 +271,7 @@ class Fit(Result):
     def _verdicts(self) -> Verdicts:
         task = self._task
         outputs = None if task.noise_ratios is None else output_codes(task.problem.model)
-        return Verdicts(task.working, self._estimate, task.options.estimation, task.options.fdr, outputs)
+        return Verdicts(task.working, self._estimate, task.options.estimation, task.options.fdr, outputs, task.weighing)
 
     @cached_property
     def cutoff(self) -> float:
@@ -360,17 +367,29 @@ class Fit(Result):
 
     def coefficients(self, level: float = 0.95) -> tuple[Coefficient, ...]:
         """Return each parameter's value, error, their ratio, p-value, interval and compact form, such as 0.312(75)."""
-        quantile, dof = self._uncertainty.quantile(share(level, "level")), self._uncertainty.dof
+        found = self._uncertainty
+        if (weighing := self._task.weighing) is not None and found.dof > 0:
+            model = self._task.problem.model
+            found = replace(found, dof=freedom_of_parameters(weighing, model, self._factors.leverage, found.dof))
+        quantile, dof = found.quantile(share(level, "level")), found.dof
         return tuple(Coefficient(name, self.params[name], self.stderr[name], quantile, dof) for name in self.params)
 
     @cached_property
     def statistics(self) -> FrozenDict[str, Any]:
         """Measures of the fit's quality, over all the rows used. None stands for one that is undefined."""
         found, ratios = self._estimate, self._task.noise_ratios
-        found = found if ratios is None else replace(found, residuals=found.residuals * ratios)
+        # A model of the noise weighs the rows as sigma does.
+        problem = self._task.problem if self._task.weighing is None else divided(self._task.problem, ratios)
+        if ratios is not None and self._task.weighing is None:
+            found = replace(found, residuals=found.residuals * ratios)
         is_vast = isinstance(self._factors, ArrowFactors) and len(self.params) > _MOST_CORRELATED
         correlation = None if is_vast else self._uncertainty.correlation
-        return statistics(self._task.problem, found, self.residuals, self._plain, correlation)
+        has_chi2 = (
+            self._task.problem.noise.sigma is not None
+            if self._task.weighing is None
+            else self._task.options.absolute_sigma
+        )
+        return statistics(problem, found, self.residuals, self._plain, correlation, has_chi2=has_chi2)
 
     @cached_property
     def reweighted(self) -> FrozenDict[str, Any] | None:
@@ -393,7 +412,8 @@ class Fit(Result):
             return self
         own = self._task.options
         plain = Options(Method.LS, cutoff=own.estimation.cutoff, seed=own.estimation.seed)
-        task = replace(self._task, options=replace(own, estimation=plain, bootstrap=None), noise_ratios=None)
+        task = replace(self._task, options=replace(own, estimation=plain, bootstrap=None))
+        task = task if task.weighing is not None else replace(task, noise_ratios=None)
         with time_limit(own.max_seconds):
             return Fit(task, estimate(task.working.starting_at(self._estimate.params), plain))
 

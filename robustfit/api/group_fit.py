@@ -17,6 +17,7 @@ from robustfit.api.fit_result import Fit
 from robustfit.api.options import FitOptions
 from robustfit.api.task import Task
 from robustfit.costs import Squares
+from robustfit.estimators.noise_fitting import Weighing
 from robustfit.estimators.results import Estimate
 from robustfit.groups.minima import Minima
 from robustfit.inference.batches import BatchInference
@@ -46,10 +47,12 @@ class GroupFit(Fit):
     """The group's rows, the dropped ones too."""
     _centred: bool = False
     _noise_ratios: Floats | None = None
+    _weighing: Weighing | None = None
 
     def __init__(self, plan: Plan, scope: Ints, fit: Fit) -> None:
         vars(self).update({name: getattr(fit, name) for name in _KEPT}, _plan=plan, _scope=scope)
         vars(self).update(_centred=fit._task.centring is not None, _noise_ratios=fit._task.noise_ratios)
+        vars(self).update(_weighing=fit._task.weighing)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise FrozenInstanceError(f"cannot assign to field {name!r}")
@@ -62,7 +65,9 @@ class GroupFit(Fit):
     @cached_property
     def _task(self) -> Task:  # type: ignore[override]
         task = self._plan.task(self._scope)
-        return replace(task.centred() if self._centred else task, noise_ratios=self._noise_ratios)
+        return replace(
+            task.centred() if self._centred else task, noise_ratios=self._noise_ratios, weighing=self._weighing
+        )
 
 
 Outcome = GroupFit | str

@@ -78,7 +78,7 @@ def _is_plain_least_squares(plan: Plan) -> bool:
     options = plan.options
     plain = Options(Method.LS, cutoff=options.estimation.cutoff, seed=options.estimation.seed)
     return (
-        not plan.specification.constraints
+        not (plan.specification.constraints or plan.specification.noise)
         and options.estimation == plain
         and options.fdr is None
         and options.bootstrap is None

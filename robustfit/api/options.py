@@ -94,7 +94,7 @@ def fit_options(method: Any, seed: Any, given: Mapping[str, Any]) -> FitOptions:
     for name in given:
         if name not in _CHECKS and name not in SEARCH_OPTIONS:
             known = [*_CHECKS, *SEARCH_OPTIONS, "start", "bounds", "fix", "sigma", "weights", "verify", "by", "seed"]
-            known += ["per", "experiment", "constraints", "constraint_tol"]
+            known += ["per", "experiment", "noise", "constraints", "constraint_tol"]
             hint = suggestion(_NAMES_ELSEWHERE.get(name, name), [*known, "method"])
             raise InputError(f"Unknown option '{name}'.{hint or f' The options are {listing(known, len(known))}.'}")
     values = {

@@ -10,10 +10,12 @@ from intervals._support import Floats, InputError, listing, suggestion
 from robustfit.api.task import Task
 from robustfit.inference.block_covariance import BlockUncertainty
 from robustfit.inference.covariance import Uncertainty
+from robustfit.inference.noise_doubt import quantile_with_doubt
 from robustfit.models.base import Model
 from robustfit.models.function import FunctionSpec
 from robustfit.models.grouped import GroupedModel
 from robustfit.problem import Noise
+from robustfit.problem.noise_models import Spread, by_output
 from robustfit.solvers.arrow import Arrow
 from robustfit.tables import Table, load_table
 
@@ -47,17 +49,21 @@ def predict(task: Task, params: Floats, new: Any, band: tuple[Uncertainty, float
             else:
                 values, jacobian = model.linearise(params[None])
                 spread = uncertainty.of_predictions(jacobian[0])
+            quantile: Floats | float = uncertainty.quantile(level)
             if of_observation:
-                spread = np.hypot(
-                    spread, uncertainty.noise * _sigma(task, table, sigma)[model.rows] * _ratios(task, model)
-                )
-            margin = uncertainty.quantile(level) * spread
+                noise = uncertainty.noise * _sigma(task, table, sigma)[model.rows] * _ratios(task, model, values[0])
+                spread = np.hypot(spread, noise)
+            if task.weighing is not None:
+                quantile = quantile_with_doubt(task.weighing, model, values[0], uncertainty.dof, level)
+            margin = quantile * spread
             parts = [values[0], values[0] - margin, values[0] + margin]
     return _arranged(parts, model, None if new is None else len(table))
 
 
-def _ratios(task: Task, model: Model) -> Floats | float:
-    """Return the noise of each predicted value's output, relative to the fit's scale."""
+def _ratios(task: Task, model: Model, levels: Floats) -> Floats | float:
+    """Return the noise of each predicted value, relative to the fit's scale."""
+    if task.weighing is not None:
+        return by_output(task.weighing.spreads, model, levels, Spread.of_observations)
     if task.noise_ratios is None or task.problem.model.outputs is None or model.outputs is None:
         return 1.0
     known = dict(zip(task.problem.model.outputs.tolist(), task.noise_ratios.tolist(), strict=True))

@@ -8,10 +8,12 @@ from functools import cached_property
 from intervals._support import Floats, InputError, Ints
 from robustfit.api.options import FitOptions, check_rows
 from robustfit.costs import Method
+from robustfit.estimators.noise_fitting import Weighing
 from robustfit.estimators.outputs import divided
 from robustfit.models.centring import Centring, centre
 from robustfit.problem import Binding, Problem, Specification
 from robustfit.problem.event_rows import Unobserved
+from robustfit.problem.noise_models import NoiseKind, read_kinds
 
 _NOISE_OF_ONE = (
     "absolute_sigma was given without sigma, so the standard errors assume noise of exactly 1 in every row, "
@@ -31,7 +33,9 @@ class Task:
     unobserved: Unobserved
     centring: Centring | None = None
     noise_ratios: Floats | None = None
-    """Where each output has its own scale: for each value, that scale over the first output's."""
+    """Where each output has its own scale, or the noise a model: each value's noise over the fit's scale."""
+    weighing: Weighing | None = None
+    """The model of the noise that gave the ratios."""
 
     @classmethod
     def of(cls, binding: Binding, options: FitOptions) -> Task:
@@ -45,9 +49,31 @@ class Task:
             )
         problem.parameters.require_met()
         check_rows(options, problem.n, problem.parameters.freedom, len(binding.dropped))
-        if options.absolute_sigma and problem.noise.uniform:
-            warnings += (_NOISE_OF_ONE,)
-        return cls(binding.specification, options, problem, warnings, binding.dropped, binding.unobserved)
+        task = cls(binding.specification, options, problem, warnings, binding.dropped, binding.unobserved)
+        kinds = set((task.noise_kinds or {}).values()) - {NoiseKind.CONSTANT}
+        if kinds and problem.noise.correlated:
+            raise InputError("A covariance matrix describes the errors in full. Give either it or noise, not both.")
+        if task.has_given_scale and (shaped := [f"'{kind}'" for kind in sorted(kinds) if kind.has_shape]):
+            raise InputError(
+                f"The noise {shaped[0]} has parameters to estimate, so its scale cannot be held by scale or "
+                "absolute_sigma. Leave those out; or if the noise is known, give it for each row as sigma."
+            )
+        if options.absolute_sigma and problem.noise.uniform and kinds != {NoiseKind.POISSON}:
+            return replace(task, warnings=(*warnings, _NOISE_OF_ONE))
+        return task
+
+    @property
+    def noise_kinds(self) -> dict[str, NoiseKind] | None:
+        """The kind of each output's noise, if the user named any."""
+        given = self.specification.noise
+        return None if given is None else read_kinds(given, self.problem.model)
+
+    @property
+    def has_given_scale(self) -> bool:
+        return self.options.estimation.scale is not None or self.options.absolute_sigma
+
+    def under(self, weighing: Weighing) -> Task:
+        return replace(self, noise_ratios=weighing.ratios, weighing=weighing)
 
     @property
     def names(self) -> tuple[str, ...]:

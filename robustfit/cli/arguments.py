@@ -35,6 +35,13 @@ def per(texts: list[str] | None) -> dict[str, str] | None:
     return _by_name(items(texts), "--per", "Vm=state,K=batch", lambda text, _: text.strip().strip("`")) or None
 
 
+def noise(texts: list[str] | None) -> str | dict[str, str] | None:
+    """Read `proportional`, or `y1=poisson,y2=combined`."""
+    if len(given := items(texts)) == 1 and "=" not in given[0]:
+        return given[0]
+    return _by_name(given, "--noise", "y1=poisson,y2=combined", lambda text, _: text) or None
+
+
 def bounds(texts: list[str] | None) -> dict[str, Pair] | Pair | None:
     """Read `a=0:10,b=0:1`, or `0:1` for all parameters. An end that is left out is infinite."""
     given = items(texts)

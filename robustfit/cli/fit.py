@@ -35,13 +35,23 @@ class ProblemFlags:
     fix: Fix = None
     per: Per = None
     experiment: Experiment = None
+    noise: Annotated[
+        list[str] | None,
+        Flag("How the spread grows: constant, proportional, poisson, combined or power; or OUTPUT=KIND,...", "KIND"),
+    ] = None
     verify: Annotated[bool, Flag("Prove the global optimum, and its outliers.")] = False
     by: Annotated[str | None, Flag("Fit each group of this column on its own.", "COLUMN")] = None
 
     def keywords(self) -> dict[str, Any]:
         values = {name: arguments.assignments(getattr(self, name), f"--{name}") for name in ("start", "fix")}
         return given(
-            **{**asdict(self), **values, "per": arguments.per(self.per), "bounds": arguments.bounds(self.bounds)}
+            **{
+                **asdict(self),
+                **values,
+                "noise": arguments.noise(self.noise),
+                "per": arguments.per(self.per),
+                "bounds": arguments.bounds(self.bounds),
+            }
         )
 
 

@@ -79,7 +79,7 @@ def revised_ratios(
         for turn in range(_TURNS):
             if turn:
                 params = polish(divided(problem, noise), LossSum(Method.MM, TUKEY, MM_KAPPA, 1.0), params)
-            before, noise = noise, _noise(problem, codes, sizes, params, noise)[codes]
+            before, noise = noise, noise_of_outputs(problem, codes, sizes, params, noise)[codes]
             if turn and _alike(noise, before, _SETTLED):
                 break
         units = (sizes / sizes[0])[codes]
@@ -91,7 +91,7 @@ def _alike(one: Floats, other: Floats, factor: float) -> bool:
     return bool(np.ptp(np.log(one / other)) < np.log(factor))
 
 
-def _noise(problem: Problem, codes: Ints, sizes: Floats, params: Floats, before: Floats) -> Floats:
+def noise_of_outputs(problem: Problem, codes: Ints, sizes: Floats, params: Floats, before: Floats) -> Floats:
     """Return each output's noise. One that leaves the fit hardly any freedom gets the others', for its size."""
     residuals = np.nan_to_num(problem.residuals(params[None])[0], nan=np.inf)
     roots = np.sqrt(TUKEY.weight(residuals / (MM_KAPPA * before))) / before

@@ -11,6 +11,7 @@ from robustfit.estimators.floors import floor_warning
 from robustfit.estimators.outputs import output_codes, output_sizes
 from robustfit.estimators.results import FitStatus
 from robustfit.inference import spread
+from robustfit.inference.noise_advice import mend_of_noise, unsuited_noise
 from robustfit.inference.poles import pole_between_rows
 from robustfit.inference.verdicts import Verdicts
 from robustfit.models.base import parts_of
@@ -43,6 +44,8 @@ def misfit(verdicts: Verdicts) -> list[str]:
         if codes is not None and verdicts.outputs is None:
             warnings += _unlike_outputs(problem, codes, residuals, verdicts.factors.leverage)
         fitted = problem.model.response - residuals / problem.noise.weigh(np.ones(problem.n))
+    if verdicts.weighing is not None:
+        return warnings + unsuited_noise(verdicts)
     return warnings + _growing_spread(codes, fitted, residuals, verdicts)
 
 
@@ -95,8 +98,7 @@ def _growing_spread(codes: Ints | None, fitted: Floats, residuals: Floats, verdi
         return []
     return [
         f"The spread of the residuals grows with the prediction of {listing(growing)}. One scale then makes outliers "
-        "of rows with large predictions, and the standard errors are wrong. Fit the logarithm of both sides, or give "
-        "each row's error as sigma."
+        "of rows with large predictions, and the standard errors are wrong. " + mend_of_noise(verdicts, growing)
     ]
 
 

@@ -11,20 +11,18 @@ import math
 import numpy as np
 
 from intervals._support import Bools, Floats
+from robustfit.estimators.noise_shapes import likelihoods
 
 # Each spread is (q + floor)^power, where q runs from 0 at the least prediction to 1 at the largest. The gentlest grows
 # 2.5-fold, so that very many rows do not make a slight growth worth a warning. The first is constant.
 _FLOORS = np.array([1.0, 0.6, 0.25, 0.1, 0.03, 8e-3, 1e-3, 1e-4, 0.15, 0.02, 2e-3])[:, None, None]
 _POWERS = np.array([0.0, 1, 1, 1, 1, 1, 1, 1, 0.5, 0.5, 0.5])[:, None, None]
-# The density of the logarithm of an outlier's size, beside a normal one: a tenth of the rows, over four decades.
-_OUTLYING = 0.01
 # Clean data pass this logarithm of the ratio about once in 60 times.
 EVIDENCE = 3.25
 # In standard deviations under all orders of the rows.
 _LEAST_TREND = 1.7
 _ONE_SIDED = 0.9
 _MOST_ROWS = 4000
-_STEPS = 4
 
 
 def growth(fitted: Floats, residuals: Floats, flagged: Bools, used: Bools) -> Floats:
@@ -61,14 +59,5 @@ def _trend(places: Floats, logs: Floats, used: Bools) -> Floats:
 
 def _evidence(places: Floats, logs: Floats, used: Bools) -> Floats:
     levels = logs - _POWERS * np.log(places + _FLOORS)
-    middle = np.broadcast_to(used.sum(axis=1, keepdims=True) // 2, (*levels.shape[:2], 1))
-    median = np.take_along_axis(np.sort(np.where(used, levels, np.inf), axis=2), middle.clip(max=used.shape[1] - 1), 2)
-    sizes = 0.6745 * np.exp(np.clip(levels - median, -50, 50))
-    for step in range(_STEPS + 1):
-        squares = sizes**2
-        normal = math.sqrt(2 / math.pi) * sizes * np.exp(-squares / 2)
-        if step < _STEPS:
-            weights = used * normal / (normal + _OUTLYING)
-            sizes *= np.sqrt(weights.sum(axis=2) / np.vecdot(weights, squares))[..., None]
-    likelihoods = np.sum(np.log(normal + _OUTLYING), axis=2, where=used)
-    return np.nan_to_num(likelihoods[1:].max(axis=0) - likelihoods[0])
+    values = likelihoods(levels, used)[0]
+    return np.nan_to_num(values[1:].max(axis=0) - values[0])

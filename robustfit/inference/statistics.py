@@ -16,7 +16,13 @@ from robustfit.solvers.quadratic import lengths
 
 
 def statistics(
-    problem: Problem, estimate: Estimate, errors: Floats, uncertainty: Uncertainty, correlation: Floats | None
+    problem: Problem,
+    estimate: Estimate,
+    errors: Floats,
+    uncertainty: Uncertainty,
+    correlation: Floats | None,
+    *,
+    has_chi2: bool,
 ) -> FrozenDict[str, Any]:
     """`errors` are the residuals before weighting. Lengths stand in for sums of squares, which could overflow."""
     from scipy.special import chdtrc
@@ -42,7 +48,7 @@ def statistics(
             "runs_test": runs_test(errors[_natural_order(problem.model)]),
             "f_test": f_test((_length(baseline), n - constants), (weighted, n - p)),
         }
-        if problem.noise.sigma is not None:
+        if has_chi2:
             found |= {"chi2": found["rss"], "q": float(chdtrc(n - p, weighted**2)) if n > p else None}
     return FrozenDict(found)
 

@@ -7,10 +7,12 @@ import numpy as np
 
 from intervals._support import Bools, Floats, Ints, read_only
 from robustfit.estimators.lone_rows import amply_determined
+from robustfit.estimators.noise_fitting import Weighing
 from robustfit.estimators.results import Estimate, Options
 from robustfit.inference import significance
 from robustfit.inference.disagreements import Disagreement, disagreements, within_groups
 from robustfit.inference.jacobian import Factors, factorised_at
+from robustfit.inference.noise_doubt import as_normal, chances_with_doubt
 from robustfit.inference.rounding import in_steps
 from robustfit.models.grouped import by_groups
 from robustfit.problem import Problem
@@ -28,6 +30,7 @@ class Verdicts:
     """The false discovery rate that flags rows in place of the options' cutoff."""
     outputs: Ints | None = None
     """Numbers that set rows apart which have a scale of their own."""
+    weighing: Weighing | None = None
 
     @cached_property
     def factors(self) -> Factors:
@@ -54,14 +57,20 @@ class Verdicts:
     def p_values(self) -> Floats:
         if self.estimate.misled:
             return np.ones(self.problem.n)
+        scaled, model = self._scaled, self.problem.model
+        if self.weighing is not None and self._steps is None:
+            errors = self.problem.noise.unweigh((self.estimate.reweighted or self.estimate).residuals)
+            scaled = as_normal(self.weighing, model, errors, scaled)
         chances = significance.p_values(
             self.factors.basis,
-            self._scaled,
+            scaled,
             resistant=self.options.method.resistant,
             known_scale=self.options.scale is not None,
             outputs=self.outputs,
             silent=self.silent,
         )
+        if self.weighing is not None:
+            chances = chances_with_doubt(self.weighing, model, chances, max(len(scaled) - self.factors.rank - 1, 1))
         return chances if self._steps is None else np.where(np.abs(self._steps) < _ONE_STEP, 1.0, chances)
 
     @cached_property

@@ -27,6 +27,8 @@ class Specification:
     fix: Any = None
     constraints: Any = field(default=None, kw_only=True)
     constraint_tol: Any = field(default=None, kw_only=True)
+    noise: Any = field(default=None, kw_only=True)
+    """How the spread grows with the prediction: one kind, or one for each output."""
     sigma: Any = None
     weights: Any = None
     error: Any = None

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -54,6 +54,13 @@ _COSTS = {
     "lts": "the sum of the h smallest squared residuals",
     "s": "the robust scale of the residuals",
 }
+_SPREADS = {
+    "proportional": "{scale} * prediction",
+    "poisson": "{scale} * sqrt(prediction)",
+    "combined": "sqrt({a}^2 + ({b} * prediction)^2)",
+    "power": "{scale} * prediction^{power}",
+}
+_HELD_WEIGHTS = "The proof holds the weights of the noise model at those of the fit, as it does the scale."
 _STATISTICS = {
     "rss": "residual sum of squares",
     "dof": "degrees of freedom",
@@ -108,7 +115,7 @@ def _finding(fit: Fit) -> list[str]:
         said.append("This method bends towards outliers, which can hide them; the method mm does not.")
     if fit.dropped:
         said.append(f"Left out of the fit: {rows_named(fit.dropped)}.")
-    if fit.proof is None or not getattr(fit.proof, "constraints", ()):
+    if fit.proof is None:
         said += subject_to(fit.constraints, fit.constraint_tol)
     return said if fit.proof is None else [*said, *_proof_finding(fit, fit.proof)]
 
@@ -152,6 +159,7 @@ def _proof_finding(fit: Fit, proof: FitProof) -> list[str]:
             f"The data cannot choose between {which}, to within the tolerance. They are different curves that tie, "
             "or twins, which give the same curve: 'robustfit identify' (rf.identify) finds twins."
         )
+    said += [_HELD_WEIGHTS] * (fit._task.weighing is not None)
     certain, doubtful = _verdicts(fit, proof)
     differing = (set(fit.outliers) ^ set(proof.outliers.proved)) - set(proof.outliers.undecided)
     if differing and fit.reweighted is not None:
@@ -176,11 +184,13 @@ def _claims(fit: Fit) -> tuple[list[str], list[str]]:
     proved, not_proved = minimum_claims(fit.proof, _cost(fit))
     certain, doubtful = _verdicts(fit, fit.proof)
     scale = "The scale against which outliers are judged: it is the fit's own, held fixed."
+    scale += " So are the weights of the noise model." * (fit._task.weighing is not None)
     return [*proved, *map(sentence, certain)], [*not_proved, *doubtful, scale, statistical]
 
 
 def _cost(fit: Fit) -> str:
-    return _COSTS.get(fit.method, "the sum of the losses")
+    cost = _COSTS.get(fit.method, "the sum of the losses")
+    return cost if fit._task.weighing is None else cost.replace("residual", "weighted residual")
 
 
 def _parameter_sections(fit: Fit) -> list[Section]:
@@ -281,9 +291,15 @@ def _quality(fit: Fit) -> list[str | Listing]:
         measures.append(f"chi squared {figure(found['chi2'], 4)} (q = {figure(found['q'], 2)})")
     measures.append(counted(found["dof"], "degree of freedom", "degrees of freedom"))
     return [
+        *(_noise(name, noise) for name, noise in fit.noise.items() if noise["kind"] != "constant"),
         f"The fit has {listed(measures)}.",
         f"It minimises {_cost(fit)}{tuning}: {figure(fit.objective, 8)}. Status: {fit.status.replace('_', ' ')}.",
     ]
+
+
+def _noise(name: str, noise: Mapping[str, Any]) -> str:
+    values = {key: figure(value, 3) for key, value in noise.items() if key != "kind"}
+    return f"The noise of {name} is {noise['kind']}: its spread is {_SPREADS[noise['kind']].format(**values)}."
 
 
 def _history(fit: Fit) -> list[str | Listing]:

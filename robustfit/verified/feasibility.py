@@ -5,19 +5,22 @@ No feasible point is discarded, and a point bounds the minimum only if it, or a 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from intervals._support import Bools, Ends, Floats
+from intervals._support import Bools, Ends, Floats, out_of_time
 from intervals.expression import Constraint, Node, substitute
-from intervals.search import BoxBatch, ConstraintSet
+from intervals.search import BoxBatch, ConstraintSet, Curvature, Optimality, widened
 from robustfit.costs.bounds import Affine, CostBounds
 from robustfit.models.enclosures import GraphRows
 from robustfit.problem import Parameters
 from robustfit.verified.elimination import Elimination
 from robustfit.verified.forms import CurvedRows, affine_from
+
+_JOINED = ("value", "slack", "slopes")
+_MOST_CERTIFIED = 20
 
 
 class Feasibility(ConstraintSet):
@@ -67,12 +70,23 @@ class Feasibility(ConstraintSet):
         batch.lower = np.fmax(batch.lower, lower)
         batch.narrow(*narrowed)
 
-    def clear_of(self, boxes: Ends) -> Bools:
-        """Say which boxes no constraint touches."""
-        return np.asarray(self.inactive(*boxes).all(axis=1))
+    def certified(
+        self, curvature: Callable[[Floats, Floats], Curvature], clusters: Ends, free: Ends, unique: Bools
+    ) -> tuple[Ends, Bools]:
+        """Return boxes that hold the clusters, and which of them hold exactly one local minimiser.
 
-
-_JOINED = ("value", "slack", "slopes")
+        `free` and `unique` are that answer without constraints, which stands where none touches the box.
+        """
+        clear: Bools = self.inactive(*free).all(axis=1)
+        lo, hi = (np.where(clear[:, None], own, given) for own, given in zip(free, clusters, strict=True))
+        unique, optimality = unique & clear, Optimality(curvature, self)
+        for k in np.flatnonzero(~clear)[:_MOST_CERTIFIED]:
+            for wider in widened(Ends(lo[k], hi[k]), 0.5 * self.box.hi - 0.5 * self.box.lo):
+                box = np.maximum(wider.lo, self.box.lo), np.minimum(wider.hi, self.box.hi)
+                if not out_of_time() and (found := optimality.single_minimiser(*box)) is not None:
+                    lo[k], hi[k], unique[k] = np.minimum(lo[k], found.lo), np.maximum(hi[k], found.hi), True
+                    break
+        return Ends(lo, hi), unique
 
 
 def constraints_test(problem: Any, batch: BoxBatch) -> None:

@@ -17,6 +17,7 @@ from intervals.arithmetic import Interval, Regularity
 from intervals.search import (
     BoxBatch,
     Boxes,
+    Clusters,
     Curvature,
     Incumbent,
     Minimisation,
@@ -117,6 +118,8 @@ class FitSearch(Minimisation):
         self.stage += 2 * question.attempt
         tests, self.feasibility = self.all_tests(), question.feasibility
         if self.feasibility is not None:
+            self.stated_constraints = tuple(one.text for one in self.feasibility.constraints)
+            self.constraint_tol = self.feasibility.tolerance
             tests = {"constraints": constraints_test, **tests, "elimination": _elimination_test}
         super().__init__(box, tests, options, max(work_for(self.rows, len(box.lo)), self.least_work))
         self.setting = dict(question.setting)
@@ -237,6 +240,15 @@ class FitSearch(Minimisation):
         values = self._in_batches(points, points, lambda form: self.cost.upper(form.at_centre), np.inf)
         return np.where(self.allowed(points), values, np.inf)
 
+    def attaining(self, boxes: Boxes, clusters: Clusters, best: Incumbent, level: float) -> Bools:
+        """Hardly any point meets an equation exactly, so a box within the cluster that holds one will do."""
+        attains, (lo, hi) = super().attaining(boxes, clusters, best, level), clusters.hulls
+        for k in np.flatnonzero(~attains)[: _MOST_CERTIFIED * (self.feasibility is not None)]:
+            witness = None if out_of_time() else self.question.witness(midpoints(lo[k], hi[k]))
+            if witness is not None and np.all((lo[k] <= witness.lo) & (witness.hi <= hi[k])):
+                attains[k] = self.cost.upper(self.rows.affine(*self.around(witness)).most)[0] <= level
+        return attains
+
     def _in_batches(self, lo: Floats, hi: Floats, bound: Callable[[Affine], Floats], trivial: float) -> Floats:
         """The boxes that there is no time for get the `trivial` bound."""
         bounds = np.full(len(lo), trivial)
@@ -256,7 +268,7 @@ class FitSearch(Minimisation):
             narrowed, unique = certify(self._curvature, clusters, self.user_box)
             hull = Ends(np.minimum(clusters.lo, narrowed.lo), np.maximum(clusters.hi, narrowed.hi))
             if self.question.feasibility is not None:
-                unique = unique & self.question.feasibility.clear_of(hull)
+                hull, unique = self.question.feasibility.certified(self._curvature, clusters, hull, unique)
             self._certified = clusters, (hull, unique)
         return self._certified[1]
 

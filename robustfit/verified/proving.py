@@ -108,7 +108,9 @@ class Prover:
                 f"The scale does not settle: the best fit at a scale of {scale:.4g} has one of {rival.scale:.4g}. "
                 "Outliers are proved only where both agree. Give a scale, or use method 's' or 'lts'."
             )
-        return found, searched._replace(proof=replace(proof, warnings=(*proof.warnings, *remarks)))
+        stated, tolerance = self.problem.parameters.stated
+        proof = replace(proof, constraints=stated, constraint_tol=tolerance, warnings=(*proof.warnings, *remarks))
+        return found, searched._replace(proof=proof)
 
     def _settle(self, options: Options, local: Estimate, before: Ending | None) -> tuple[_Round, Estimate | None]:
         """Search until the best fit gives the tuning that it was found with. Failing that, return its own fit too."""

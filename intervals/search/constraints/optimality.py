@@ -9,6 +9,7 @@ Let g be the constraints and bounds that may bind in the box, with Jacobian J.
 4. The Hessian of the Lagrangian, plus a multiple of JᵀJ, is positive definite there. So that zero is a local minimiser.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +18,12 @@ from intervals._support import Bools, Ends, Floats, Ints
 from intervals.arithmetic.interval import Interval
 from intervals.arithmetic.operations import Regularity
 from intervals.expression.derivatives import gradient, hessian
-from intervals.expression.graph import Node, named
+from intervals.expression.graph import ZERO, Node, named
 from intervals.expression.tape import Tape
 from intervals.search.constraints.constraint_set import ConstraintSet, pivots
 from intervals.search.engine.boxes import midpoints
 from intervals.search.tests.newton import newton_step
-from intervals.search.tests.uniqueness import positive_definite
+from intervals.search.tests.uniqueness import Curvature, positive_definite
 
 
 class _ActiveSet(NamedTuple):
@@ -33,10 +34,11 @@ class _ActiveSet(NamedTuple):
 
 
 class Optimality:
-    """The optimality conditions of a cost under constraints."""
+    """The optimality conditions of a cost under constraints. One that is no graph is given by its derivatives."""
 
-    def __init__(self, cost: Node, constraints: ConstraintSet) -> None:
-        self._cost, self._constraints = cost, constraints
+    def __init__(self, cost: Node | Callable[[Floats, Floats], Curvature], constraints: ConstraintSet) -> None:
+        self._cost, self._curvature = (cost, None) if isinstance(cost, Node) else (ZERO, cost)
+        self._constraints = constraints
         self._tapes: dict[tuple[Node, ...], Tape] = {}
 
     def single_minimiser(self, lo: Floats, hi: Floats) -> Ends | None:
@@ -88,7 +90,15 @@ class Optimality:
         found, size = self._tapes[binding.nodes].enclose(box.lo[None], box.hi[None]), len(box.lo)
         ends = Interval.from_ends(found.lo[0, 1:, 0], found.hi[0, 1:, 0])
         smooth = found.regularity[0, 0] == Regularity.SMOOTH and np.isfinite(found.hi - found.lo).all()
-        return bool(smooth), ends[:size], ends[size:].reshape(size, size)
+        first, second = ends[:size], ends[size:].reshape(size, size)
+        if self._curvature is None or not smooth:
+            return bool(smooth), first, second
+        n, k = len(self._constraints.names), len(binding.nodes)
+        own = self._curvature(box.lo[None, :n], box.hi[None, :n])
+        if not (own.smooth[0] and np.isfinite(own.gradient).all() and np.isfinite(own.hessian).all()):
+            return False, first, second
+        slopes, bends = (Interval(*(np.pad(end[0], (0, k)) for end in part)) for part in (own.gradient, own.hessian))
+        return True, first + slopes, second + bends
 
     def _only_zero(self, binding: _ActiveSet, box: Ends, ends: Floats) -> Ends | None:
         """Newton's step needs room around a zero, even one on a bound. The zero must then lie in the given box."""

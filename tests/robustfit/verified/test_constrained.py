@@ -48,6 +48,9 @@ def test_no_feasible_sample_beats_the_proved_minimum(turn, seed, method):
     assert fit.proof.minimum[0] <= costs.min() * (1 + 1e-9) <= fit.proof.minimum[1] * 1.02
     assert any(holds(cluster, fit.params) and cluster.attains for cluster in fit.proof.minimizers)
     assert fit.proof.boxes < 30_000
+    assert fit.proof.constraints == fit.constraints
+    if method == "ls" and not is_thin:
+        assert [cluster.unique for cluster in fit.proof.minimizers] == [True]
 
 
 @pytest.mark.parametrize("method", ["ls", "lts", "mm"])
@@ -67,6 +70,12 @@ def test_the_search_leaves_a_local_minimum_on_the_wrong_branch():
     local, proved = (rf.fit(DECAY, decay(0), "ls", verify=verify, **keywords) for verify in (False, True))
     assert local.params["a"] < 0 < proved.params["a"]
     assert proved.proof.status == "proved"
+
+
+def test_twins_on_a_circle_all_tie():
+    data = {"t": T, "y": 0.3 * T + 0.1 * np.sin(5 * T)}
+    proof = rf.fit("y ~ a*b*t", data, "ls", bounds=(-2, 2), constraints="a^2 + b^2 = 1", verify=True).proof
+    assert [(cluster.unique, cluster.attains) for cluster in proof.minimizers] == [(True, True)] * 4
 
 
 def test_terms_are_not_reordered_across_a_constraint():
