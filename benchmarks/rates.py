@@ -155,7 +155,7 @@ def grouped(groups, rows, share, seed):
 def groups_table(pool, repeats):
     print("| groups × rows | outliers | `V` covered | `K` covered | sound rows flagged | any sound row clear | found |")
     print("| --- |" + " ---: |" * 6)
-    for groups, rows, share in [(3, 6, 0), (20, 4, 0), (200, 3, 0), (200, 8, 0), (200, 8, 0.1)]:
+    for groups, rows, share in [(3, 6, 0), (20, 4, 0), (200, 3, 0), (200, 8, 0.1)]:
         rates = np.mean(list(pool.map(partial(grouped, groups, rows, share), range(repeats), chunksize=10)), axis=0)
         cells = " | ".join("" if np.isnan(rate) else f"{rate:.1%}" for rate in rates)
         print(f"| {groups} × {rows} | {share:.0%} | {cells} |", flush=True)
