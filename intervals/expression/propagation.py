@@ -18,7 +18,7 @@ from intervals.expression.tape import LANES, execute
 
 # Another pass is made if some side has shrunk to this share of its width.
 _GAIN = 0.9
-_PASSES, _PASSES_ON_A_SLICE, _SLICES = 30, 3, 4
+_PASSES, _PASSES_ON_A_SLICE, _SLICES = 30, 3, 8
 
 
 class Propagator:

@@ -1,20 +1,25 @@
 """Contraction, shaving and relaxation, as tests of boxes for any search whose outputs have targets."""
 
+import zlib
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from intervals._support import Ends, Ints, out_of_time
-from intervals.expression.graph import Node, names_in
+from intervals._support import Ends, Floats, Ints, out_of_time
+from intervals.expression.graph import Node, names_in, topological
 from intervals.expression.propagation import Propagator
-from intervals.search.constraints.relaxation import LinearRelaxation
+from intervals.search.constraints.relaxation import LinearRelaxation, RelaxedBoxes
 from intervals.search.engine.boxes import BoxBatch
 
 # A box is relaxed again if its sides have shrunk, on average, to this share of their widths.
 _GAIN, _ROUNDS = 0.8, 12
 # A step of the simplex method costs the square of the number of columns.
 _MOST_COLUMNS = 600
+# Whatever its size, a batch takes as long as shaving this many boxes.
+_OVERHEAD = 50
+# The share of that time which is spent on a sample, and the share of its sides that may be left if it is to pay.
+_SAMPLED, _PAYS = 0.12, 0.2
 
 
 class Narrowing:
@@ -24,6 +29,7 @@ class Narrowing:
         self._outputs, self._names, self._box, self._minimises = outputs, names, box, minimises
         self._propagator = Propagator(outputs, names)
         used = set(names_in(outputs))
+        self._size = len(topological(outputs))
         self._sides = [j for j, name in enumerate(names) if name in used]
 
     @cached_property
@@ -42,18 +48,40 @@ class Narrowing:
         batch.narrow(lo, hi)
 
     def relax(self, batch: BoxBatch, targets: Ends, enough: float = np.inf) -> None:
-        """Narrow and bound the boxes whose lower bounds are below `enough`, and note the facts "guess" and "blame".
+        """Narrow the boxes in which a cost may be below `enough`, bound it, and note the facts "guess" and "blame".
 
         A lower bound holds for the points that meet the targets, the cost's own among them. At any other feasible
         point the cost is above its target, so a bound that is at most that target holds there too.
         """
-        if self.relaxation.columns > _MOST_COLUMNS:
-            return
-        lo, hi = batch.lo.copy(), batch.hi.copy()
+        found = self._rounds(batch, np.flatnonzero(batch.lower < enough), targets, enough)
+        batch.lower = np.fmax(batch.lower, found.lower)
+        batch.facts.update(guess=found.points, blame=found.blame)
+        found.box.lo[batch.lower > targets.hi[0]] = np.nan
+        batch.narrow(*found.box)
+
+    def relax_while_it_pays(self, batch: BoxBatch, targets: Ends) -> None:
+        """Narrow a sample of the boxes, and ever more of them for as long as that gains much.
+
+        With no cost to bound, a relaxation takes as long as shaving dozens of boxes, and on many systems gains less.
+        The sample depends on the boxes alone, so the course of a search is the same in every run.
+        """
+        rng = np.random.default_rng(zlib.crc32(batch.lo[0].tobytes()))
+        dearness = self.relaxation.columns**2 / self._size
+        count = int(_SAMPLED * (len(batch) + _OVERHEAD) / dearness + rng.random())
+        lo, hi, waiting = batch.lo.copy(), batch.hi.copy(), rng.permutation(len(batch))
+        while len(which := waiting[:count]):
+            lo[which], hi[which] = (end[which] for end in self._rounds(batch, which, targets, np.inf).box)
+            shares = _shrinkage(Ends(batch.lo[which], batch.hi[which]), Ends(lo[which], hi[which]))
+            pays = np.where(np.isnan(lo[which]).any(axis=1), 0.0, shares).mean() < _PAYS
+            waiting, count = waiting[count:], 4 * count * pays
+        batch.narrow(lo, hi)
+
+    def _rounds(self, batch: BoxBatch, which: Ints, targets: Ends, enough: float) -> RelaxedBoxes:
+        """Relax some boxes of a batch, each again while it shrinks. The others are returned as they are."""
+        lo, hi, lower = batch.lo.copy(), batch.hi.copy(), batch.lower.copy()
         guess, blame = np.full(lo.shape, np.nan), np.zeros(lo.shape)
-        which: Ints = np.flatnonzero(batch.lower < enough)
         for turn in range(_ROUNDS):
-            if not len(which) or out_of_time():
+            if not len(which) or out_of_time() or self.relaxation.columns > _MOST_COLUMNS:
                 break
             box = before = Ends(lo[which], hi[which])
             if turn:
@@ -64,10 +92,14 @@ class Narrowing:
                 hints[np.all((box.lo <= best) & (best <= box.hi), axis=1)] = best
             found = self.relaxation(box, targets, hints, enough)
             (lo[which], hi[which]), guess[which], blame[which] = found.box, found.points, found.blame
-            batch.lower[which] = np.fmax(batch.lower[which], found.lower)
-            shares = np.fmin((found.box.hi - found.box.lo) / (before.hi - before.lo), 1.0)
-            which = which[(shares.mean(axis=1) < _GAIN) & (batch.lower[which] < enough)]
-        if self._minimises:
-            lo[batch.lower > targets.hi[0]] = np.nan
-        batch.facts.update(guess=guess, blame=blame)
-        batch.narrow(lo, hi)
+            lower[which] = np.fmax(lower[which], found.lower)
+            which = which[(_shrinkage(before, found.box) < _GAIN) & (lower[which] < enough)]
+        return RelaxedBoxes(Ends(lo, hi), lower, guess, blame)
+
+
+def _shrinkage(before: Ends, after: Ends) -> Floats:
+    """Return the mean share that is left of each box's sides, of those that had room to shrink. It is 1 if it is empty."""
+    widths = before.hi - before.lo
+    roomy = widths > 1e-12 * np.abs(before.hi)
+    shares = np.where(roomy, np.fmin((after.hi - after.lo) / widths, 1.0), 0.0)
+    return np.fmin(shares.sum(axis=1) / roomy.sum(axis=1), 1.0)

@@ -19,6 +19,7 @@ _FEASIBLE, _OPTIMAL, _PIVOT = 1e-11, 1e-10, 1e-11
 # The steps allowed for each variable, in case rounding makes a method cycle.
 _STEPS = 6
 # A plain -1 would make numba compile each helper a second time, for that literal.
+_ONE = np.uint64(1)
 _NONE: Any = np.int64(-1)
 
 
@@ -38,39 +39,59 @@ class Tableau(NamedTuple):
     multipliers: Floats
     edges: Floats
     along: Floats  # the entering row, as a combination of those in the basis
-    rates: Floats
+    rates: Floats  # how each row changes along an edge
+    urgency: Floats
 
 
 def new_tableau(starts: Ints, columns: Ints, variables: int) -> Tableau:
     """Make room for programs with the given pattern."""
-    least, most, levels, rates = np.zeros((4, len(starts) - 1))
+    least, most, levels, rates, urgency = np.zeros((5, len(starts) - 1))
     cost, point, sides, multipliers, along = np.zeros((5, variables))
     basis, edges, entries = np.zeros(variables, dtype=np.int64), np.zeros((variables, variables)), np.ones(len(columns))
     return Tableau(
-        starts, columns, entries, least, most, cost, point, levels, basis, sides, multipliers, edges, along, rates
+        starts,
+        columns,
+        entries,
+        least,
+        most,
+        cost,
+        point,
+        levels,
+        basis,
+        sides,
+        multipliers,
+        edges,
+        along,
+        rates,
+        urgency,
     )
 
 
-@helper
+@inline
 def _apply(lp: Tableau, vector: Floats, out: Floats) -> None:
-    for row in range(len(out)):
-        total = 0.0
-        for k in range(lp.starts[row], lp.starts[row + 1]):
+    """Unsigned indices spare the test for a negative one, which would take half the time."""
+    for j in range(len(vector)):
+        out[j] = vector[j]
+    k = np.uint64(len(vector))
+    for row in range(k, np.uint64(len(out))):
+        total, end = 0.0, np.uint64(lp.starts[row + _ONE])
+        while k < end:
             total += lp.entries[k] * vector[np.uint64(lp.columns[k])]
+            k += _ONE
         out[row] = total
 
 
-@helper
+@inline
 def _express(lp: Tableau, row: int) -> None:
     for i in range(len(lp.along)):
         lp.along[i] = 0.0
     for k in range(lp.starts[row], lp.starts[row + 1]):
-        entry, column = lp.entries[k], lp.columns[k]
+        entry, column = lp.entries[k], np.uint64(lp.columns[k])
         for i in range(len(lp.along) if entry else 0):
             lp.along[i] += entry * lp.edges[i, column]
 
 
-@helper
+@inline
 def _exchange(lp: Tableau, leaving: int, row: int, side: float) -> None:
     """Put the row that was last expressed into the basis."""
     pivot_edge, reciprocal = lp.edges[leaving], 1 / lp.along[leaving]
@@ -146,7 +167,7 @@ def give_up_row(lp: Tableau, row: int) -> None:
 
 @helper
 def reach_optimum(lp: Tableau) -> None:
-    """Run the primal method for `cost`, from a vertex that meets the rows."""
+    """Run the primal method for `cost`, from a vertex that meets the rows, along the steepest edges."""
     count = len(lp.point)
     for i in range(count):
         lp.multipliers[i] = 0.0
@@ -154,29 +175,31 @@ def reach_optimum(lp: Tableau) -> None:
         for i in range(count if lp.cost[j] else 0):
             lp.multipliers[i] += lp.cost[j] * lp.edges[i, j]
     for _ in range(_STEPS * count + 20):
-        leaving, steepest = _NONE, _OPTIMAL
+        leaving, steepest = _NONE, 0.0
         for i in range(count):
             gain = -lp.sides[i] * lp.multipliers[i]
-            if gain > steepest and lp.least[lp.basis[i]] < lp.most[lp.basis[i]]:
-                leaving, steepest = i, gain
+            if gain > _OPTIMAL and lp.least[lp.basis[i]] < lp.most[lp.basis[i]]:
+                length = 0.0
+                for j in range(count):
+                    length += abs(lp.edges[i, j])
+                if gain > steepest * length:
+                    leaving, steepest = i, gain / length
         if leaving < 0:
             return
         _apply(lp, lp.edges[leaving], lp.rates)
-        way, reach = lp.sides[leaving], np.inf
+        way = lp.sides[leaving]
+        # The first row to be overstepped by the tolerance enters. Among rows with no room, that is the largest pivot.
         for r in range(len(lp.rates)):
             rate = lp.rates[r] = way * lp.rates[r]
-            room = max(lp.most[r] - lp.levels[r] if rate > 0 else lp.levels[r] - lp.least[r], 0.0) + _FEASIBLE
-            if room < reach * abs(rate) and abs(rate) > _PIVOT:
-                reach = room / abs(rate)
-        row, largest, step = _NONE, _PIVOT, 0.0
+            above, below = lp.most[r] - lp.levels[r], lp.levels[r] - lp.least[r]
+            lp.urgency[r] = (abs(rate) - _PIVOT) / (max(above if rate > 0 else below, 0.0) + _FEASIBLE)
+        row, largest = _NONE, 0.0
         for r in range(len(lp.rates)):
-            size = abs(lp.rates[r])
-            if size > largest:
-                room = max(lp.most[r] - lp.levels[r] if lp.rates[r] > 0 else lp.levels[r] - lp.least[r], 0.0)
-                if room <= reach * size and room < np.inf:
-                    row, largest, step = r, size, room / size
+            if lp.urgency[r] > largest:
+                row, largest = r, lp.urgency[r]
         if row < 0:
             return
+        step = max(((lp.most[row] if lp.rates[row] > 0 else lp.least[row]) - lp.levels[row]) / lp.rates[row], 0.0)
         for j in range(count):
             lp.point[j] += way * step * lp.edges[leaving, j]
         for r in range(len(lp.rates)):

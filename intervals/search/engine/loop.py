@@ -73,6 +73,8 @@ def search(problem: SearchProblem, options: SearchOptions, after: Ending | None 
 
 
 def _first_state(problem: SearchProblem, after: Ending | None) -> State:
+    if after and problem.takes_over:
+        return after.state
     with overtime(0.5):
         boxes, best = problem.start()
     spent = (after.state.examined, after.state.seconds) if after else (0, 0.0)

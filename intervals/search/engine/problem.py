@@ -84,6 +84,8 @@ class SearchProblem(ABC):
     depth = 1
     # Once one box is stuck short of the goal there will be no proof. This many more may still sharpen the answer.
     patience = 200_000
+    # Whether a search that comes after another takes over its boxes, as one with dearer tests of the same kind does.
+    takes_over = False
 
     def __init__(self, lo: Floats, hi: Floats, tests: Mapping[str, Test], options: SearchOptions, work: int) -> None:
         """`work` is roughly the number of interval operations that examining one box takes."""

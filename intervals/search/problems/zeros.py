@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from intervals.search.engine.boxes import BoxBatch, Boxes, Incumbent, midpoints
 from intervals.search.engine.loop import search
 from intervals.search.engine.options import SearchOptions
 from intervals.search.engine.problem import Resolution, SearchProblem
+from intervals.search.engine.state import EarlyStop, State
 from intervals.search.problems.clusters import Clusters, connect, hulls, tidy_clusters
 from intervals.search.problems.reporting import common_fields, named_clusters
 from intervals.search.tests.mean_value import centred, relative_slopes
@@ -30,8 +32,13 @@ from intervals.search.tests.newton import newton_step
 from intervals.search.tests.uniqueness import widened
 from intervals.typing import Bounds, SearchKeywords
 
+if TYPE_CHECKING:
+    from intervals.search.constraints.rounds import Narrowing
+
 # Boxes around 0 that may hold several zeros are split past the usual resolution, while no more than this many remain.
 _MOST_REFINED, _NARROWEST = 200, 1e-290
+# The interval operations after which the cheap tests give way: about as long as it takes to set up the dear ones.
+_CHEAP_WORK = 5e6
 
 
 @finishes_compiling
@@ -47,6 +54,8 @@ def roots(f: Formula, bounds: Bounds | None = None, **options: Unpack[SearchKeyw
     problem = _Zeros(posed, settings)
     with time_limit(settings.max_seconds):
         ending = search(problem, settings)
+        if ending.stop is EarlyStop.GAVE_WAY:
+            ending = search(_Zeros(posed, settings, thorough=True), settings, after=ending)
         boxes = ending.remaining()
         cover = Ends(boxes.lo, boxes.hi)
         with np.errstate(all="ignore"), overtime(0.3):
@@ -83,19 +92,40 @@ def _as_expressions(f: Formula) -> Formula:
 
 
 class _Zeros(SearchProblem):
-    def __init__(self, posed: Posed, options: SearchOptions) -> None:
-        self.function, self.contractor = Derived(posed.outputs, posed.names), Contractor(posed.outputs, posed.names)
-        tests = {"contraction": _contraction_test, "range": _range_test, "newton": _newton_test}
-        super().__init__(posed.lo, posed.hi, tests, options, 5 * self.function.size + len(posed.names) ** 3)
+    """Cheap tests finish most systems at once. For the others, a `thorough` search takes over, which shaves and relaxes."""
+
+    def __init__(self, posed: Posed, options: SearchOptions, thorough: bool = False) -> None:
+        self.function, self.takes_over = Derived(posed.outputs, posed.names), thorough
+        self.narrowing: Narrowing | None = None
+        self.targets = Ends(*np.zeros((2, len(posed.outputs))))
+        self._work = 5 * self.function.size + len(posed.names) ** 3
+        if thorough:
+            from intervals.search.constraints import rounds
+
+            self.narrowing = rounds.Narrowing(posed.outputs, posed.names, Ends(posed.lo, posed.hi), minimises=False)
+            self._work += 20 * self.function.size * len(posed.names)
+        super().__init__(posed.lo, posed.hi, _TESTS, options, self._work)
         self.resolution = Resolution(self.span, options.xtol, precision=1e-11)
         self.floor = options.xtol or 0.0
         self.free = self.lo < self.hi
+
+    @cached_property
+    def contractor(self) -> Contractor:
+        """Narrows boxes toward the zeros, in one pass."""
+        return Contractor(self.function.outputs, self.function.names)
+
+    def gives_way(self, state: State) -> bool:
+        # The dear tests gain nothing in the plane, nor along a continuum of zeros.
+        worthwhile = not self.takes_over and 2 < self.free.sum() <= len(self.function.outputs)
+        return bool(worthwhile and state.examined * self._work > _CHEAP_WORK)
 
     def identity(self) -> Sequence[Any]:
         return "roots", flatten(self.function.outputs), self.function.names, self.lo.tolist(), self.hi.tolist()
 
     def finished(self, batch: BoxBatch) -> Bools:
         _enclose(self, batch)
+        # An equation that is already solved still changes with its own variables, and would draw every cut to them.
+        batch.facts["slope"][batch.hi - batch.lo <= self.resolution.finest_widths(batch.boxes)] = 0.0
         return self.resolution.narrow(batch.boxes) | batch.facts["all_zero"]
 
     def revise(self, finished: Boxes, best: Incumbent) -> tuple[Boxes, Bools]:
@@ -188,7 +218,22 @@ def _enclose(problem: _Zeros, batch: BoxBatch) -> None:
 
 def _contraction_test(problem: _Zeros, batch: BoxBatch) -> None:
     """Cut away parts of each box in which some output is undefined or not 0."""
-    batch.narrow(*problem.contractor(batch.lo, batch.hi, 0.0, 0.0))
+    if problem.narrowing is None:
+        batch.narrow(*problem.contractor(batch.lo, batch.hi, 0.0, 0.0))
+    else:
+        problem.narrowing.contract(batch, problem.targets)
+
+
+def _shaving_test(problem: _Zeros, batch: BoxBatch) -> None:
+    """Do the same to slices of each box, and keep the hull of what is left."""
+    if problem.narrowing is not None:
+        problem.narrowing.shave(batch, problem.targets)
+
+
+def _relaxation_test(problem: _Zeros, batch: BoxBatch) -> None:
+    """Bound each variable by linear programs."""
+    if problem.narrowing is not None:
+        problem.narrowing.relax_while_it_pays(batch, problem.targets)
 
 
 def _range_test(problem: _Zeros, batch: BoxBatch) -> None:
@@ -201,3 +246,12 @@ def _newton_test(problem: _Zeros, batch: BoxBatch) -> None:
     """Narrow the boxes on which the outputs are Lipschitz. Too few equations have no regular square system."""
     if len(problem.function.outputs) >= problem.free.sum():
         batch.narrow(*problem.newton(batch.box)[0])
+
+
+_TESTS = {
+    "contraction": _contraction_test,
+    "shaving": _shaving_test,
+    "range": _range_test,
+    "newton": _newton_test,
+    "relaxation": _relaxation_test,
+}
