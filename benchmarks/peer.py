@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from intervals.arithmetic.operations import Op
+from intervals.expression.constraints import read_constraints
 from intervals.expression.graph import topological
 from intervals.expression.lowering import parse_expression
 
@@ -28,7 +29,9 @@ _OPERATIONS = {
     Op.DIV: operator.truediv,
     Op.NEG: operator.neg,
     Op.SQR: maingopy.sqr,
-    **{op: getattr(maingopy, op.name.lower()) for op in (Op.SQRT, Op.EXP, Op.SIN, Op.COS)},
+    **{op: getattr(maingopy, op.name.lower()) for op in (Op.SQRT, Op.EXP, Op.LOG, Op.SIN, Op.COS)},
+    Op.ABS: maingopy.fabs,
+    Op.POW: maingopy.pow,
 }
 
 
@@ -62,15 +65,17 @@ def _evaluate(output, values):
             known[node] = maingopy.FFVar(np.pi if node.op is Op.PI else float(node.value))
         elif node.op is Op.POWI:
             known[node] = maingopy.pow(*operands, node.value)
+        elif node.op is Op.POW and node.args[1].op is Op.CONSTANT:
+            known[node] = maingopy.pow(operands[0], float(node.args[1].value))
         else:
             known[node] = _OPERATIONS[node.op](*operands)
     return known[output]
 
 
 class _Model(maingopy.MAiNGOmodel):
-    def __init__(self, bounds, cost):
+    def __init__(self, bounds, cost, constraints=()):
         super().__init__()
-        self.bounds, self.cost = bounds, cost
+        self.bounds, self.cost, self.constraints = bounds, cost, constraints
 
     def get_variables(self):
         return [
@@ -80,7 +85,10 @@ class _Model(maingopy.MAiNGOmodel):
 
     def evaluate(self, variables):
         result = maingopy.EvaluationContainer()
-        result.objective = self.cost(dict(zip(self.bounds, variables, strict=True)))
+        values = dict(zip(self.bounds, variables, strict=True))
+        result.objective = self.cost(values)
+        result.ineq = [_evaluate(each.node, values) for each in self.constraints if not each.equation]
+        result.eq = [_evaluate(each.node, values) for each in self.constraints if each.equation]
         return result
 
 
@@ -110,6 +118,25 @@ def maingo_seconds(problem):
     minimum, seconds = fastest(solve)
     assert np.isclose(minimum, problem["minimum"], rtol=1e-4, atol=1e-8), minimum
     return seconds
+
+
+def maingo_attempt(problem, seconds):
+    """Return how long MAiNGO takes to prove a problem of optimisation.json, or None. It needs 1e8 for an open end."""
+    bounds = {
+        name: (-1e8 if lo is None else lo, 1e8 if hi is None else hi) for name, (lo, hi) in problem["bounds"].items()
+    }
+    model = _Model(bounds, _cost_of(problem), read_constraints(problem.get("constraints"), list(bounds)))
+    options = {"epsilonR": 1e-6, "epsilonA": 1e-6, "deltaIneq": 1e-8, "deltaEq": 1e-8, "maxTime": max(seconds, 10)}
+    began = time.perf_counter()
+    try:
+        solver = maingopy.MAiNGO(model)
+        for name, value in (options | {"loggingDestination": 0, "writeResultFile": 0}).items():
+            solver.set_option(name, value)
+        status = solver.solve()
+    except (maingopy.MAiNGOException, RuntimeError):
+        return None
+    took = time.perf_counter() - began
+    return took if status in (maingopy.GLOBALLY_OPTIMAL, maingopy.INFEASIBLE) and took <= seconds else None
 
 
 def baseline_seconds():

@@ -1,8 +1,9 @@
-"""Count the published fits that `verify=True` proves within a time limit, with no start and on all cores.
+"""Count the published problems that are proved within a time limit, with no start and on all cores.
 
     python benchmarks/reach.py [nist] [spoilt] [trimmed] [dynamic] [--seconds 30] [--only NAME ...]
+    python benchmarks/reach.py [constrained] [boxes] [systems] [--seconds 10] [--only NAME ...] [--no-peer]
 
-The problems are third parties', and are read under ROBUSTFIT_REFERENCE. Each runs in a fresh process, after
+The problems are third parties', and are read under ROBUSTFIT_REFERENCE. Each fit runs in a fresh process, after
 a small proof has loaded the compiled code. A proved minimum that lies above the best known is an error.
 """
 
@@ -16,6 +17,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import optimisation
 import pandas as pd
 
 import robustfit as rf
@@ -95,22 +97,27 @@ def attempt(case, seconds):
 def main():
     parts = {part.__name__: part for part in (nist, spoilt, trimmed, dynamic)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--seconds", type=float, default=30.0)
+    parser.add_argument("parts", nargs="*", default=[*parts, *optimisation.SECONDS])
+    parser.add_argument("--seconds", type=float, help="30 for a fit, 10 for a minimum and 20 for a system")
+    parser.add_argument("--no-peer", action="store_true", help="do not run MAiNGO, and show its recorded times")
     parser.add_argument("--only", nargs="+", default=[""], help="keep the problems whose names begin so")
     arguments = parser.parse_args()
     if not (reference := os.environ.get("ROBUSTFIT_REFERENCE")):
         parser.error("set ROBUSTFIT_REFERENCE to the folder of the published problems")
     for part in arguments.parts:
+        if part in optimisation.SECONDS:
+            optimisation.report(Path(reference), part, arguments.seconds, tuple(arguments.only), not arguments.no_peer)
+            continue
+        seconds = arguments.seconds or 30.0
         cases = [case for case in parts[part](Path(reference)) if case.name.startswith(tuple(arguments.only))]
         print(f"| {part} | parameters | result | boxes | seconds | peak, MB |\n| --- |" + " ---: |" * 5)
         count = 0
         for case in cases:
             with ProcessPoolExecutor(1) as pool:
-                proved, row = pool.submit(attempt, case, arguments.seconds).result()
+                proved, row = pool.submit(attempt, case, seconds).result()
             count += proved
             print(row, flush=True)
-        print(f"\n{count} of {len(cases)} proved within {arguments.seconds:g} s.\n")
+        print(f"\n{count} of {len(cases)} proved within {seconds:g} s.\n")
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ import numpy as np
 
 from intervals._support import Bools, Floats
 from intervals.expression.expansion import Monomial, Monomials, Terms
-from intervals.expression.graph import ONE, ZERO, Node, constant, named
+from intervals.expression.graph import ONE, ZERO, Node, constant, depending_on, named, topological
 from intervals.expression.tape import Tape
 
 _MOST_TERMS = 200
@@ -28,33 +28,41 @@ class Growth:
     def __init__(self, output: Node, names: Sequence[str], is_open: Bools) -> None:
         growing = {named(name) for name, grows in zip(names, is_open, strict=True) if grows}
         # A square that is left whole is never negative, and one that is multiplied out can dominate other terms.
-        expansions = Monomials([output]), Monomials([output], _MOST_TERMS, powers=True)
-        self._tapes = [Tape(nodes, names) for each in expansions if (nodes := _minorant(each, growing))]
+        light, full = Monomials([output]), Monomials([output], _MOST_TERMS, powers=True)
+        steady = set(full.factors) - depending_on(topological(full.factors), [node.value for node in growing])
+        minorants = _minorant(light, growing, set()), _minorant(full, growing, steady)
+        self._tapes = [Tape(nodes, names) for nodes in minorants if nodes]
 
     def lower_bounds(self, lo: Floats, hi: Floats) -> Floats:
         """Return a bound that holds wherever the expression is defined in each box."""
         lower = np.full(len(lo), -np.inf)
         for tape in self._tapes:
             found = tape.enclose(lo, hi).lo[:, :, 0]
-            # With R above 0, the minorant is defined wherever the expression is.
-            holds = (found[:, 1] > 0) & (found[:, 2:] >= 0).all(axis=1)
+            # With R and each |c_j| above 0, the minorant is defined wherever the expression is.
+            holds = (found[:, 1 : found.shape[1] // 2 + 1] > 0).all(axis=1) & (found[:, 2:] >= 0).all(axis=1)
             lower = np.fmax(lower, np.where(holds, found[:, 0], -np.inf))
         return lower
 
 
-def _minorant(expansion: Monomials, growing: set[Node]) -> list[Node]:
-    """Return the minorant, R and each r_j; or nothing, if no open variable has a pure power."""
-    (terms,) = expansion.terms
-    degrees: dict[int, int] = {}
-    for monomial in terms:
-        if len(monomial) == 1 and expansion.factors[monomial[0][0]] in growing and monomial[0][1] > 0:
-            degrees[monomial[0][0]] = max(monomial[0][1], degrees.get(monomial[0][0], 0))
-    if not degrees:
-        return []
-    leading: Terms = {(pair,): terms[(pair,)] for pair in degrees.items()}
-    total, share, others = expansion.node(leading), ONE, {}
+def _minorant(expansion: Monomials, growing: set[Node], steady: set[Node]) -> list[Node]:
+    """Return the minorant, R, each |c_j| and each r_j; or nothing, if no open variable has a pure power.
+
+    The `steady` factors may be part of a c_j.
+    """
+    (terms,), factors = expansion.terms, expansion.factors
+    pure: dict[tuple[int, int], Terms] = {}
     for monomial, coefficient in terms.items():
-        if monomial in leading:
+        moving = [pair for pair in monomial if factors[pair[0]] not in steady]
+        if len(moving) == 1 and factors[moving[0][0]] in growing and moving[0][1] > 0:
+            pure.setdefault(moving[0], {})[tuple(pair for pair in monomial if pair != moving[0])] = coefficient
+    if not (degrees := dict(sorted(pure))):
+        return []
+    scales = {j: expansion.node(pure[j, degree]) for j, degree in degrees.items()}
+    leading = [scales[j] * factors[j] ** degree for j, degree in degrees.items()]
+    taken = {tuple(sorted([*rest, pair])) for pair in degrees.items() for rest in pure[pair]}
+    total, share, others = sum(leading, ZERO), ONE, {}
+    for monomial, coefficient in terms.items():
+        if monomial in taken:
             continue
         thetas = {j: Fraction(power, degrees[j]) for j, power in monomial if j in degrees and power > 0}
         if not 0 < (s := sum(thetas.values())) <= 1 or _never_negative(monomial, coefficient):
@@ -62,10 +70,9 @@ def _minorant(expansion: Monomials, growing: set[Node]) -> list[Node]:
             continue
         factor = abs(expansion.node({tuple(pair for pair in monomial if pair[0] not in thetas): coefficient}))
         for j, theta in thetas.items():
-            factor = factor * constant(theta / (s * abs(leading[((j, degrees[j]),)]))) ** constant(theta)
+            factor = factor * (constant(theta / s) / abs(scales[j])) ** constant(theta)
         share = share - factor * (total ** constant(s - 1) if s < 1 else ONE)
-    rest = expansion.node(others) if others else ZERO
-    return [total * share + rest, total, *(expansion.node({key: value}) for key, value in leading.items())]
+    return [total * share + expansion.node(others), total, *map(abs, scales.values()), *leading]
 
 
 def _never_negative(monomial: Monomial, coefficient: Fraction) -> bool:

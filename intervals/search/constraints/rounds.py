@@ -98,7 +98,7 @@ class Narrowing:
 
 
 def _shrinkage(before: Ends, after: Ends) -> Floats:
-    """Return the mean share that is left of each box's sides, of those that had room to shrink. It is 1 if it is empty."""
+    """Return the mean share that is left of the sides that had room to shrink. It is 1 for an empty box."""
     widths = before.hi - before.lo
     roomy = widths > 1e-12 * np.abs(before.hi)
     shares = np.where(roomy, np.fmin((after.hi - after.lo) / widths, 1.0), 0.0)

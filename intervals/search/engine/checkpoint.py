@@ -52,6 +52,8 @@ class Checkpoint:
         if stored is None or stored.stage < self._problem.stage:
             check_writable(self._path)
             return None
+        if stored.state.finished[0].lo.shape[1] != len(self._problem.lo):
+            raise another_problem(self._path)
         self._saved_boxes = stored.state.examined
         return stored.state
 

@@ -150,13 +150,20 @@ class _Run:
 
     def _merge(self, outcome: Explored) -> None:
         state = self.state
+        looks = self._looks()
         state.examined += outcome.examined
         state.discarded.update(outcome.discarded)
         if outcome.best.value < state.best.value:
             state.best = self.problem.polish(outcome.best, state.best)
+        if self._looks() > looks:
+            state.best = self.problem.look_around(state.best, 2 ** self._looks())
         self.pool.add(outcome.waiting)
         if outcome.finished.size:
             self._set_aside(outcome.finished)
+
+    def _looks(self) -> int:
+        """Count the times to look around so far: each after four times the boxes of the last, with twice the effort."""
+        return (int(self.state.examined / self.problem.first_look).bit_length() + 1) // 2
 
     def _set_aside(self, boxes: Boxes) -> None:
         self.state.finished.append(boxes)

@@ -86,6 +86,8 @@ class SearchProblem(ABC):
     patience = 200_000
     # Whether a search that comes after another takes over its boxes, as one with dearer tests of the same kind does.
     takes_over = False
+    # The count of examined boxes at which to look around for the first time.
+    first_look = math.inf
 
     def __init__(self, lo: Floats, hi: Floats, tests: Mapping[str, Test], options: SearchOptions, work: int) -> None:
         """`work` is roughly the number of interval operations that examining one box takes."""
@@ -126,6 +128,10 @@ class SearchProblem(ABC):
 
     def polish(self, best: Incumbent, before: Incumbent) -> Incumbent:
         """Improve, by a local method, a point that has just replaced `before` as the best."""
+        return best
+
+    def look_around(self, best: Incumbent, effort: int) -> Incumbent:
+        """Seek a better point anywhere in the search box, from about `effort` starts."""
         return best
 
     def gives_way(self, state: State) -> bool:

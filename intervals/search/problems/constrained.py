@@ -27,6 +27,7 @@ from intervals.search.engine.problem import Test
 from intervals.search.engine.state import State
 from intervals.search.problems.clusters import Clusters
 from intervals.search.problems.hansen import TESTS, Hansen, bounded, enclose_cost
+from intervals.search.problems.local_search import scatter
 from intervals.search.problems.minimisation import midpoint_test
 from intervals.search.tests.mean_value import relative_slopes
 from intervals.search.tests.uniqueness import certify, widened
@@ -54,7 +55,7 @@ class ConstrainedMinimum(Hansen):
         self._unproved = np.inf
 
     def identity(self) -> Sequence[Any]:
-        return *super().identity(), *self.constraints.identity()
+        return self.part_of or (*super().identity(), *self.constraints.identity())
 
     def targets(self, best: Incumbent) -> Ends:
         """Return the ranges of the cost and of the constraints at the points that matter."""
@@ -67,15 +68,26 @@ class ConstrainedMinimum(Hansen):
 
     def start(self) -> tuple[Boxes, Incumbent]:
         boxes, best = super().start()
-        box = self.constraints.narrow(boxes.lo, boxes.hi)
-        if np.isnan(box.lo).any():
-            return boxes, best
-        # Huge bounds stand for none, and their centre is a poor start.
-        box = finite_part(
-            *(np.where(np.abs(end) < 1e6, end, way * np.inf) for end, way in zip(box, (-1, 1), strict=True))
-        )
-        point = self.constraints.restore(midpoints(*box))[0][0]
-        return boxes, self.improved(best, np.stack([descend_within(self.system, self.constraints, point), point]))
+        return boxes, best if (box := self._likely_box()) is None else self._descended(best, midpoints(*box))
+
+    def look_around(self, best: Incumbent, effort: int) -> Incumbent:
+        if (box := self._likely_box()) is not None:
+            for point in scatter(box, effort // 2, np.random.default_rng(effort)):
+                best = best if out_of_time() else self._descended(best, point)
+        return best
+
+    def _likely_box(self) -> Ends | None:
+        """Huge bounds stand for none, and most points between them are poor starts."""
+        lo, hi = (end[0] for end in self.constraints.narrow(self.lo[None], self.hi[None]))
+        if np.isnan(lo).any():
+            return None
+        huge = hi - lo > 1e6
+        near = finite_part(np.where(huge & (lo < -1e6), -np.inf, lo), np.where(huge & (hi > 1e6), np.inf, hi))
+        return Ends(np.clip(near.lo, lo, hi), np.clip(near.hi, lo, hi))
+
+    def _descended(self, best: Incumbent, start: Floats) -> Incumbent:
+        point = self.constraints.restore(start[None])[0][0]
+        return self.improved(best, np.stack([descend_within(self.system, self.constraints, point), point]))
 
     def free(self, batch: BoxBatch) -> Bools:
         return self.constraints.free(batch.lo, batch.hi)
@@ -107,6 +119,8 @@ class ConstrainedMinimum(Hansen):
 
     def gives_way(self, state: State) -> bool:
         """Give up once the lower bound has reached a point that seems feasible, and still none is proved to be."""
+        if self.separates(state):
+            return True
         if state.best.point is not None or state.examined < self.patience or self._unproved == np.inf:
             return False
         return state.history[-1].lower >= self._unproved - 100 * max(self.atol, self.rtol * abs(self._unproved))

@@ -1,6 +1,7 @@
 """`minimize`: read the question, choose its search, and say what the user should know of the answer."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -10,9 +11,10 @@ from intervals._support import InputError, time_limit, with_help_of
 from intervals.expression.arguments import Formula, Posed, pose
 from intervals.expression.constraints import read_tolerance
 from intervals.results import Proof, Status
-from intervals.search.engine.loop import search
+from intervals.search.engine.loop import Ending, search
 from intervals.search.engine.options import SearchOptions
 from intervals.search.engine.state import EarlyStop
+from intervals.search.problems.by_parts import PartByPart
 from intervals.search.problems.hansen import BLUNT, Hansen
 from intervals.search.problems.minimisation import conclude
 from intervals.typing import Constraints, OpenBounds, SearchKeywords
@@ -47,18 +49,24 @@ def minimize(
         )
     if not isinstance(all_minimizers, bool | np.bool_):
         raise InputError(f"all_minimizers must be True or False, not {all_minimizers!r}.")
-    problem = _problem(posed, settings, read_tolerance(constraint_tol), bool(all_minimizers))
+    build = partial(_problem, constraint_tol=read_tolerance(constraint_tol), all_minimizers=bool(all_minimizers))
+    problem = build(posed, settings)
+    problem.separable, parts = True, PartByPart(problem, settings, build, _conclude)
     with time_limit(settings.max_seconds):
-        ending = search(problem, settings)
-        if (
-            posed.constraints
-            and ending.state.best.point is None
-            and ending.stop in (EarlyStop.STUCK, EarlyStop.GAVE_WAY)
-        ):
-            # The verdict says that no feasible point was proved, which is the cause.
-            ending = ending._replace(stop=EarlyStop.STUCK, warnings=ending.warnings[:-1])
-        proof = conclude(problem, posed.names, ending)
+        ending = None if parts.begun else search(problem, settings)
+        if ending is None or (ending.stop is EarlyStop.GAVE_WAY and problem.separates(ending.state)):
+            proof = parts.solve(ending)
+        else:
+            proof = _conclude(problem, ending)
     return replace(proof, warnings=(*proof.warnings, *_remarks(problem, proof)))
+
+
+def _conclude(problem: Hansen, ending: Ending) -> Proof:
+    gave_up = ending.stop in (EarlyStop.STUCK, EarlyStop.GAVE_WAY)
+    if gave_up and problem.stated_constraints and ending.state.best.point is None:
+        # The verdict says that no feasible point was proved, which is the cause.
+        ending = ending._replace(stop=EarlyStop.STUCK, warnings=ending.warnings[:-1])
+    return conclude(problem, problem.function.names, ending)
 
 
 def _problem(posed: Posed, options: SearchOptions, constraint_tol: float, all_minimizers: bool) -> Hansen:

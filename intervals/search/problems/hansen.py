@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from intervals._support import Bools, Ends, Floats
+from intervals._support import Bools, Ends, Floats, out_of_time
 from intervals.arithmetic.operations import Regularity
 from intervals.expression.arguments import Posed, finite_part
 from intervals.expression.contraction import Contractor
@@ -25,10 +25,12 @@ from intervals.expression.derived import Derived, Jet, has_edges
 from intervals.expression.graph import flatten
 from intervals.expression.growth import Growth
 from intervals.expression.jumps import Jumps, steps_in
+from intervals.expression.separation import separate
 from intervals.search.engine.boxes import BoxBatch, Incumbent, midpoints
 from intervals.search.engine.options import SearchOptions
 from intervals.search.engine.problem import Test
-from intervals.search.problems.local_search import descend
+from intervals.search.engine.state import State
+from intervals.search.problems.local_search import descend, scatter, sweep
 from intervals.search.problems.minimisation import Minimisation, midpoint_test
 from intervals.search.tests.mean_value import centred, mean_value
 from intervals.search.tests.newton import newton_step
@@ -37,10 +39,17 @@ from intervals.search.tests.uniqueness import Curvature, certify
 _SAMPLES = 64
 # A tolerance above this share of the cost's usual height over its minimum tells hardly any points apart.
 BLUNT = 1e-2
+# A search that ends within this many interval operations, as most do, is spared all that would first have to be set up.
+_QUICK_WORK = 1e7
 
 
 class Hansen(Minimisation):
     """The minimum of an expression."""
+
+    # Whether to give way, if the cost is a sum of separate parts, to a search of each.
+    separable = False
+    # The identity of the whole, if this is one of its parts.
+    part_of: Sequence[Any] = ()
 
     def __init__(
         self, posed: Posed, options: SearchOptions, tests: Mapping[str, Test] | None = None, work: int = 0
@@ -50,6 +59,7 @@ class Hansen(Minimisation):
         if np.isinf([posed.lo, posed.hi]).any():
             tests = {"growth": _growth_test, **tests}
         super().__init__(Ends(posed.lo, posed.hi), tests, options, work)
+        self._posed, self.first_look = posed, _QUICK_WORK / work
         self._allows_for_edges = options.atol is None and has_edges(posed.outputs, posed.names)
         self._blurs: dict[float, float] = {}
 
@@ -80,7 +90,20 @@ class Hansen(Minimisation):
         return np.where(at_points.regularity >= Regularity.DEFINED, at_points.value.hi[:, 0], np.inf)
 
     def identity(self) -> Sequence[Any]:
-        return "minimize", flatten(self.function.outputs), self.function.names, self.lo.tolist(), self.hi.tolist()
+        ends = self.lo.tolist(), self.hi.tolist()
+        return self.part_of or ("minimize", flatten(self.function.outputs), self.function.names, *ends)
+
+    @cached_property
+    def parts(self) -> list[Posed]:
+        """The parts of the problem that share no variable."""
+        return separate(self._posed)
+
+    def separates(self, state: State) -> bool:
+        """Say whether it is time to search the parts instead."""
+        return self.separable and state.examined > self.first_look and len(self.parts) > 1
+
+    def gives_way(self, state: State) -> bool:
+        return self.separates(state)
 
     def lower_bounds(self, lo: Floats, hi: Floats) -> Floats:
         return self.function.enclose(lo, hi).value.lo[:, 0]
@@ -124,6 +147,20 @@ class Hansen(Minimisation):
         if before.value - best.value <= self.slack(best):
             return best
         return descend(self.function, Ends(self.lo, self.hi), best, self.upper_bounds, 1e-2 * self.slack(best))
+
+    def look_around(self, best: Incumbent, effort: int) -> Incumbent:
+        if self.separable and len(self.parts) > 1:
+            return best
+        box, rng = finite_part(self.lo, self.hi), np.random.default_rng(effort)
+        for turn in range(effort + 1):
+            # The best point takes the first turn, and then random and diagonal points alternate.
+            points = scatter(box, _SAMPLES, rng)[turn % 2 * _SAMPLES :][:_SAMPLES]
+            found = Incumbent().or_better(points, self.upper_bounds(points)) if turn else best
+            if found.point is not None and not out_of_time():
+                found = self.polish(found, Incumbent())
+                found = self.polish(sweep(box, found, self.upper_bounds, rng), found)
+                best = found if found.value < best.value else best
+        return best
 
     def finished(self, batch: BoxBatch) -> Bools:
         enclose_cost(self, batch)

@@ -10,6 +10,7 @@ from intervals.search.engine.boxes import Incumbent
 
 _LENGTHS = np.concatenate([[1.0, 1.5, 2.0, 3.0], 0.4 ** np.arange(1, 13)])[:, None]
 _MAX_STEPS = 25
+_GRID = 128
 
 
 def descend(
@@ -39,3 +40,23 @@ def _newton_direction(function: Derived, box: Ends, point: Floats) -> Floats:
     values, vectors = np.linalg.eigh(np.where(np.isfinite(scaled), scaled, 0.0))
     along = np.where(units > 0, gradient * units, 0.0) @ vectors
     return -units * (vectors @ (along / np.maximum(np.abs(values), 1e-6)))
+
+
+def scatter(box: Ends, count: int, rng: np.random.Generator) -> Floats:
+    """Return random points of a finite box, and as many on its diagonal.
+
+    In many dimensions random points are all alike, whereas the variables of a real problem often have like values.
+    """
+    shares = np.vstack([rng.random((count, len(box.lo))), np.repeat(rng.random((count, 1)), len(box.lo), axis=1)])
+    return np.clip((1 - shares) * box.lo + shares * box.hi, *box)
+
+
+def sweep(box: Ends, best: Incumbent, upper_bounds: Callable[[Floats], Floats], rng: np.random.Generator) -> Incumbent:
+    """Try each variable in turn over its whole range, which crosses the ridges that a descent cannot."""
+    for j in rng.permutation(len(box.lo)):
+        assert best.point is not None
+        shares = np.clip((np.arange(-1, _GRID - 1) + rng.random()) / (_GRID - 2), 0, 1)
+        points = np.repeat(best.point[None], _GRID, axis=0)
+        points[:, j] = np.clip((1 - shares) * box.lo[j] + shares * box.hi[j], box.lo[j], box.hi[j])
+        best = best.or_better(points, upper_bounds(points))
+    return best

@@ -92,7 +92,7 @@ def _as_expressions(f: Formula) -> Formula:
 
 
 class _Zeros(SearchProblem):
-    """Cheap tests finish most systems at once. For the others, a `thorough` search takes over, which shaves and relaxes."""
+    """Cheap tests finish most systems. For the others a `thorough` search takes over, which shaves and relaxes."""
 
     def __init__(self, posed: Posed, options: SearchOptions, thorough: bool = False) -> None:
         self.function, self.takes_over = Derived(posed.outputs, posed.names), thorough
