@@ -30,7 +30,7 @@ from intervals.search.problems.reporting import named_clusters
 _MOST_LISTED, _MOST_FOR_THE_VALUE = 4096, 64
 
 
-class _Outcome(NamedTuple):
+class _PartFound(NamedTuple):
     """What is known of one part. `goal` is the tolerance to which it is proved, and infinite if it is not."""
 
     lower: float
@@ -105,14 +105,14 @@ class PartByPart:
             outcomes = self._each(share * tolerance, 0.0, outcomes)
         return self._combined(outcomes, before)
 
-    def _each(self, atol: float, rtol: float, earlier: Sequence[_Outcome | None]) -> list[_Outcome]:
-        outcomes: list[_Outcome] = []
-        alike: dict[str, _Outcome] = {}
+    def _each(self, atol: float, rtol: float, earlier: Sequence[_PartFound | None]) -> list[_PartFound]:
+        outcomes: list[_PartFound] = []
+        alike: dict[str, _PartFound] = {}
         for k, (part, known) in enumerate(zip(self._whole.parts, earlier, strict=True)):
             # What was found for the value alone, or for another width, does not answer this question.
             label, shape = f"part {k} {self._whole.all_minimizers} {self._options.xtol}", _shape(part)
             if label in self._setting:
-                known = _Outcome.unpacked(self._setting[label], len(part.names))
+                known = _PartFound.unpacked(self._setting[label], len(part.names))
             if shape in alike:
                 known = alike[shape]
             elif known is None or known.goal > max(atol, rtol * abs(known.upper)):
@@ -126,7 +126,7 @@ class PartByPart:
     def _stopped(self) -> bool:
         return self._ending is not None and self._ending.stop not in (None, EarlyStop.GAVE_WAY, EarlyStop.STUCK)
 
-    def _search(self, k: int, part: Posed, atol: float, rtol: float) -> _Outcome:
+    def _search(self, k: int, part: Posed, atol: float, rtol: float) -> _PartFound:
         options = self._options
         if report := options.progress:
             lower, upper = self._setting["whole"][:2].tolist()
@@ -142,9 +142,9 @@ class PartByPart:
             proof = self._conclude(problem, self._ending)
         self._discarded.update(proof.discarded)
         self._warnings += proof.warnings
-        return _Outcome.of(proof)
+        return _PartFound.of(proof)
 
-    def _rough(self, part: Posed) -> _Outcome:
+    def _rough(self, part: Posed) -> _PartFound:
         """Bound a part for which no budget is left."""
         problem, box = self._build(part, replace(self._options, disable=())), Ends(part.lo[None], part.hi[None])
         point = self._setting["whole"][2:][[self._whole.function.names.index(name) for name in part.names]]
@@ -152,9 +152,9 @@ class PartByPart:
         with np.errstate(all="ignore"):
             lower, upper = float(np.fmax(problem.lower_bounds(*box)[0], -np.inf)), problem.upper_bounds(point[None])[0]
         unknown = np.zeros(1, dtype=bool)
-        return _Outcome(lower, float(upper), math.inf, point, box, unknown, unknown)
+        return _PartFound(lower, float(upper), math.inf, point, box, unknown, unknown)
 
-    def _combined(self, outcomes: list[_Outcome], before: Ending | None) -> Proof:
+    def _combined(self, outcomes: list[_PartFound], before: Ending | None) -> Proof:
         whole, names = self._whole, self._whole.function.names
         order = np.argsort([names.index(name) for part in whole.parts for name in part.names])
         (lower, upper), point = _sum(outcomes), np.concatenate([each.point for each in outcomes])[order]
@@ -192,7 +192,7 @@ class PartByPart:
             all_minimizers=whole.all_minimizers,
         )
 
-    def _product(self, outcomes: list[_Outcome]) -> tuple[Ends, Bools, Bools]:
+    def _product(self, outcomes: list[_PartFound]) -> tuple[Ends, Bools, Bools]:
         """Combine the parts' clusters. While there are too many, those of the part with most are joined into one."""
         outcomes, count = list(outcomes), math.prod(len(each.unique) for each in outcomes)
         most = _MOST_LISTED if self._whole.all_minimizers else _MOST_FOR_THE_VALUE
@@ -214,7 +214,7 @@ class PartByPart:
         return Ends(lo, hi), unique, np.all([each.attains[pick] for each, pick in pairs], axis=0)
 
 
-def _sum(outcomes: Sequence[_Outcome]) -> tuple[float, float]:
+def _sum(outcomes: Sequence[_PartFound]) -> tuple[float, float]:
     """Enclose the sum of the minima. It is infinite if a part has no feasible point."""
     lower, upper = np.array([each[:2] for each in outcomes]).T
     if lower.max() == math.inf:

@@ -290,6 +290,10 @@ def _newton_test(problem: Hansen, batch: BoxBatch) -> None:
     hessian = Ends(batch.facts["hessian_lo"], batch.facts["hessian_hi"])
     free = batch.facts["free"] & (box.lo > problem.lo) & (box.hi < problem.hi)
     batch.narrow(*newton_step(box, centre, Ends(slopes.lo[:, 0], slopes.hi[:, 0]), hessian, free)[0])
+    # An exact step can leave a box too narrow to split, which would never be bounded again.
+    if np.any(np.all(batch.hi - batch.lo <= 1e-15 * np.abs(batch.hi), axis=1)):
+        batch.bound(*(end[:, 0] for end in problem.function.enclose(batch.lo, batch.hi).value))
+        midpoint_test(problem, batch)
 
 
 TESTS = {
