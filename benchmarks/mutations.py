@@ -24,6 +24,18 @@ COSTS = "tests/robustfit/verified/test_margins.py"
 
 # For each file and its tests: the text of a margin, what is left without it, and the tests to pick by name.
 WRITTEN = {
+    ("robustfit/checker/arithmetic.py", "tests/robustfit/checker/test_enclosing.py"): [
+        ("np.minimum(x * (1 - STEP), x * (1 + STEP))", "x", "operations"),
+        ("np.maximum(x * (1 - STEP), x * (1 + STEP))", "x", "operations"),
+        ("np.fmin(y, z))) - TINY", "np.fmin(y, z)))", "operations"),
+        ("np.fmax(y, z))) + TINY", "np.fmax(y, z)))", "operations"),
+        (" + TINY * (self.size.hi > 0)", "", "squares"),
+        ("(self.lo.shape[-1] + 1) * STEP", "0.0", "sums"),
+        ("STEP * (abs(points) @ (2 * x.size.hi)) + TINY", "TINY", "sums"),
+        ("(2 * x.size.hi)) + TINY", "(2 * x.size.hi))", "sums"),
+        ("down(middle) - (up(radius) + 2 * TINY)", "down(middle)", "balls"),
+        ("up(middle) + (up(radius) + 2 * TINY)", "up(middle)", "balls"),
+    ],
     ("robustfit/costs/bounds/bilinear.py", COSTS): [
         ("add_down(near, mul_down(share, sub_down(far, near)))", "near + share * (far - near)", "chord_cuts"),
         (

@@ -13,6 +13,7 @@ except ImportError as error:
     ) from error
 
 if TYPE_CHECKING:
+    from robustfit.api.check import Check, check
     from robustfit.api.compare import Comparison, compare
     from robustfit.api.feasible import FeasibleSet, feasible
     from robustfit.api.fit import fit
@@ -35,6 +36,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "ODE",
+    "Check",
     "Comparison",
     "FeasibleSet",
     "Fit",
@@ -43,6 +45,7 @@ __all__ = [
     "Identification",
     "InputError",
     "Simulation",
+    "check",
     "compare",
     "compartments",
     "feasible",

@@ -49,6 +49,7 @@ class FitKeywords(SearchKeywords, total=False):
         absolute_sigma: Take sigma as the true noise, instead of scaling it to the residuals.
         bootstrap: Take the standard errors from this many resamples, 20 or more.
         enclosure: How a proof encloses differential equations: "auto", "muller" or "taylor".
+        certificate: With `verify`, a file to write, from which `check` confirms the proof.
     """
 
     h: int | None
@@ -65,6 +66,7 @@ class FitKeywords(SearchKeywords, total=False):
     absolute_sigma: bool | None
     bootstrap: int | None
     enclosure: Enclosure | None
+    certificate: str | os.PathLike[str] | None
 
 
 class IdentifyKeywords(SearchKeywords, total=False):

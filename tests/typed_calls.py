@@ -25,6 +25,9 @@ def good_calls(method: MethodName, column: str | None) -> None:
     if fit.proof:
         assert_type(fit.proof.minimum, tuple[float, float])
         assert_type(fit.proof.outliers.proved, tuple[int, ...])
+    rf.fit("y ~ x", "data.csv", verify=True, certificate=Path("fit.cert"))
+    assert_type(iv.minimize("x^2", (0, 1), certificate="fit.cert").certificate, str | None)
+    assert_type(rf.check("fit.cert", data="data.csv").minimum, tuple[float, float] | None)
     assert_type(rf.compare(fit, fit), rf.Comparison)
     print(fit.predict({"x": [1, 2]}).mean(), fit.predict(interval="prediction", level=0.9).lower)
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         correlation_listing,
         counted,
         effort,
+        enclosure,
         figure,
         listed,
         point_in_words,

@@ -86,6 +86,7 @@ class Proof(SearchResult):
 
     The claims are about the points that meet the `constraints`, each within `constraint_tol`. Without
     `all_minimizers`, the search stopped once the minimum was proved, and `minimizers` may be wide.
+    `certificate` is the path of the certificate, if one was written.
     """
 
     minimum: tuple[float, float]
@@ -96,6 +97,7 @@ class Proof(SearchResult):
     constraints: tuple[str, ...] = ()
     constraint_tol: float = 0.0
     all_minimizers: bool = True
+    certificate: str | None = None
 
     _view = "intervals.present.views.of_proofs"
 
@@ -110,6 +112,7 @@ class Proof(SearchResult):
             constraints=self.constraints,
             constraint_tol=self.constraint_tol,
             all_minimizers=self.all_minimizers,
+            certificate=self.certificate,
         )
 
 

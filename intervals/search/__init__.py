@@ -5,12 +5,23 @@ from typing import TYPE_CHECKING
 from intervals._support.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from intervals.search.certificates.archive import (
+        certified,
+        no_certificate,
+        recording,
+        refuse_equations,
+        require_rules,
+        written_out,
+    )
+    from intervals.search.certificates.lagrangian import wall_multipliers
+    from intervals.search.certificates.tree import CutTree, tree_of
     from intervals.search.constraints.constraint_set import ConstraintSet
     from intervals.search.constraints.optimality import Optimality
     from intervals.search.engine.boxes import BoxBatch, Boxes, Incumbent, Mark, joined, midpoints, unexamined
     from intervals.search.engine.checkpoint import another_problem, stored_setting
     from intervals.search.engine.dask_workers import connected, spread
     from intervals.search.engine.interrupts import Interrupts
+    from intervals.search.engine.leaves import LeafRule
     from intervals.search.engine.loop import Ending, search
     from intervals.search.engine.options import SearchOptions
     from intervals.search.engine.problem import Branching, Resolution, SearchProblem, Test

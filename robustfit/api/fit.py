@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any, Unpack, overload
 
 from intervals._jit import finishes_compiling
-from intervals._support import time_limit, with_help_of
+from intervals._support import InputError, time_limit, with_help_of
 from intervals.typing import Constraints, Numbers, SearchKeywords
 from robustfit.api.fit_result import Fit
 from robustfit.api.group_fit import Plan
@@ -123,6 +123,12 @@ def fit(
     """
     checked = fit_options(method, seed, options)
     proving = flag(verify, "verify")
+    if "certificate" in checked.search and (not proving or by is not None):
+        raise InputError(
+            "A certificate holds one proof, and by makes many. Fit one group at a time, or leave out certificate."
+            if proving
+            else "A certificate holds a proof, and none was asked for. Add verify=True."
+        )
     with time_limit(checked.max_seconds):
         specification = Specification.of(
             model,

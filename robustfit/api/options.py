@@ -19,7 +19,7 @@ from robustfit.solvers.solution import Settings, Solver
 
 Choice = TypeVar("Choice", bound=StrEnum)
 
-SEARCH_OPTIONS = (*SearchKeywords.__annotations__, "enclosure")
+SEARCH_OPTIONS = (*SearchKeywords.__annotations__, "enclosure", "certificate")
 _NAMES_ELSEWHERE = {"p0": "start", "maxfev": "max_iterations", "max_nfev": "max_iterations", "loss": "method"}
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,7 @@ from robustfit.solvers.solution import Settings
 
 if TYPE_CHECKING:
     from intervals.search import Ending
+    from robustfit.api.certifying import Certifier
     from robustfit.verified.proving import Prover
 
 # Of a proof's time, the outputs' scales may take this share.
@@ -50,6 +52,10 @@ def solve_and_prove(task: Task) -> Fit:
     from intervals.search import another_problem
     from robustfit.verified.suggestions import UnboundedError, first_box
 
+    if "certificate" in task.options.search:
+        from robustfit.api.certifying import require_formula
+
+        require_formula(task.problem.model)
     try:
         prover = _prover(task)
     except UnboundedError as error:
@@ -57,7 +63,7 @@ def solve_and_prove(task: Task) -> Fit:
             plain = estimate(task.problem, task.options.estimation)
         raise InputError(f"{error} {first_box(task.problem, _with_tidy_signs(task.problem, plain))}") from None
     if not is_weighed(task):
-        return _proved(task, prover)[0]
+        return _proved(task, prover)[2]()
     with time_limit(_SHARE_FOR_SCALES * seconds_left()):
         scaled, pilot = weighed(task)
     try:
@@ -65,23 +71,40 @@ def solve_and_prove(task: Task) -> Fit:
     except InputError as error:
         if scaled.weighing is not None or str(error) != str(another_problem(task.options.search.get("checkpoint"))):
             raise
-    return _proved(replace(task, warnings=(*task.warnings, _ONE_SCALE)), prover)[0]
+    return _proved(replace(task, warnings=(*task.warnings, _ONE_SCALE)), prover)[2]()
 
 
 def _prover(task: Task, start: Floats | None = None) -> Prover:
-    from intervals.search import SearchOptions
+    from intervals.search import SearchOptions, recording
     from robustfit.verified.proving import Prover
 
     search = dict(task.options.search)
-    enclosure = search.pop("enclosure", "auto")
+    enclosure, path = search.pop("enclosure", "auto"), search.pop("certificate", None)
+    options = SearchOptions.from_keywords(search)
     problem = task.working if start is None else task.working.starting_at(start)
-    return Prover(problem, SearchOptions.from_keywords(search), enclosure)
+    return Prover(problem, options if path is None else recording(options, path), enclosure)
 
 
-def _proved(task: Task, prover: Prover, after: Ending | None = None) -> tuple[Fit, Ending]:
+def _proved(task: Task, prover: Prover, after: Ending | None = None) -> tuple[Fit, Ending, Callable[[], Fit]]:
+    """Return the fit, how its search ended, and what writes any certificate and returns the fit as that claims it."""
+    certifier = _certifier(task)
     found, searched = prover.prove(task.options.estimation, after)
     unproved = Fit(task, found)
-    return Fit(task, found, searched.with_outliers(unproved._verdicts.row_cutoffs, unproved.rows)), searched.ending
+    proof = searched.with_outliers(cutoffs := unproved._verdicts.row_cutoffs, unproved.rows)
+    fit = Fit(task, found, proof)
+
+    def final() -> Fit:
+        return fit if certifier is None else Fit(task, found, certifier.written(proof, searched, found.cost, cutoffs))
+
+    return fit, searched.ending, final
+
+
+def _certifier(task: Task) -> Certifier | None:
+    if (path := task.options.search.get("certificate")) is None:
+        return None
+    from robustfit.api.certifying import Certifier
+
+    return Certifier(task, path)
 
 
 def _proved_with_ratios(task: Task, start: Floats) -> Fit:
@@ -91,14 +114,14 @@ def _proved_with_ratios(task: Task, start: Floats) -> Fit:
     """
     has_checkpoint, ending = "checkpoint" in task.options.search, None
     for _ in range(1 if has_checkpoint else 3):
-        fit, ending = _proved(task, _prover(task, start), ending)
+        fit, ending, final = _proved(task, _prover(task, start), ending)
         if (revised := reweighed(task, fit._estimate)) is None:
-            return fit
+            return final()
         if fit.proof is None or fit.proof.status != "proved":
             break
         task, start = revised
     warning = _UNSETTLED.format(", and another checkpoint" * has_checkpoint)
-    return replace(fit, _task=replace(fit._task, warnings=(*task.warnings, warning)))
+    return replace(final(), _task=replace(fit._task, warnings=(*task.warnings, warning)))
 
 
 def _with_tidy_signs(problem: Problem, found: Estimate) -> Estimate:

@@ -7,6 +7,7 @@ from intervals._support import InputError
 from robustfit.cli import arguments
 from robustfit.cli.flags import (
     Bounds,
+    Certificate,
     ConstraintFlags,
     Data,
     Enclosure,
@@ -40,6 +41,7 @@ class ProblemFlags:
         Flag("How the spread grows: constant, proportional, poisson, combined or power; or OUTPUT=KIND,...", "KIND"),
     ] = None
     verify: Annotated[bool, Flag("Prove the global optimum, and its outliers.")] = False
+    certificate: Certificate = None
     by: Annotated[str | None, Flag("Fit each group of this column on its own.", "COLUMN")] = None
 
     def keywords(self) -> dict[str, Any]:
@@ -102,7 +104,7 @@ def fit(
     if table is not None and problem.by is None:
         raise InputError("--table lists the groups of --by. Add --by, or use --json or --out for a single fit.")
     keywords = problem.keywords() | constraints.keywords() | given(**asdict(tuning)) | search.keywords()
-    delivery = Delivery(output, [data, model], search.checkpoint, out=out, table=table)
+    delivery = Delivery(output, [data, model], search.checkpoint, problem.certificate, out=out, table=table)
 
     import robustfit
     from robustfit.report.rows import beside_input, fit_rows

@@ -31,6 +31,7 @@ Fix = Annotated[list[str] | None, Flag("Parameters to hold at known values.", "a
 Start = Annotated[list[str] | None, Flag("Starting values. Without them a start is found.", "a=VALUE,...")]
 Per = Annotated[list[str] | None, Flag("Parameters with a value in each group of a column.", "a=COLUMN,...")]
 Experiment = Annotated[str | None, Flag("The column whose values are separate runs of an ODE model.", "COLUMN")]
+Certificate = Annotated[str | None, Flag("Write a file from which `robustfit check` confirms the proof.", "FILE")]
 Seed = Annotated[int | None, Flag("Seed of the random choices (0).", "N")]
 Enclosure = Annotated[str | None, Flag("How a proof encloses differential equations: auto, muller or taylor.", "NAME")]
 

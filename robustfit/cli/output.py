@@ -30,6 +30,7 @@ _PLOTS = ("fit", "residuals", "quantiles", "map", "parameters", "boxes", "gap", 
 
 class ExitStatus(IntEnum):
     DONE = 0
+    NOT_VALID = 1
     BAD_INPUT = 2
     STOPPED_SHORT = 3
     INTERRUPTED = 130
@@ -48,12 +49,24 @@ class Delivery:
     """One run's outputs. Their paths are checked as it is made, which is before any long work."""
 
     def __init__(
-        self, flags: OutputFlags, inputs: Sequence[str | None], checkpoint: str | None = None, **tables: str | None
+        self,
+        flags: OutputFlags,
+        inputs: Sequence[str | None],
+        checkpoint: str | None = None,
+        certificate: str | None = None,
+        **tables: str | None,
     ) -> None:
         """`tables` are the paths of the command's CSV outputs, by their flags' names."""
         self._flags, self._tables = flags, {name: path for name, path in tables.items() if path is not None}
         paths = {"plot": flags.plot, "report": flags.report, **tables}
-        _check_distinct({name: path for name, path in {**paths, "checkpoint": checkpoint}.items() if path}, inputs)
+        _check_distinct(
+            {
+                name: path
+                for name, path in {**paths, "checkpoint": checkpoint, "certificate": certificate}.items()
+                if path
+            },
+            inputs,
+        )
         for name, path in paths.items():
             if name in tables and Path(path or "").suffix.lower() in _NOT_TEXT:
                 raise InputError(f"--{name} writes CSV, which spreadsheets open. End '{path}' with .csv or .tsv.")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intervals._support import Floats
+from intervals._support import Ends, Floats
 from intervals.arithmetic import Op, Regularity
 from intervals.expression import (
     ONE,
@@ -23,6 +23,7 @@ from intervals.expression import (
     names_in,
     rewrite,
     substitute,
+    to_text,
     topological,
 )
 from robustfit.models.enclosures import GraphRows
@@ -45,6 +46,14 @@ def graph_rows(residuals: Sequence[Node], names: Sequence[str], columns: Mapping
     rows = GraphRows(residuals, names, columns)
     pole = _find_pole(rows.residuals[0], names) if len(residuals) == 1 else None
     return rows if pole is None else _BridgedRows(residuals, names, columns, pole)
+
+
+def removable_pole(formula: Node, names: Sequence[str], box: Ends) -> str | None:
+    """Return where a formula has a removable pole, such as "a = b", if that may be within a box."""
+    if (pole := _find_pole(formula, names)) is None:
+        return None
+    lo, hi, _ = Tape([named(pole.u) - pole.v], names).enclose(box.lo[None], box.hi[None])
+    return None if lo.item() > 0 or hi.item() < 0 else f"{pole.u} = {to_text(pole.v)}"
 
 
 class _BridgedRows(GraphRows):

@@ -18,6 +18,7 @@ from intervals.search import (
     Boxes,
     Ending,
     Incumbent,
+    LeafRule,
     Resolution,
     SearchOptions,
     Test,
@@ -34,6 +35,7 @@ from robustfit.verified.fit_search import FitSearch, Question
 from robustfit.verified.orderings import Orderings, swaps_of
 from robustfit.verified.relaxation import Relaxed, relax
 from robustfit.verified.term_forms import TermRows
+from robustfit.verified.witnessing import witnessed
 
 TESTS = ("ordering", "amplitudes")
 # The second order is tried where the slack of the first is under this share of its linear part.
@@ -60,14 +62,14 @@ class Separation(NamedTuple):
     quotient: tuple[TermRows, GraphRows] | None
 
     @classmethod
-    def of(cls, question: Question, amplitudes: Sequence[int]) -> "Separation | None":
+    def of(cls, question: Question, amplitudes: Sequence[int], ordered: bool = True) -> "Separation | None":
         """Return it if it is of any use for the question's cost. Differential equations find their own amplitudes."""
         rows, factors, box = question.rows.rows, question.rows.factors, question.box
         terms, swaps, quotient = None, [], None
         if isinstance(rows, JoinedRows):
             terms = terms_of_systems(rows)
         elif isinstance(rows, GraphRows) and amplitudes:
-            terms, swaps = terms_of(rows, amplitudes), swaps_of(rows, amplitudes)
+            terms, swaps = terms_of(rows, amplitudes), swaps_of(rows, amplitudes) if ordered else []
             if question.feasibility is not None:
                 # The image of a feasible point is sure to be feasible only if no constraint sees the exchange.
                 held = np.flatnonzero(question.feasibility.involves.any(axis=0))
@@ -133,10 +135,20 @@ class UnsplitSearch(OrderedSearch):
         plain = {name: partial(_if_needed, test) for name, test in FitSearch.all_tests(self).items()}
         return {"ordering": _ordering_test, "amplitudes": _unsplit_test, **plain}
 
+    def witnessed_tests(self) -> dict[str, Test]:
+        plain = {name: partial(_if_needed, test) for name, test in witnessed(FitSearch.all_tests(self)).items()}
+        return {"ordering": _ordering_test, "amplitudes": _witnessed_test, **plain}
+
+    @property
+    def hint_length(self) -> int:
+        return max(self.rows.count, super().hint_length)
+
     def start(self) -> tuple[Boxes, Incumbent]:
         """Begin with one box for each choice of signs: a term's slack grows with |a|, which is linear only then."""
         left, best = super().start()
-        lo, hi, rows = left.lo.min(axis=0), left.hi.max(axis=0), self.separation.first
+        # The leaves of a certificate must tile the whole box.
+        lo, hi = (self.lo, self.hi) if self.recording else (left.lo.min(axis=0), left.hi.max(axis=0))
+        rows = self.separation.first
         curved = [a for a, (shape, *_) in zip(rows.amplitudes, rows.terms[1:], strict=True) if shape]
         signed = [a for a in curved if lo[a] < 0 < hi[a]][:_MOST_SIGNS]
         positive = np.array([*product((True, False), repeat=len(signed))], dtype=bool)
@@ -196,6 +208,21 @@ def _unsplit_test(problem: UnsplitSearch, batch: BoxBatch) -> None:
     places = np.flatnonzero(batch.facts["bend"] < _NEARLY_LINEAR)
     _take(batch, places, separation.second, problem.parabolas(len(places)))
     batch.keep(batch.lower <= batch.best.value)
+    batch.facts["plain"] |= batch.lower >= problem.goal(batch.best)
+
+
+def _witnessed_test(problem: UnsplitSearch, batch: BoxBatch) -> None:
+    """For a certificate: the bound of first order alone, which narrows nothing."""
+    cost = problem.parabolas(len(batch))
+    found = relax(problem.separation.first, batch.box, cost, batch.best.value, narrow=False)
+    if found.guess[at := found.guess.argmin()] < batch.best.value:
+        batch.best = problem.tried(batch.best, np.clip(found.points[at], problem.lo, problem.hi))
+    _steer(problem, batch, found)
+    multipliers = found.multipliers
+    if cost.caps is not None:
+        excess = np.fmax.reduce(np.abs(multipliers) / cost.caps, axis=1, keepdims=True, initial=1.0)
+        multipliers = (2 - 1e-14) * multipliers / excess
+    problem.take_bounds(batch, found.lower, LeafRule.TERMS, multipliers)
     batch.facts["plain"] |= batch.lower >= problem.goal(batch.best)
 
 

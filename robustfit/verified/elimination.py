@@ -31,6 +31,9 @@ class _Exchange(NamedTuple):
 class Elimination:
     """Rows and constraints as value + slopes·u ± slack, for u from `lo` to `hi`. At first u = x - centre."""
 
+    # Whether the rows' ranges are taken over the feasible points only.
+    narrows_rows = True
+
     def __init__(self, rows: Affine, walls: Affine, box: Ends) -> None:
         """Assumes that both forms hold throughout the box, about the same centre."""
         self.rows, self.n, self.exchanges = rows, rows.value.shape[1], list[_Exchange]()
@@ -108,4 +111,6 @@ class Elimination:
         least = np.fmax(self.rows.least[places], below(np.maximum(np.abs(value) - extent, 0.0), 1))
         # Ends that cross show that no point is feasible, and then any claim holds.
         most = np.fmax(np.fmin(self.rows.most[places], above(np.abs(value) + extent, 2)), least)
+        if not self.narrows_rows:
+            least, most = self.rows.least[places], self.rows.most[places]
         return Affine(centre, radius, radius, value, slack, least, most, np.full_like(most, np.inf), slopes)

@@ -12,10 +12,11 @@ import numpy as np
 
 from intervals._support import Bools, Ends, Floats, InputError
 from intervals.arithmetic import Interval
-from intervals.search import Boxes, Ending, Incumbent, SearchOptions, search, unexamined
+from intervals.search import Boxes, Ending, Incumbent, SearchOptions, search, tree_of, unexamined
 from robustfit.costs.bounds import MedianSquareBounds
 from robustfit.verified.fit_search import FitSearch, Question
 from robustfit.verified.forms import StraightRows
+from robustfit.verified.whitening import Coordinates
 
 # In whitened coordinates the rows are of size 1, so a mean square below this is a direction without growth.
 _NO_GROWTH = 1e-18
@@ -30,6 +31,17 @@ class NoGrowthError(InputError):
         self.direction = direction
 
 
+def _faces(p: int) -> Ends:
+    return Ends(2 * np.eye(p) - 1, np.ones((p, p)))
+
+
+def far_evidence(frame: Coordinates, reach: float, ending: Ending) -> dict[str, Floats]:
+    """Return what a certificate needs of this search, as a part of the next one's setting."""
+    tree = tree_of(_faces(len(frame.origin)), ending.state.leaves)
+    own = {"origin": frame.origin, "basis": frame.basis, "radius": [reach], "tree": tree.tree, "cuts": tree.cuts}
+    return {f"far_{name}": np.array(values, dtype=float) for name, values in own.items()}
+
+
 class _Directions(FitSearch):
     """Searches the faces d_j = 1, since -d gives the same rows as d. Only the lower bound matters."""
 
@@ -37,8 +49,7 @@ class _Directions(FitSearch):
     minimises = False
 
     def start(self) -> tuple[Boxes, Incumbent]:
-        p = len(self.lo)
-        return unexamined(2 * np.eye(p) - 1, np.ones((p, p))), Incumbent()
+        return unexamined(*_faces(len(self.lo))), Incumbent()
 
     def narrow(self, boxes: Boxes) -> Bools:
         return np.ones(boxes.size, dtype=bool)

@@ -57,6 +57,12 @@ class Feasibility(ConstraintSet):
 
     def bound(self, cost: CostBounds, form: Affine, batch: BoxBatch, goal: float) -> None:
         """Bound and narrow a batch's boxes along the constraints that cut them. `form` is that of the cost's rows."""
+        lower, narrowed = self.eliminated(form, batch)[1].bound(cost, batch.best.value, goal)
+        batch.lower = np.fmax(batch.lower, lower)
+        batch.narrow(*narrowed)
+
+    def eliminated(self, form: Affine, batch: BoxBatch) -> tuple[Affine, Elimination]:
+        """Return the constraints' forms on a batch's boxes, and the rows in coordinates along those that cut them."""
         around = np.minimum(batch.lo, form.centre), np.maximum(batch.hi, form.centre), form.centre
         parts: list[Any] = [affine_from(*around, *rows.about(*around)) for rows in self._rows]
         walls = parts[0]._replace(
@@ -66,9 +72,7 @@ class Feasibility(ConstraintSet):
         on_faces = (batch.lo <= self.box.lo) | (batch.hi >= self.box.hi)
         for wall in np.argsort(~self.equations, kind="stable").tolist():
             elimination.exchange(wall, self.targets.lo[wall], self.targets.hi[wall], on_faces)
-        lower, narrowed = elimination.bound(cost, batch.best.value, goal)
-        batch.lower = np.fmax(batch.lower, lower)
-        batch.narrow(*narrowed)
+        return walls, elimination
 
     def certified(
         self, curvature: Callable[[Floats, Floats], Curvature], clusters: Ends, free: Ends, unique: Bools

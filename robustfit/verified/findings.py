@@ -8,7 +8,7 @@ import numpy as np
 from intervals._support import Ends, Floats, Ints, Limit, listing, overtime, row_list, with_help_of
 from intervals.arithmetic import Interval
 from intervals.results import Proof, Status
-from intervals.search import Ending
+from intervals.search import CutTree, Ending
 from robustfit.costs import LossSum, Method
 from robustfit.estimators.results import Estimate
 from robustfit.verified.fit_search import Question
@@ -41,6 +41,13 @@ class Unconfined(NamedTuple):
     remarks: tuple[str, ...] = ()
 
 
+class Evidence(NamedTuple):
+    """What a certificate holds besides the claim and the data. A search of subsets leaves no tree."""
+
+    entries: dict[str, Any]
+    tree: CutTree | None
+
+
 class Searched(NamedTuple):
     """A proof whose outliers are still to be judged, with the remaining boxes in the coordinates of `rows`."""
 
@@ -51,6 +58,7 @@ class Searched(NamedTuple):
     scales: tuple[float, float] = (0.0, 0.0)
     """The least and the greatest scale that the fit may have. They differ only if it is not settled."""
     limit: Limit | None = None
+    evidence: Evidence | None = None
 
     def with_outliers(self, cutoff: float | Floats, positions: Ints) -> FitProof:
         """Complete the proof, at the cutoff of the final fit: one for all rows, or one for each."""

@@ -30,11 +30,12 @@ from intervals.search import (
     midpoints,
     unexamined,
 )
-from robustfit.costs.bounds import Affine, CostBounds, SmoothBounds
+from robustfit.costs.bounds import Affine, CostBounds, SmoothBounds, SScaleBounds
 from robustfit.verified.feasibility import Feasibility, constraints_test
 from robustfit.verified.forms import CurvedRows, Rows, StraightRows
 from robustfit.verified.nonsmooth import ChangePoints, Edges
 from robustfit.verified.tolerances import Tolerance, Tolerances
+from robustfit.verified.witnessing import WITNESSED_CONSTRAINTS, witnessed
 
 # A local fit is worth running only from a point that improves on the best by this share.
 _WORTH_POLISHING = 1e-4
@@ -116,11 +117,15 @@ class FitSearch(Minimisation):
         self.change_points = ChangePoints.of(question.rows) if curved else None
         self.edges = Edges.of(question.rows, box) if curved else None
         self.stage += 2 * question.attempt
-        tests, self.feasibility = self.all_tests(), question.feasibility
+        tests, self.feasibility = (
+            self.witnessed_tests() if options.recording else self.all_tests(),
+            question.feasibility,
+        )
         if self.feasibility is not None:
             self.stated_constraints = tuple(one.text for one in self.feasibility.constraints)
             self.constraint_tol = self.feasibility.tolerance
-            tests = {"constraints": constraints_test, **tests, "elimination": _elimination_test}
+            first, last = WITNESSED_CONSTRAINTS if options.recording else (constraints_test, _elimination_test)
+            tests = {"constraints": first, **tests, "elimination": last}
         super().__init__(box, tests, options, max(work_for(self.rows, len(box.lo)), self.least_work))
         self.setting = dict(question.setting)
 
@@ -130,6 +135,20 @@ class FitSearch(Minimisation):
     def all_tests(self) -> dict[str, Test]:
         """Return the tests, in order."""
         return {"midpoint": _midpoint_test, "dual": _dual_test, "jump": _jump_test, "edge": _edge_test}
+
+    def witnessed_tests(self) -> dict[str, Test]:
+        """Return the same names, with tests that a checker can follow."""
+        return witnessed(self.all_tests())
+
+    def blur(self, point: Floats, value: float) -> float:
+        tolerances = self.question.tolerances
+        return max(super().blur(point, value), 0.0 if tolerances is None else tolerances.least_blur)
+
+    @property
+    def hint_length(self) -> int:
+        if self.feasibility is not None:
+            return self.rows.count + len(self.feasibility.constraints)
+        return 0 if isinstance(self.cost, SmoothBounds | SScaleBounds) else self.rows.count
 
     def identity(self) -> Sequence[Any]:
         return identity_of(self.question.rows, self.question.cost_identity, self.user_box, self.question.feasibility)
@@ -174,9 +193,12 @@ class FitSearch(Minimisation):
     def tried(self, best: Incumbent, parameters: Floats) -> Incumbent:
         """Return the better of the best point and the given one."""
         point = self.from_user(parameters)[None]
+        if self.recording and self.feasibility is not None and not self.allowed(point)[0]:
+            # A checker needs the very point that meets the constraints, and not a box around one.
+            point = self.feasibility.restore(point)[0]
         if self.allowed(point)[0]:
             return best.or_better(point, self.cost.upper(self.rows.affine(point, point).at_centre))
-        if self.feasibility is None or (witness := self.question.witness(parameters)) is None:
+        if self.feasibility is None or self.recording or (witness := self.question.witness(parameters)) is None:
             return best
         box = self.around(witness)
         return best.or_better(midpoints(*box), self.cost.upper(self.rows.affine(*box).most))

@@ -13,12 +13,12 @@ import numpy as np
 from intervals._support import Ends, Floats, InputError, listing
 from intervals.arithmetic import Interval
 from intervals.search import Ending, SearchOptions
-from robustfit.verified.far_field import NoGrowthError, radius
+from robustfit.verified.far_field import NoGrowthError, far_evidence, radius
 from robustfit.verified.findings import Unconfined
 from robustfit.verified.fit_search import FitSearch, Question
 from robustfit.verified.forms import StraightRows
 from robustfit.verified.row_route import by_rows
-from robustfit.verified.whitening import Coordinates, WhitenedSearch, rows_in, whitening_frame
+from robustfit.verified.whitening import Coordinates, WhitenedSearch, room_to_check, rows_in, whitening_frame
 
 _SHARE_OF_REJECTED = 0.05
 
@@ -39,6 +39,10 @@ def linear_search(
     stored = question.stored
     begun = Coordinates(stored["origin"], stored["basis"].reshape(p, p)) if "origin" in stored else None
     if begun and "lo" in stored:
+        earlier = {
+            name: own for name, own in stored.items() if name.startswith(("far_", "subsets")) and options.recording
+        }
+        question = replace(question, setting={**question.setting, **earlier})
         rows, box = rows_in(begun, coefficients, factors), Ends(stored["lo"], stored["hi"])
         return WhitenedSearch(question, options, begun, rows, box), before
 
@@ -57,6 +61,8 @@ def linear_search(
     else:
         rows = rows_in(whitened, coefficients, factors)
         level = float(question.cost.upper(_sizes_at_start(question, whitened, rows, names))[0])
+        if options.recording:
+            level += room_to_check(question, rows, level)
         try:
             reach, before = radius(
                 replace(question, setting={**question.setting, **whitened._asdict()}), rows, level, options, before
@@ -67,6 +73,9 @@ def linear_search(
             return Unconfined(remarks=("With bounds, the search would start from a finite box.",)), before
         if not reach < 1e300:
             raise _needs_bounds("the residuals are too large for floating point", names)
+        if options.recording:
+            reach *= 1.001
+            question = replace(question, setting={**question.setting, **far_evidence(whitened, reach, before)})
         cube = Ends(np.full(p, -reach), np.full(p, reach))
         images = whitened.to_user(cube)
         box = Ends(np.maximum(images.lo, question.box.lo), np.minimum(images.hi, question.box.hi))

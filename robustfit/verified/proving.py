@@ -33,6 +33,7 @@ from robustfit.estimators.methods import estimate, estimate_at, polish
 from robustfit.estimators.results import Estimate, FitStatus, Options
 from robustfit.problem import Problem
 from robustfit.solvers.solution import Settings, Solver
+from robustfit.verified.evidence import evidence_of
 from robustfit.verified.feasibility import Feasibility
 from robustfit.verified.findings import Searched, Unconfined, cost_at_least, on_clusters, on_moving, swamped
 from robustfit.verified.fit_search import FitSearch, Question, identity_of
@@ -204,7 +205,10 @@ class Prover:
         if tolerance and tolerance.needed < tolerance.attainable and not (tolerance.by_values and local.scale == 0):
             proof = swamped(proof, tolerance, self.problem.model.rows)
         kept = boxes.lower <= best.value
-        return _Round(question, found, Searched(proof, problem.rows, Ends(boxes.lo[kept], boxes.hi[kept]), ending))
+        searched = Searched(proof, problem.rows, Ends(boxes.lo[kept], boxes.hi[kept]), ending)
+        if self.options.recording and proof.status is Status.PROVED:
+            searched = searched._replace(evidence=evidence_of(problem, ending))
+        return _Round(question, found, searched)
 
     def _best_fit(
         self, options: Options, problem: FitSearch, local: Estimate, proof: Proof, best: Incumbent

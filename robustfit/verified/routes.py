@@ -42,7 +42,7 @@ class _OpeningSearch(FitSearch):
         lower = state.history[-1].lower if state.history else 0.0
         more = max((times for share, times in _CLOSING_IN if lower > share * state.best.value), default=1)
         if self._open and state.examined - self.begun_at > more * self.boxes:
-            self.separation, self._open = Separation.of(self.question, self.amplitudes), False
+            self.separation, self._open = Separation.of(self.question, self.amplitudes, not self.recording), False
         return self.separation is not None
 
 

@@ -20,7 +20,7 @@ from robustfit.verified.forms import StraightRows
 from robustfit.verified.row_search import RowSearch, UnfitForRowsError
 from robustfit.verified.subset_fits import SubsetFits, fit_subsets, most_in_boxes
 from robustfit.verified.subset_walk import KEPT
-from robustfit.verified.whitening import Coordinates, WhitenedSearch, rows_in, whitening_frame
+from robustfit.verified.whitening import Coordinates, WhitenedSearch, room_to_check, rows_in, whitening_frame
 
 # Work is counted in about the seconds of one core. Below the first figure, an estimate would take as long as the proof.
 # Above the second neither way will finish, and boxes at least narrow the parameters down.
@@ -70,12 +70,20 @@ def by_rows(
         problem.most_boxes = _PATIENCE * _work_of_boxes(cost.n, p, cost.h) / _step_work(cost.n, p)
         if not _work_of_rows(problem, rival) <= rival:
             return None, before
+        if options.recording and _beyond_the_checker(problem):
+            return None, before
         ending = search(problem, options, before)
         if ending.stop is EarlyStop.GAVE_WAY:
             return None, ending
         return _unfinished(question, ending) if ending.stop else _near_subsets(problem, ending, design, options), ending
     except UnfitForRowsError:
         return None, before
+
+
+def _beyond_the_checker(problem: RowSearch) -> bool:
+    """A checker's own search of subsets knows nothing of exact fits, of rare categories, or of bounds."""
+    start, box = problem.question.start, problem.question.box
+    return bool(problem.home or len(problem.tree.categories.members) or ((start <= box.lo) | (start >= box.hi)).any())
 
 
 def _frame_of_typical_rows(design: Floats, kept: Bools, origin: Floats) -> Coordinates | None:
@@ -165,6 +173,11 @@ def _near_subsets(problem: RowSearch, ending: Ending, design: Floats, options: S
     frame = whitened or Coordinates(origin, problem.frame.basis)
     rows = rows_in(frame, problem.coefficients, factors)
     level = min(level, float(question.cost.upper(rows.offset.mag[None])[0]))
+    if options.recording:
+        # The checker takes every subset in the last frame, which a wild row in the best one distorts.
+        if _beyond_the_checker(problem) or np.linalg.cond(np.linalg.solve(frame.basis, problem.frame.basis)) > 1e4:
+            raise UnfitForRowsError
+        level += room_to_check(question, rows, level)
     # A minimiser on a bound is best found where the bounds are faces of the box.
     on_bound = bool(((origin <= question.box.lo) | (origin >= question.box.hi)).any())
     last_frame = Coordinates(np.zeros(p), np.eye(p)) if on_bound else frame
@@ -192,4 +205,5 @@ def _near_subsets(problem: RowSearch, ending: Ending, design: Floats, options: S
     start = Boxes(*map(np.concatenate, zip(*parts, strict=True)))
     # Other subsets may cost less in a box than its own does, but none less than the least of all.
     start.lower[:] = max(start.lower.min(), 0.0)
-    return _NearSubsets(replace(question, start=origin), options, last_frame, last_rows, start)
+    setting = {**question.setting, **({"subsets": np.array([ending.state.examined])} if options.recording else {})}
+    return _NearSubsets(replace(question, start=origin, setting=setting), options, last_frame, last_rows, start)

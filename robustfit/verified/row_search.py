@@ -52,6 +52,8 @@ class RowSearch(SearchProblem):
     ) -> None:
         n, factors = question.rows.count, question.rows.factors
         super().__init__(np.full(n, TRIMMED), np.full(n, KEPT), {"midpoint": midpoint_test}, options, _WORK)
+        # A checker searches the subsets by itself.
+        self.recording = False
         self.question, self.coefficients, self.frame = question, coefficients, frame
         self.rows = rows_in(frame, coefficients, factors)
         self.first = Incumbent(self.cost_at(frame.origin), frame.origin)

@@ -41,6 +41,8 @@ class Tolerances:
 
     def __init__(self, cost: CostBounds, response: Floats, options: SearchOptions) -> None:
         self.cost, self.response, self.rtol, self.atol = cost, response, options.rtol, options.atol
+        # A checker rounds more coarsely than the search.
+        self.recording = options.recording
         self.deviations = np.abs(response - np.median(response))
         self.spread = _spread(response, self.deviations)
 
@@ -62,6 +64,8 @@ class Tolerances:
 
         needed = max(self._absolute(self._hidden(tame, np.minimum(blurred, limit))), self.rtol * tame)
         rounding = max(8 * hidden * (self.atol is None), min(8 * self._hidden(floor, point.most), self.rtol * value))
+        if self.recording and self.atol is None:
+            rounding = max(32 * rounding, 2e-12 * value)
         # Beside an exact fit, any noise would do for a measure.
         is_exact = limit < 1e-6 * self.spread
         harmless = _HARMLESS * (self._cost_of_all(1e-2 * self.spread) if is_exact else tame)
@@ -83,7 +87,13 @@ class Tolerances:
         return hidden if hidden < math.inf else 0.0
 
     def _absolute(self, hidden: float) -> float:
-        return DEFAULT_ATOL * self._unit + 16 * hidden if self.atol is None else self.atol
+        allowance = 512 * max(hidden, self.least_blur) if self.recording else 16 * hidden
+        return DEFAULT_ATOL * self._unit + allowance if self.atol is None else self.atol
+
+    @cached_property
+    def least_blur(self) -> float:
+        """Even where our arithmetic is exact, a checker's is not. A hundred times this covers its errors."""
+        return self._cost_of_all(3e-14 * (self.spread + float(np.median(np.abs(self.response))))) / 50
 
     @cached_property
     def _unit(self) -> float:

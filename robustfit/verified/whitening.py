@@ -93,6 +93,13 @@ def rows_in(frame: Coordinates, coefficients: Interval, factors: Interval | None
     return StraightRows(table[-1], table[:-1])
 
 
+def room_to_check(question: Question, rows: StraightRows, level: float) -> float:
+    """Return no less than the margin of a certificate, if the cost at the origin of z is about the level."""
+    assert question.tolerances is not None
+    origin = np.zeros((1, len(question.start)))
+    return question.tolerances.at(rows.affine(origin, origin), level).attainable / 4
+
+
 class WhitenedSearch(FitSearch):
     """The search in z, within the user's bounds if there are any.
 
@@ -123,6 +130,9 @@ class WhitenedSearch(FitSearch):
     def form_and_cost(self, batch: BoxBatch) -> tuple[Affine, CostBounds]:
         if not (isinstance(self.cost, TrimmedSquaresBounds) and isinstance(self.rows, StraightRows)):
             return super().form_and_cost(batch)
+        if self.recording and self.feasibility is not None:
+            # The hints are then multipliers, which must be those of the rows themselves.
+            return super().form_and_cost(batch)
         if "condensed" not in batch.shared:
             batch.shared["condensed"] = condensed(self.rows, self.cost, batch.box)
         rows, cost = batch.shared["condensed"]
@@ -130,6 +140,11 @@ class WhitenedSearch(FitSearch):
 
     def to_user(self, boxes: Ends) -> Ends:
         images = self.frame.to_user(boxes)
+        if self.recording:
+            # The clusters must also hold the images as a checker encloses them.
+            sizes = np.maximum(-boxes.lo, boxes.hi) @ np.abs(self.frame.basis.T) + np.abs(self.frame.origin)
+            room = (len(self.lo) + 8) * 1e-15 * sizes + 1e-300
+            images = Ends(images.lo - room, images.hi + room)
         return Ends(*(np.clip(end, *self.user_box) for end in images))
 
     def from_user(self, points: Floats) -> Floats:

@@ -92,7 +92,16 @@ def minimisers_section(proof: Proof) -> Section:
         blocks.append("A unique cluster is proved to hold exactly one local minimiser.")
     if proof.point is not None and not all(cluster.unique for cluster in proof.minimizers):
         blocks.append(f"Best point found: {point_in_words(proof.point)}.")
-    return Section("Minimisers", [*blocks, extent])
+    return Section("Minimisers", [*blocks, extent, *_on_checking(proof)])
+
+
+def _on_checking(proof: Proof) -> list[str]:
+    if proof.certificate is None:
+        return []
+    path = (
+        f"'{proof.certificate}'" if any(character.isspace() for character in proof.certificate) else proof.certificate
+    )
+    return [f"A separate program can confirm this proof from its certificate: robustfit check {path}"]
 
 
 def _remark(cluster: Cluster, proof: Proof) -> str:

@@ -42,6 +42,12 @@ def _cut_point(lo: float, hi: float) -> float:
     return (1 - _SHARE) * lo + _SHARE * hi
 
 
+def cut_points(lo: Floats, hi: Floats) -> Floats:
+    """Return exactly what `_cut_point` does, for arrays."""
+    by_ratio = ((_WIDE_RATIO * lo > 0) & (_WIDE_RATIO * lo < hi)) | ((lo < _WIDE_RATIO * hi) & (hi < 0))
+    return np.where(by_ratio, np.sign(lo) * np.sqrt(np.abs(lo)) * np.sqrt(np.abs(hi)), (1 - _SHARE) * lo + _SHARE * hi)
+
+
 @helper
 def _side_to_cut(lo: Floats, hi: Floats, box: int, slope: Floats, parent: int, span: Floats, floor: float) -> int:
     steepest, widest, most_change, most_share = -1, -1, 0.0, -1.0

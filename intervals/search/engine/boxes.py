@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from intervals._support import Bools, Bytes, Ends, Floats, Ints
+from intervals.search.engine.leaves import LeafRule, leaf_blocks
 
 
 class Mark(IntEnum):
@@ -79,14 +80,20 @@ class BoxBatch:
     Each fact is an array with one entry for each box. An enclosure stays true when its box is narrowed. The fact
     "slope", of the boxes' shape, says how strongly each variable acts, and steers splitting. What is `shared` holds for
     all the boxes at once.
+
+    For a certificate, each box that is discarded joins the `leaves`. Its bound must then be its own, not its parent's.
     """
 
-    def __init__(self, boxes: Boxes, best: Incumbent) -> None:
+    def __init__(self, boxes: Boxes, best: Incumbent, leaves: list[Floats] | None = None) -> None:
         # Tests write in place, and a task's boxes must stay as they are in case it is run again.
         self.lo, self.hi, self.lower, self.upper, self.mark = boxes.select(np.arange(boxes.size))
         self.best = best
         self.facts: dict[str, Any] = {}
         self.shared: dict[str, Any] = {}
+        self.leaves = leaves
+        if leaves is not None:
+            self.lower[:] = -np.inf
+            self.facts.update(rule=np.full(len(self), float(LeafRule.RANGE)), hint=np.empty((len(self), 0)))
 
     def __len__(self) -> int:
         return len(self.lo)
@@ -105,8 +112,22 @@ class BoxBatch:
         """Discard the other boxes."""
         positions = np.flatnonzero(mask)
         if len(positions) < len(self):
+            self.record(~mask)
             self.lo, self.hi, self.lower, self.upper, self.mark = self.boxes.select(positions)
             self.facts = {name: fact.take(positions, axis=0) for name, fact in self.facts.items()}
+
+    def note(self, which: Bools, rule: LeafRule, hints: Floats, multipliers: int) -> None:
+        """Note the rule that gave some boxes their lower bound, with a point or up to so many multipliers for each."""
+        if not self.facts["hint"].shape[1]:
+            self.facts["hint"] = np.zeros((len(self), max(multipliers, self.lo.shape[1])))
+        self.shared["multipliers"], self.facts["hint"][which] = multipliers, 0.0
+        self.facts["rule"][which], self.facts["hint"][which, : hints.shape[1]] = rule, hints[which]
+
+    def record(self, which: Bools) -> None:
+        """Add some boxes to the leaves, if any are kept."""
+        if self.leaves is not None:
+            lo, hi, rules, hints = (each[which] for each in (*self.box, self.facts["rule"], self.facts["hint"]))
+            self.leaves += leaf_blocks(lo, hi, rules, hints, self.shared.get("multipliers", 0))
 
     def narrow(self, lo: Floats, hi: Floats) -> None:
         """Intersect each box with another, and discard those that become empty. A NaN end means an empty box."""

@@ -33,6 +33,7 @@ class Stored(NamedTuple):
     state: State
     stage: int
     setting: dict[str, Floats]
+    recorded: bool
 
 
 class Checkpoint:
@@ -41,6 +42,7 @@ class Checkpoint:
     def __init__(self, problem: SearchProblem, options: SearchOptions) -> None:
         self.warnings: list[str] = []
         self._problem, self._path, self._seconds = problem, options.checkpoint, options.checkpoint_seconds
+        self._recording = options.recording
         self._next = time.perf_counter() + self._seconds
         self._saved_boxes = -1
 
@@ -48,7 +50,7 @@ class Checkpoint:
         """Return the stored state, or None if there is none yet for this stage."""
         if self._path is None:
             return None
-        stored = load(self._path, fingerprint(self._problem.identity()))
+        stored = load(self._path, fingerprint(self._problem.identity()), self._recording)
         if stored is None or stored.stage < self._problem.stage:
             check_writable(self._path)
             return None
@@ -68,7 +70,7 @@ class Checkpoint:
         started, digest = time.perf_counter(), hashlib.sha256()
         try:
             with whole_file(self._path) as stream:
-                for part in _encode(self._problem, state):
+                for part in _encode(self._problem, state, self._recording):
                     digest.update(part)
                     stream.write(part)
                 stream.write(digest.digest())
@@ -85,11 +87,11 @@ class Checkpoint:
 
 def stored_setting(options: SearchOptions, identity: Sequence[Any]) -> dict[str, Floats]:
     """Return the `setting` with which a problem was begun, as flat arrays, if it has a checkpoint."""
-    stored = None if options.checkpoint is None else load(options.checkpoint, fingerprint(identity))
+    stored = None if options.checkpoint is None else load(options.checkpoint, fingerprint(identity), options.recording)
     return {} if stored is None else stored.setting
 
 
-def _encode(problem: SearchProblem, state: State) -> Iterator[bytes]:
+def _encode(problem: SearchProblem, state: State, recording: bool) -> Iterator[bytes]:
     header = {
         "fingerprint": fingerprint(problem.identity()),
         "stage": problem.stage,
@@ -104,9 +106,13 @@ def _encode(problem: SearchProblem, state: State) -> Iterator[bytes]:
         "history": [_to_text(progress) for progress in state.history],
         "setting": {name: _to_text(np.ravel(values)) for name, values in problem.setting.items()},
     }
+    if recording:
+        header["leaves"] = [block.shape for block in state.leaves]
     yield b"%s%d\n%s\n" % (_MAGIC, FORMAT, json.dumps(header).encode())
     for boxes in (*state.waiting, *state.finished):
         yield np.column_stack(boxes).astype("<f8").tobytes()
+    for block in state.leaves:
+        yield block.astype("<f8").tobytes()
 
 
 def _to_text(numbers: Any) -> str:
@@ -118,7 +124,7 @@ def _from_text(text: str) -> Floats:
     return np.array([float(word) for word in text.split()])
 
 
-def load(path: str | os.PathLike[str], expected: str) -> Stored | None:
+def load(path: str | os.PathLike[str], expected: str, recording: bool = False) -> Stored | None:
     """Read the checkpoint of the problem with the expected fingerprint, or return None if there is no such file."""
     try:
         with Path(path).open("rb") as stream:
@@ -140,6 +146,13 @@ def load(path: str | os.PathLike[str], expected: str) -> Stored | None:
         raise InputError(f"The checkpoint '{path}' is damaged: {error}. {_ANEW}") from None
     if found != expected:
         raise another_problem(path)
+    if recording and not stored.recorded:
+        raise InputError(
+            f"The checkpoint '{path}' was saved by a search without a certificate, so the evidence for its work is "
+            f"gone. Resume it without certificate. Or, to get one: {_ANEW[0].lower()}{_ANEW[1:]}"
+        )
+    if not recording:
+        stored.state.leaves.clear()
     return stored
 
 
@@ -163,7 +176,9 @@ def _check_format(path: str | os.PathLike[str], first_line: bytes) -> None:
 
 def _decode(header: dict[str, Any], body: memoryview) -> Stored:
     p, waiting = header["variables"], header["waiting"]
-    table = np.frombuffer(body, dtype="<f8").reshape(waiting + header["finished"], 2 * p + 3)
+    shapes = [(waiting + header["finished"], 2 * p + 3), *header.get("leaves", ())]
+    parts = np.split(np.frombuffer(body, dtype="<f8"), np.cumsum([rows * columns for rows, columns in shapes])[:-1])
+    table, *leaves = (part.reshape(shape) for part, shape in zip(parts, shapes, strict=True))
 
     def boxes(rows: Floats) -> Boxes:
         ends = (rows[:, :p], rows[:, p : 2 * p], rows[:, -3], rows[:, -2])
@@ -180,5 +195,7 @@ def _decode(header: dict[str, Any], body: memoryview) -> Stored:
         header["seconds"],
         Counter(header["discarded"]),
         [Progress(int(examined), int(remaining), *rest) for examined, remaining, *rest in history],
+        leaves,
     )
-    return Stored(state, header["stage"], {name: _from_text(text) for name, text in header["setting"].items()})
+    setting = {name: _from_text(text) for name, text in header["setting"].items()}
+    return Stored(state, header["stage"], setting, "leaves" in header)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intervals._support import out_of_time
+from intervals._support import Floats, out_of_time
 from intervals.arithmetic.rounding import require_rounding_to_nearest
 from intervals.search.engine.boxes import BoxBatch, Boxes, Incumbent, Mark, joined, no_boxes
 from intervals.search.engine.pool import Pool
@@ -29,6 +29,7 @@ class Explored(NamedTuple):
     best: Incumbent
     examined: int
     discarded: Counter[str]
+    leaves: list[Floats]
 
 
 def explore(problem: SearchProblem, task: Assignment) -> Explored:
@@ -38,10 +39,12 @@ def explore(problem: SearchProblem, task: Assignment) -> Explored:
     pool.add(task.boxes)
     finished: list[Boxes] = []
     discarded: Counter[str] = Counter()
+    leaves: list[Floats] = []
     # Poles and overflow are routine here, and each test deals with the infinities and NaNs that they leave.
     with np.errstate(all="ignore"):
         while pool.size and examined < task.quota and not out_of_time():
-            batch = BoxBatch(pool.take(min(problem.large_batch, task.quota - examined), newest_first=True), best)
+            boxes = pool.take(min(problem.large_batch, task.quota - examined), newest_first=True)
+            batch = BoxBatch(boxes, best, leaves if problem.recording else None)
             examined += len(batch)
             for name, test in problem.tests.items():
                 if before := len(batch):
@@ -54,7 +57,7 @@ def explore(problem: SearchProblem, task: Assignment) -> Explored:
                 finished.append(done)
             best = batch.best
     nothing = [no_boxes(len(problem.lo))]
-    return Explored(joined(pool.blocks() or nothing), joined(finished or nothing), best, examined, discarded)
+    return Explored(joined(pool.blocks() or nothing), joined(finished or nothing), best, examined, discarded, leaves)
 
 
 def _branch(problem: SearchProblem, batch: BoxBatch, others: int, allowed: int) -> tuple[Branching, Boxes]:
@@ -66,4 +69,5 @@ def _branch(problem: SearchProblem, batch: BoxBatch, others: int, allowed: int) 
     branching = problem.branch(batch, unfinished, cuts, allowed)
     done[unfinished[branching.whole]] = True
     batch.mark[unfinished[branching.whole]] = Mark.STUCK
+    batch.record(done)
     return branching, batch.boxes.select(done)

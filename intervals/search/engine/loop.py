@@ -17,6 +17,7 @@ from intervals.search.engine.boxes import Boxes, Mark, joined, no_boxes
 from intervals.search.engine.checkpoint import Checkpoint
 from intervals.search.engine.exploring import Assignment, Explored
 from intervals.search.engine.interrupts import Interrupts
+from intervals.search.engine.leaves import bytes_in
 from intervals.search.engine.options import SearchOptions
 from intervals.search.engine.pool import Pool
 from intervals.search.engine.problem import SearchProblem
@@ -92,6 +93,7 @@ class _Run:
         self.pool = Pool(max(problem.small_batch, problem.large_batch // 4))
         while state.waiting:
             self.pool.add(state.waiting.pop())
+        self.leaf_bytes = bytes_in(state.leaves)
         self.in_flight: deque[tuple[Assignment, Pending]] = deque()
         self.give_up_at = self.finished_lower = self.stuck_lower = math.inf
         self._restock(joined(state.finished))
@@ -116,6 +118,7 @@ class _Run:
             EarlyStop.BOXES: self.state.examined + 1 > self.last_box,
             EarlyStop.SECONDS: seconds_left() <= _REPORTING_SECONDS * held * len(self.problem.lo),
             EarlyStop.MEMORY: held > _STOP_SHARE * self.capacity,
+            EarlyStop.LEAVES: self.leaf_bytes > self.options.max_memory * 2**19,
             EarlyStop.STUCK: hopeless,
             EarlyStop.GAVE_WAY: self.problem.gives_way(self.state),
         }
@@ -153,6 +156,8 @@ class _Run:
         looks = self._looks()
         state.examined += outcome.examined
         state.discarded.update(outcome.discarded)
+        state.leaves += outcome.leaves
+        self.leaf_bytes += bytes_in(outcome.leaves)
         if outcome.best.value < state.best.value:
             state.best = self.problem.polish(outcome.best, state.best)
         if self._looks() > looks:

@@ -5,7 +5,7 @@ import numbers
 import os
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from intervals._support import InputError, suggestion
 from intervals.results import Progress
@@ -27,6 +27,7 @@ class SearchOptions:
     checkpoint_seconds: float = 10.0
     progress: Callable[[Progress], None] | None = None
     disable: Collection[str] = ()
+    recording: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for name in ("rtol", "atol", "xtol"):
@@ -54,6 +55,12 @@ class SearchOptions:
                 mend = suggestion(name, OPTION_NAMES) or f" A search takes: {', '.join(OPTION_NAMES)}."
                 raise InputError(f"Unknown option '{name}'.{mend}")
         return cls(**{name: value for name, value in keywords.items() if value is not None})
+
+
+class RecordingOptions(SearchOptions):
+    """The options of a search that keeps its leaves for a certificate."""
+
+    recording = True
 
 
 OPTION_NAMES = tuple(field.name for field in fields(SearchOptions))

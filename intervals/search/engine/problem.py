@@ -95,15 +95,19 @@ class SearchProblem(ABC):
             if name not in tests:
                 mend = suggestion(name, tests) or f" Its tests are: {', '.join(tests)}."
                 raise InputError(f"This search has no test '{name}' to disable.{mend}")
-        self.lo, self.hi = lo, hi
+        self.lo, self.hi, self.recording = lo, hi, options.recording
         self.span = 0.5 * hi - 0.5 * lo
         self.tests = {name: test for name, test in tests.items() if name not in options.disable}
         self.resolution = Resolution(self.span, options.xtol)
+        self.size_batches(work)
+        # Numbers that were derived in floating point and shape the boxes' meaning. A checkpoint keeps them.
+        self.setting: dict[str, Floats] = {}
+
+    def size_batches(self, work: int) -> None:
+        """Choose how many boxes to examine at once, from the work for one."""
         self.small_batch = min(max(_BATCH_OVERHEAD // work, 4), 256, max(160 * _BATCH_OVERHEAD // work, 1))
         # A batch cannot be interrupted, so on very many rows it shrinks to a single box.
         self.large_batch = min(max(40 * _BATCH_OVERHEAD // work, 16), 4096, max(160 * _BATCH_OVERHEAD // work, 1))
-        # Numbers that were derived in floating point and shape the boxes' meaning. A checkpoint keeps them.
-        self.setting: dict[str, Floats] = {}
 
     def start(self) -> tuple[Boxes, Incumbent]:
         """Return the boxes to begin with, and the best point known."""

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from enum import Enum
 
+from intervals._support import Floats
 from intervals.results import Progress
 from intervals.search.engine.boxes import Boxes, Incumbent
 
@@ -14,6 +15,7 @@ class EarlyStop(Enum):
     BOXES = "at its budget of boxes. Raise max_boxes"
     SECONDS = "at its time limit. Raise max_seconds"
     MEMORY = "at its memory cap. Raise max_memory"
+    LEAVES = "when its certificate had filled half of its memory. Raise max_memory, or leave out certificate"
     INTERRUPTED = "when it was interrupted. Run it again"
     STUCK = "at a point where floating point cannot bound the cost, such as a pole. Move the bounds away from it"
     GAVE_WAY = "to give way to another search. Run it again"
@@ -30,3 +32,4 @@ class State:
     seconds: float = 0.0
     discarded: Counter[str] = field(default_factory=Counter)
     history: list[Progress] = field(default_factory=list)
+    leaves: list[Floats] = field(default_factory=list)  # for a certificate

@@ -1,5 +1,6 @@
 """`minimize`: read the question, choose its search, and say what the user should know of the answer."""
 
+import os
 from dataclasses import replace
 from functools import partial
 from typing import Unpack
@@ -11,6 +12,8 @@ from intervals._support import InputError, time_limit, with_help_of
 from intervals.expression.arguments import Formula, Posed, pose
 from intervals.expression.constraints import read_tolerance
 from intervals.results import Proof, Status
+from intervals.search.certificates.archive import recording
+from intervals.search.certificates.of_minima import claim_of, with_certificate
 from intervals.search.engine.loop import Ending, search
 from intervals.search.engine.options import SearchOptions
 from intervals.search.engine.state import EarlyStop
@@ -29,6 +32,7 @@ def minimize(
     constraints: Constraints | None = None,
     constraint_tol: float | None = 0.0,
     all_minimizers: bool = True,
+    certificate: str | os.PathLike[str] | None = None,
     **options: Unpack[SearchKeywords],
 ) -> Proof:
     """Enclose the global minimum of `f` over a box, and every point that attains it.
@@ -40,6 +44,7 @@ def minimize(
         constraint_tol: By how much each constraint may be missed. The proof is then about that wider problem.
         all_minimizers: If False, stop as soon as the minimum's value is proved. The clusters still hold every
             minimiser, but may be wide.
+        certificate: A file to write, from which `robustfit.check` confirms the proof.
     """
     settings, posed = SearchOptions.from_keywords(options), pose(f, bounds, constraints, open_ends=True)
     if len(posed.outputs) != 1:
@@ -50,15 +55,21 @@ def minimize(
     if not isinstance(all_minimizers, bool | np.bool_):
         raise InputError(f"all_minimizers must be True or False, not {all_minimizers!r}.")
     build = partial(_problem, constraint_tol=read_tolerance(constraint_tol), all_minimizers=bool(all_minimizers))
+    if certificate is not None:
+        settings, claim = recording(settings, certificate), claim_of(f, posed, read_tolerance(constraint_tol))
     problem = build(posed, settings)
-    problem.separable, parts = True, PartByPart(problem, settings, build, _conclude)
+    problem.separable, parts = certificate is None, PartByPart(problem, settings, build, _conclude)
     with time_limit(settings.max_seconds):
         ending = None if parts.begun else search(problem, settings)
         if ending is None or (ending.stop is EarlyStop.GAVE_WAY and problem.separates(ending.state)):
             proof = parts.solve(ending)
         else:
             proof = _conclude(problem, ending)
-    return replace(proof, warnings=(*proof.warnings, *_remarks(problem, proof)))
+    proof = replace(proof, warnings=(*proof.warnings, *_remarks(problem, proof)))
+    if certificate is None:
+        return proof
+    assert ending is not None, "A search that keeps its leaves never goes part by part."
+    return with_certificate(proof, certificate, claim, problem, ending)
 
 
 def _conclude(problem: Hansen, ending: Ending) -> Proof:
@@ -70,10 +81,14 @@ def _conclude(problem: Hansen, ending: Ending) -> Proof:
 
 
 def _problem(posed: Posed, options: SearchOptions, constraint_tol: float, all_minimizers: bool) -> Hansen:
-    if posed.constraints:
+    if options.recording:
+        from intervals.search.certificates.witnessed import witnessed_search
+
+        problem = witnessed_search(posed, options, constraint_tol)
+    elif posed.constraints:
         from intervals.search.problems.constrained import ConstrainedMinimum
 
-        problem: Hansen = ConstrainedMinimum(posed, options, constraint_tol)
+        problem = ConstrainedMinimum(posed, options, constraint_tol)
     else:
         problem = Hansen(posed, options)
     problem.all_minimizers = all_minimizers

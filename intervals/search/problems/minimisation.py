@@ -10,6 +10,7 @@ import numpy as np
 from intervals._support import Bools, Ends, Floats, FrozenDict, Ints, out_of_time, overtime, read_only
 from intervals.results import Proof, Status, named_box
 from intervals.search.engine.boxes import BoxBatch, Boxes, Incumbent, midpoints
+from intervals.search.engine.leaves import LeafRule
 from intervals.search.engine.loop import Ending
 from intervals.search.engine.options import SearchOptions
 from intervals.search.engine.problem import Resolution, SearchProblem, Test
@@ -48,6 +49,7 @@ class Minimisation(SearchProblem):
     def __init__(self, box: Ends, tests: Mapping[str, Test], options: SearchOptions, work: int) -> None:
         super().__init__(box.lo, box.hi, tests, options, work)
         self.rtol, self.atol = options.rtol, DEFAULT_ATOL if options.atol is None else options.atol
+        self._margins: dict[float, float] = {}
 
     @abstractmethod
     def lower_bounds(self, lo: Floats, hi: Floats) -> Floats:
@@ -73,12 +75,37 @@ class Minimisation(SearchProblem):
         """Return how wide the enclosure of the minimum may be. It follows the best point, and never the first."""
         return max(self.atol, self.rtol * abs(best.value)) if best.value < math.inf else self.atol
 
+    def margin(self, best: Incumbent) -> float:
+        """Return how far lower bounds are lowered for a certificate, whose checker rounds otherwise than we do."""
+        if best.point is None:
+            return 0.0
+        if best.value not in self._margins:
+            tolerance, blur = self.tolerance(best), self.blur(best.point, best.value)
+            self._margins[best.value] = min(max(1e-4 * tolerance, 100 * blur), 0.2 * tolerance)
+        return self._margins[best.value]
+
+    def blur(self, point: Floats, value: float) -> float:
+        """Return about how much rounding errors add to the cost at a point, of which `value` is an upper bound."""
+        return float(value - self.lower_bounds(point[None], point[None])[0])
+
+    @property
+    def hint_length(self) -> int:
+        """How many multipliers a box's hint has, unless it is a point."""
+        return 0
+
+    def take_bounds(self, batch: BoxBatch, lower: Floats, rule: LeafRule, hints: Floats) -> None:
+        """For a certificate, take in lower bounds with their hints where they are the best so far, and discard."""
+        lower = lower - self.margin(batch.best)
+        batch.note(lower > batch.lower, rule, hints, self.hint_length)
+        batch.lower = np.fmax(batch.lower, lower)
+        batch.keep((batch.lower <= batch.best.value) & (batch.lower < np.inf))
+
     def slack(self, best: Incumbent) -> float:
         """Return half the tolerance."""
         return 0.499 * self.tolerance(best) if best.value < math.inf else 0.0
 
     def goal(self, best: Incumbent) -> float:
-        slack = self.slack(best) * (1 if self.all_minimizers else 2)
+        slack = self.slack(best) * (1 if self.all_minimizers or self.recording else 2)
         return min(max(best.value - slack, -sys.float_info.max), _OVERFLOW)
 
     def flat(self, boxes: Boxes, best: Incumbent) -> Bools:

@@ -10,6 +10,7 @@ from robustfit.costs.bounds.affine import Affine
 from robustfit.costs.bounds.bilinear import Bilinear, Products, parabola_bound
 from robustfit.costs.bounds.cost_bounds import CostBounds, SmoothBounds
 from robustfit.costs.bounds.dual import Minorant, dual_bound
+from robustfit.costs.bounds.hints import noting_hints
 from robustfit.costs.bounds.nearest import narrowing, nearest
 from robustfit.costs.bounds.of_losses import LossSumBounds, Rho, SScaleBounds
 from robustfit.costs.bounds.of_norms import AbsoluteBounds, LargestBounds, SquaresBounds, beyond
@@ -37,5 +38,6 @@ __all__ = [
     "dual_bound",
     "narrowing",
     "nearest",
+    "noting_hints",
     "parabola_bound",
 ]

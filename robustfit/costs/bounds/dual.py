@@ -29,6 +29,7 @@ from intervals.arithmetic import (
     sub_up,
 )
 from robustfit.costs.bounds.affine import Affine
+from robustfit.costs.bounds.hints import listener
 
 
 class Minorant(NamedTuple):
@@ -50,6 +51,8 @@ def dual_bound(form: Affine, box: Ends, minorant: Minorant, level: float) -> tup
     narrowed since, even past the centre. A box whose sums overflow or are NaN stays whole, with the bound `constant`.
     """
     multipliers, constant, norm, power = minorant
+    if (hints := listener.get()) is not None:
+        hints.multipliers.append(multipliers)
     lo, hi = box.lo.copy(), box.hi.copy()
     least, gradient = _least_sums(multipliers, form.value, form.slack, form.slopes, form.centre, form.radius, lo, hi)
     return _bound_and_narrow(least, gradient, constant, norm, power, float(level), lo, hi), Ends(lo, hi)

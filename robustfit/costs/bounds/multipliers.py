@@ -16,14 +16,17 @@ from intervals._jit import helper, inline, jit
 from intervals._support import Floats, Ints
 from intervals.search import solve_in_place
 from robustfit.costs.bounds.affine import Affine
+from robustfit.costs.bounds.hints import listener
 
 _NO_TILT = np.empty((0, 0))
 
 
 def best_multipliers(form: Affine, weights: Floats, tilt: Floats = _NO_TILT, turns: int = 1) -> Floats:
     """Return w·r at that point, with r less its slack. Rows of infinite slack must have no weight and no tilt."""
-    found = np.empty_like(form.value)
-    _choose(form.value, form.slopes, form.slack, form.radius, weights, tilt, turns, found)
+    found, points = np.empty_like(form.value), np.empty(form.radius.shape)
+    _choose(form.value, form.slopes, form.slack, form.radius, weights, tilt, turns, found, points)
+    if (hints := listener.get()) is not None:
+        hints.points.append(points)
     return found
 
 
@@ -78,7 +81,15 @@ def _minimise_in_cube(gram: Floats, pull: Floats, x: Floats, work: Floats, free:
 
 @jit
 def _choose(
-    value: Floats, slopes: Floats, slack: Floats, radius: Floats, weights: Floats, tilt: Floats, turns: int, out: Floats
+    value: Floats,
+    slopes: Floats,
+    slack: Floats,
+    radius: Floats,
+    weights: Floats,
+    tilt: Floats,
+    turns: int,
+    out: Floats,
+    points: Floats,
 ) -> None:
     (boxes, p), n = radius.shape, value.shape[1]
     scaled, gram, work = np.empty((p, n)), np.empty((p, p)), np.empty((p, p + 1))
@@ -127,3 +138,5 @@ def _choose(
                 active[i], excused[i] = now, held
             if settled:
                 break
+        for j in range(p):
+            points[b, j] = x[j]

@@ -12,6 +12,7 @@ import pytest
 import intervals as iv
 from tests.intervals.expression.formulas import random_box, random_formula
 from tests.intervals.search.checks import assert_proved, encloses, holds
+from tests.replays import replays
 
 # A longer hunt for a false proof: ROBUSTFIT_TRIALS=20 pytest tests/intervals/search/test_constrained.py
 TRIALS = int(os.environ.get("ROBUSTFIT_TRIALS", "1"))
@@ -92,7 +93,7 @@ def test_planted_minimisers_are_found(relations):
 
 @pytest.mark.parametrize("disable", [(), ("contraction", "shaving"), ("relaxation",)])
 def test_random_problems_agree_with_dense_sampling(disable):
-    rng, statuses = np.random.default_rng(len(disable)), []
+    rng, statuses, replayed = np.random.default_rng(len(disable)), [], 0
     for _ in range(25 * TRIALS):
         (cost, *rules), (lo, hi) = (random_formula(rng, ["x", "y"], 3) for _ in range(3)), random_box(rng, 2)
         x, y = (axis.ravel() for axis in np.meshgrid(*np.linspace(lo, hi, 101).T))
@@ -104,6 +105,8 @@ def test_random_problems_agree_with_dense_sampling(disable):
             cost.text, box, constraints=texts, disable=disable, all_minimizers=not disable, max_boxes=1500
         )
         statuses.append(proof.status)
+        if not disable and proof.status == "proved":
+            replayed += replays(iv.minimize, cost.text, box, constraints=texts, max_boxes=8000)
         values[~((levels[0] < float(limits[0]) - 1e-9) & (levels[1] < float(limits[1]) - 1e-9))] = np.nan
         with mpmath.workprec(300):
             for k in np.argsort(values)[:3] if not np.isnan(values).all() else ():
@@ -115,6 +118,7 @@ def test_random_problems_agree_with_dense_sampling(disable):
                 for rule, limit in zip(rules, limits, strict=True):
                     assert rule.exact(**proof.point) <= mpmath.mpf(limit) + 1e-11, (cost.text, texts, box)
     assert statuses.count("proved") >= 9 * TRIALS
+    assert disable or replayed >= 5 * TRIALS
 
 
 def test_random_equations_agree_with_sampling_along_their_curves():

@@ -16,6 +16,7 @@ import intervals as iv
 import robustfit as rf
 from intervals.search.engine import workers
 from tests.intervals.search.checks import assert_proved, encloses
+from tests.replays import replays
 
 SAMPLES = Path(__file__).parent / "checkpoints"
 # Written out, a sum of squares hides its structure from interval arithmetic, and takes many boxes.
@@ -229,6 +230,11 @@ def test_a_cluster_reaches_the_same_proof(client, data_dir):
     proof = rf.fit("Y ~ .", data_dir / "hbk.csv", method="lts", verify=True, scheduler=address).proof
     assert proof.status == "proved" and encloses(proof, 2.947302395886, 1e-12)
     assert proof.outliers.proved == tuple(range(10))
+
+
+def test_a_cluster_keeps_the_leaves_of_a_certificate(client):
+    assert replays(iv.minimize, "sin(x*y) + (x^2 + y^2)/9", (-9, 9), scheduler=client)
+    assert replays(rf.fit, "y ~ x", {"x": range(7), "y": [0, 2, 3, 9, 8, 10, 13]}, "lms", verify=True, scheduler=client)
 
 
 def test_a_killed_worker_loses_no_box(client):

@@ -12,6 +12,7 @@ import intervals as iv
 from intervals.search.problems.hansen import TESTS
 from tests.intervals.expression.formulas import random_box, random_formula
 from tests.intervals.search.checks import GLOBAL, assert_proved, holds
+from tests.replays import replays
 
 ROOT2 = math.sqrt(2)
 
@@ -114,10 +115,13 @@ def test_a_pole_gives_no_lower_bound_and_ends_soon(text):
 @pytest.mark.parametrize("disable", [(), *([name] for name in TESTS), ["contraction", "monotonicity", "convexity"]])
 def test_no_sample_beats_the_minimum_or_escapes_the_minimisers(disable):
     rng, proved = np.random.default_rng([7, *map(ord, "".join(disable))]), 0
+    replayed = 0
     for _ in range(40):
         formula, (lo, hi) = random_formula(rng, ["x", "y"], 4), random_box(rng, 2)
         proof = iv.minimize(formula.text, {"x": (lo[0], hi[0]), "y": (lo[1], hi[1])}, disable=disable, max_boxes=4000)
         assert not set(disable) & set(proof.discarded)
+        if not disable:
+            replayed += replays(iv.minimize, formula.text, proof.search_box, max_boxes=8000)
         x, y = (axis.ravel() for axis in np.meshgrid(*np.linspace(lo, hi, 101).T))
         values = formula.floats(x=x, y=y)
         if np.isnan(values).all():
@@ -144,6 +148,7 @@ def test_no_sample_beats_the_minimum_or_escapes_the_minimisers(disable):
                 ), formula.text
         proved += proof.status == "proved"
     assert proved >= (1 if "midpoint" in disable else 15)
+    assert disable or replayed >= 15
 
 
 @pytest.mark.parametrize("disable", [(), *([name] for name in TESTS)])

@@ -9,6 +9,7 @@ import robustfit as rf
 from intervals._support import Ends
 from robustfit.costs.bounds import Affine
 from robustfit.verified.elimination import Elimination
+from tests.replays import replays
 
 DECAY, T = "y ~ a*exp(-k*t)", np.linspace(0, 4, 12)
 TWO, TWO_DATA = "examples/two_compartment.ode", "examples/data/two_compartment.csv"
@@ -51,6 +52,7 @@ def test_no_feasible_sample_beats_the_proved_minimum(turn, seed, method):
     assert fit.proof.constraints == fit.constraints
     if method == "ls" and not is_thin:
         assert [cluster.unique for cluster in fit.proof.minimizers] == [True]
+    assert turn or is_thin or replays(rf.fit, DECAY, data, method, bounds=(0, 3), constraints=text, verify=True)
 
 
 @pytest.mark.parametrize("method", ["ls", "lts", "mm"])

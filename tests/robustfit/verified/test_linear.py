@@ -8,6 +8,7 @@ from scipy import optimize
 
 import robustfit as rf
 from tests.intervals.search.checks import encloses, holds
+from tests.replays import replays
 from tests.robustfit.verified import brute
 
 X = np.arange(12.0)
@@ -86,6 +87,11 @@ def test_small_problems_against_exhaustive_search(method):
         least, points = brute.optimum(method, design, y, h)
         assert proof.minimum[0] - 1e-9 <= least <= proof.minimum[1] + 1e-9
         assert all(any(holds(cluster.box, point, 1e-7) for cluster in proof.minimizers) for point in points)
+        assert (
+            trial % 3 != trial // 8
+            or replays(rf.fit, "y ~ .", data, method, verify=True, max_boxes=30_000)
+            or trial % 2
+        )
         searched += 1
     assert searched >= 20
 

@@ -18,6 +18,7 @@ from robustfit.verified.forms import StraightRows
 from robustfit.verified.row_search import RowSearch
 from robustfit.verified.subset_fits import fit_subsets, most_in_boxes
 from robustfit.verified.whitening import Coordinates
+from tests.replays import replays
 
 exact = np.vectorize(Fraction, otypes=[object])
 
@@ -125,6 +126,7 @@ def test_against_every_subset(finished, kind, seed):
     assert all(covers(proof, point) for point in [*minimisers, fit.params.values()])
     assert finished and proof.status == "proved" and proof.minimum[1] - proof.minimum[0] <= proof.tolerance
     assert least == 0 or kind == "rounded" or sum(cluster.attains for cluster in proof.minimizers) == len(minimisers)
+    assert seed or replays(prove, *table, max_boxes=30_000) or kind in ("rare", "leverage")
 
 
 def simulated(n, p, seed=0):

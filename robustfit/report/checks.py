@@ -1,0 +1,41 @@
+"""What the checker confirmed, in words."""
+
+from intervals._support import row_list
+from intervals.present import Document, Panel, Section, box_in_words, boxes_listing, enclosure
+from robustfit.api.check import Check
+
+_TITLE = "Check of a certificate"
+
+
+def describe(result: Check) -> Document:
+    if not result.valid:
+        return Document(_TITLE, "", [f"The certificate is not valid. {result.reason}"], [])
+    assert result.claim and result.search_box and result.minimum
+    claim = result.claim
+    cost = "the expression" if result.outliers is None else f"the cost of the method {result.method}"
+    finding = [
+        f"The certificate is valid: the global minimum of {cost} lies in {enclosure(result.minimum)}.",
+        "Every point that attains it lies in a cluster below.",
+    ]
+    if result.outliers is not None:
+        proved, undecided = result.outliers.proved, result.outliers.undecided
+        finding += [f"Outlying at every such point: {row_list(proved)}."] if proved else []
+        finding += [f"Undecided: {row_list(undecided)}."] if undecided else []
+        finding.append(f"No {'other ' * bool(proved or undecided)}row is an outlier at any of them.")
+    problem = [f"Searched: {box_in_words(result.search_box)}."]
+    problem += [f"Written out: {claim['formula']}"] if "formula" in claim else []
+    problem += [f"Subject to: {'; '.join(claim['constraints'])}."] if claim.get("constraints") else []
+    given = {key: claim[key] for key in ("constraint_tol", "sigma", "weights") if claim.get(key)}
+    given |= {key: "by row" if isinstance(value, list) else value for key, value in claim.get("tuning", {}).items()}
+    for words, values in (("Fixed", claim.get("fixed")), ("With", given)):
+        problem += [f"{words}: {', '.join(f'{key} = {value}' for key, value in values.items())}."] if values else []
+    sections = [
+        Section("Minimisers", [boxes_listing([cluster.box for cluster in result.minimizers], "cluster")]),
+        Section("Problem", problem),
+        Section("Not checked", result.not_checked),
+    ]
+    return Document(_TITLE, result.model or "", finding, sections)
+
+
+def panels(result: Check) -> list[Panel]:
+    return []
