@@ -6,11 +6,12 @@ from intervals._support.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from intervals.ode.dose_text import no_such_input
+    from intervals.ode.dose_times import check_doses, natural_bounds
     from intervals.ode.events import Events, with_switched_infusions
     from intervals.ode.forcing import FIRST_RANK, RANK, Dose, Input
     from intervals.ode.functions import RightHandSide
     from intervals.ode.linear import at_origin, is_affine
-    from intervals.ode.moving_doses import AnyObserver, check_doses, natural_bounds, observer_of
+    from intervals.ode.moving_doses import AnyObserver, observer_of
     from intervals.ode.observations import Allowance
     from intervals.ode.observer import Observer, Reading
     from intervals.ode.screening import RowForms, Screen

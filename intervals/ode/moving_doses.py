@@ -24,13 +24,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from intervals._support import Bools, Floats, InputError, Ints, out_of_time
+from intervals._support import Bools, Floats, Ints, out_of_time
 from intervals.arithmetic.operations import Op, Regularity
 from intervals.arithmetic.rounding import enclose_fraction
 from intervals.expression.graph import ONE, ZERO, Node, constant, named, names_in, substitute, topological
 from intervals.expression.tape import Enclosure, Tape
+from intervals.ode.dose_times import weights_in
 from intervals.ode.events import Events
-from intervals.ode.forcing import TIME, Input, error_at, private
+from intervals.ode.forcing import TIME, Input, private
 from intervals.ode.observer import FOR_SEARCH, Observer, Reading, fingerprint_of, unknown_rows, with_inputs
 from intervals.ode.stepping import Effort
 from intervals.ode.system import System
@@ -38,8 +39,6 @@ from intervals.results import EnclosureMethod
 
 # A box that meets more cells than this, on more than one axis, is left to be split.
 _MOST_CELLS = 64
-# The corners of so many parameters are tried for a plain message. No proof rests on that.
-_MOST_TRIED = 4
 
 # A sum of graphs with exact weights, in one order for all shifts.
 Shift = tuple[tuple[Node, Fraction], ...]
@@ -166,7 +165,7 @@ class MovingObserver:
         return lo, hi
 
     def _mark(self, time: Node) -> TimeMark:
-        weights = _weights(time)
+        weights = weights_in(time)
         return TimeMark(weights.pop(ONE, Fraction(0)), self._shift(weights))
 
     def _shift(self, weights: Mapping[Node, Fraction]) -> Shift:
@@ -286,38 +285,6 @@ class MovingObserver:
 AnyObserver = Observer | MovingObserver
 
 
-def natural_bounds(system: System) -> dict[str, tuple[float, float]]:
-    """Return the ranges in which no dose comes before the start, of the parameters that alone set a dose's time."""
-    found: dict[str, tuple[float, float]] = {}
-    for dose in system.doses:
-        weights = {node: weight for node, weight in _weights(dose.time - constant(system.start)).items() if weight}
-        wait = weights.pop(ONE, Fraction(0))
-        if len(weights) == 1 and (node := next(iter(weights))).op is Op.NAME:
-            (below, above), (lo, hi) = enclose_fraction(-wait / weights[node]), found.get(node.value, (-np.inf, np.inf))
-            found[node.value] = (max(lo, above), hi) if weights[node] > 0 else (lo, min(hi, below))
-    return found
-
-
-def check_doses(system: System, box: Mapping[str, tuple[float, float]]) -> None:
-    """Refuse bounds at a corner of which a dose comes before the start, or an infusion has no positive duration."""
-    for dose in system.doses:
-        names = names_in([dose.time, dose.duration])
-        for corner in product(*(box[name] for name in names[:_MOST_TRIED])):
-            values = dict(zip(names, corner, strict=False))
-            try:
-                if not np.isfinite(corner).all():
-                    continue
-                settled = replace(dose, amount=ONE).given(values, system.start)
-                spread = any(box[name][0] < box[name][1] for name in names_in([dose.duration]))
-                if spread and settled.duration is ZERO:
-                    raise error_at(
-                        dose.place, "The infusion's duration is then 0 or infinite, which no search can take."
-                    )
-            except InputError as error:
-                where = ", ".join(f"{name} = {value:g}" for name, value in values.items())
-                raise InputError(f"The bounds allow {where}, and need narrowing. {error}") from None
-
-
 def _clock(marks: Sequence[TimeMark]) -> Floats:
     """Give the marks ascending doubles. Any would be valid; those that are doubles keep their own if there is room."""
     own = [(i, float(m.number)) for i, m in enumerate(marks) if not m.shift and m.number == float(m.number)]
@@ -327,25 +294,6 @@ def _clock(marks: Sequence[TimeMark]) -> Floats:
         times[0] -= span / 64
     clock = np.interp(np.arange(len(marks)), places, times)
     return clock if (np.diff(clock) > 0).all() else np.arange(len(marks)) * (span / len(marks))
-
-
-def _weights(node: Node) -> dict[Node, Fraction]:
-    """Write a graph as a sum of its parts with exact weights. That of ONE is the constant term."""
-    if node.op is Op.CONSTANT:
-        return {ONE: node.value}
-    a, b = (node.args[0], node.args[-1]) if node.args else (node, node)
-    if node.op in (Op.ADD, Op.SUB):
-        first, second, sign = _weights(a), _weights(b), 1 if node.op is Op.ADD else -1
-        return {part: first.get(part, Fraction(0)) + sign * second.get(part, 0) for part in first | second}
-    if node.op is Op.NEG:
-        factor, rest = Fraction(-1), a
-    elif node.op is Op.MUL and Op.CONSTANT in (a.op, b.op):
-        factor, rest = (a.value, b) if a.op is Op.CONSTANT else (b.value, a)
-    elif node.op is Op.DIV and b.op is Op.CONSTANT and b.value:
-        factor, rest = 1 / b.value, a
-    else:
-        return {node: Fraction(1)}
-    return {part: factor * weight for part, weight in _weights(rest).items()}
 
 
 def _graph(shift: Shift) -> Node:

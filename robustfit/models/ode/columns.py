@@ -16,7 +16,8 @@ from robustfit.models.ode.dosing_tables import (
     require_one_run,
     run_reader,
 )
-from robustfit.models.ode.model import Equations, ODEModel, Samples
+from robustfit.models.ode.equations import Equations
+from robustfit.models.ode.model import ODEModel, Samples
 from robustfit.models.ode.runs import RunReader, constant_within, split_runs
 from robustfit.models.ode.source import ODE
 from robustfit.tables import Table

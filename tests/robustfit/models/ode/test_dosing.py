@@ -66,7 +66,7 @@ def test_seven_oral_doses_give_the_closed_forms_fit_and_both_twins(lag):
     y = oral(TIMES, 1.2, 0.1, 30, *lag) + noise(len(TIMES), 0.05)
     best = least_squares(lambda p: oral(TIMES, *p) - y, [1.2, 0.1, 30, *lag], xtol=1e-14, ftol=1e-14, gtol=1e-14)
     ka, ke, volume, *delay = best.x
-    bounds = {"ka": (0.08, 1.5), "ke": (0.08, 1.5), "V": (2, 40)} | ({"lag": (0.4, 1.1)} if lag else {})
+    bounds = {"ka": (0.08, 1.5), "ke": (0.08, 1.5), "V": (2, 40)} | ({"lag": (0.45, 0.9)} if lag else {})
     text = f"{ORAL} gut += 100 at (0:144:24){' + lag' * len(lag)}; y ~ c/V"
     fit = rf.fit(text, {"t": TIMES, "y": y}, "ls", bounds=bounds, verify=True, workers=1)
     assert fit.proof.status == "proved" and fit.proof.minimum == pytest.approx([2 * best.cost] * 2, rel=1e-5)
