@@ -111,9 +111,11 @@ class Flow:
         # For a point, Müller's bounds are a plain Taylor integration: the cheapest, unless it wraps.
         first = wide | points & (order == 0)
         apply(self._structured_muller, 0, first)
+        # Under doses and inputs no polynomials follow, so the centres here must be sharp enough to isolate a minimiser.
+        blur = 1.0 if self.system.doses or self.system.inputs else 1e3
         hopeful = ~wide | ~_vague(tube, states, _BLURRED)
         apply(
-            self._impatient_taylor, order, hopeful & (~first | wide | _vague(tube, states, 1e3 * self.effort.tightest))
+            self._impatient_taylor, order, hopeful & (~first | wide | _vague(tube, states, blur * self.effort.tightest))
         )
         doubtful = _vague(tube, orders >= 0, _SHARP)
         apply(self._structured_muller, 0, doubtful & ~first)

@@ -56,7 +56,7 @@ def ode_model(model: System | ODE, context: Context) -> ODEModel:
         filled = {own: constant_within(records[own], members) for own in covariates.values()}
         records |= filled
         predictors |= filled | {reader.experiment: table.labels(reader.experiment).values}
-    within = np.sort(np.concatenate([np.empty(0, dtype=np.int64), *members.values()]))
+    within = np.sort(np.concatenate([np.empty(0, dtype=np.int64), *members.values()]), kind="stable")
     notes += check_dosing_table(reader, records, within, seen, table)
     rows, responses, raw = [], [], []
     for output in system.outputs:

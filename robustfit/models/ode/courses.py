@@ -53,7 +53,9 @@ class SharedSolution(NamedTuple):
     def of(
         cls, course: Course, conditions: Mapping[str, float], members: Ints, times: Floats, rows: Floats
     ) -> SharedSolution:
-        stops, moments = np.unique(times + 1j * course.ranks(times, rows), return_inverse=True)
+        # Complex numbers sort by their real part first.
+        keys = times + 1j * course.ranks(times, rows) if course.system.doses else times
+        stops, moments = np.unique(keys, return_inverse=True)
         return cls(course, conditions, members, np.array([stops.real, stops.imag]), moments)
 
     def part(self, members: Ints, moments: Ints) -> SharedSolution:

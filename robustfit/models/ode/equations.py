@@ -51,7 +51,9 @@ class Equations:
 
     def course(self, run: Regimen, conditions: Mapping[str, float]) -> Course:
         """Return a run under some values of the covariates."""
-        key = (run if run.doses or run.inputs else None, *(conditions.items() if run.doses else ()))
+        if not run.doses and not run.inputs and not self.system.doses:
+            return _undisturbed(self.system)
+        key = (run, *(conditions.items() if run.doses else ()))
         if key not in self._courses:
             doses = tuple(dose.given({**self.held, **conditions}, self.system.start) for dose in run.doses)
             self._courses[key] = Course(replace(self.system, doses=doses, inputs=run.inputs))
@@ -79,6 +81,10 @@ class Equations:
         if varied not in self._solvers:
             self._solvers[varied] = _solver(self.system, self.function, varied)
         return self._solvers[varied]
+
+
+# Like its solver, it is shared by all the fits of a model.
+_undisturbed = lru_cache(maxsize=16)(Course)
 
 
 class _Integration(NamedTuple):

@@ -173,6 +173,8 @@ class RunReader:
 
 def split_runs(codes: Floats | Ints, rows: Ints) -> dict[int, Ints]:
     """Return the rows of each run, in their order."""
+    if len(rows) and (codes == codes[rows[0]]).all():
+        return {int(codes[rows[0]]): rows}
     rows = rows[np.argsort(codes[rows], kind="stable")]
     found, firsts = np.unique(codes[rows], return_index=True)
     return dict(zip(found.astype(int).tolist(), np.split(rows, firsts[1:]), strict=False))
