@@ -9,7 +9,8 @@ import numpy as np
 from intervals._support import Floats, FrozenDict, InputError, out_of_time, overtime, time_limit
 from intervals.arithmetic.interval import Interval
 from intervals.expression.graph import named
-from intervals.ode.moving_doses import check_doses, observer_of
+from intervals.ode.dose_times import check_doses
+from intervals.ode.moving_doses import observer_of
 from intervals.ode.observer import Reading
 from intervals.ode.refinement import Budget, Ranges, enclose_ranges, enclose_whole
 from intervals.ode.stepping import Effort

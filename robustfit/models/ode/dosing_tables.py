@@ -165,6 +165,8 @@ def changing_columns(
                 doubts.append(
                     f"The column '{own}' {found} each of its {count} values was taken as a separate experiment, in "
                     f"which it is constant from the start. {mend}"
+                    + " If the runs are separate, name their column with experiment."
+                    * (reader.experiment is None)
                 )
                 break
             if len(np.unique(times[rows])) > 1 and observed[runs[code]].any() and not observed[rows].any():

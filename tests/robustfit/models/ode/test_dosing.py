@@ -359,3 +359,10 @@ def test_bad_arguments():
             rf.fit(model, data, **arguments)
     with pytest.raises(rf.InputError, match=r"`u\(t\)` needs measured values"):
         rf.identify("x' = u(t) - k*x; x(0) = 0; y ~ x")
+
+
+def test_a_formula_leaves_out_the_rows_that_mdv_marks():
+    data = table("t,MDV,s,y 0,1,0,0 1,0,1,2 2,0,1,4.1 3,.,1,5.9")
+    fit = rf.fit("y ~ a*t", data, "ls", sigma="s")
+    assert (fit.n, fit.dropped, fit.unobserved) == (3, (), (0,)) and "MDV is not 0" in fit.notes[-1]
+    assert rf.fit("y ~ a*t + b*MDV", data, "ls").unobserved == ()
