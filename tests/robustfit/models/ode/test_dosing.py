@@ -68,7 +68,7 @@ def test_seven_oral_doses_give_the_closed_forms_fit_and_both_twins(lag):
     ka, ke, volume, *delay = best.x
     bounds = {"ka": (0.08, 1.5), "ke": (0.08, 1.5), "V": (2, 40)} | ({"lag": (0.45, 0.9)} if lag else {})
     text = f"{ORAL} gut += 100 at (0:144:24){' + lag' * len(lag)}; y ~ c/V"
-    fit = rf.fit(text, {"t": TIMES, "y": y}, "ls", bounds=bounds, verify=True, workers=1)
+    fit = rf.fit(text, {"t": TIMES, "y": y}, "ls", bounds=bounds, verify=True, workers=1, xtol=1e-3)
     assert fit.proof.status == "proved" and fit.proof.minimum == pytest.approx([2 * best.cost] * 2, rel=1e-5)
     assert len(fit.proof.minimizers) == 2
     for twin in ([ka, ke, volume, *delay], [ke, ka, volume * ke / ka, *delay]):
