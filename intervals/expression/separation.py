@@ -4,6 +4,8 @@ Terms are only regrouped and scaled, never cancelled, so the cost is defined jus
 sum there.
 """
 
+from collections.abc import Sequence
+
 from intervals.arithmetic.operations import Op
 from intervals.expression.arguments import Posed
 from intervals.expression.graph import ONE, ZERO, Node, depending_on, names_in, plus, topological
@@ -11,7 +13,7 @@ from intervals.expression.graph import ONE, ZERO, Node, depending_on, names_in, 
 
 def separate(posed: Posed) -> list[Posed]:
     """Return the parts, smallest first. Constant terms and constraints, and idle variables, go with the first."""
-    terms = _terms(posed.outputs[0], posed.names)
+    terms = terms_of(posed.outputs[0], posed.names)
     nodes = [*terms, *(each.node for each in posed.constraints)]
     uses = [set(names_in([node])) for node in nodes]
     groups: list[set[str]] = []
@@ -23,7 +25,7 @@ def separate(posed: Posed) -> list[Posed]:
     if len(groups) < 2:
         return [posed]
     groups[0] |= set(posed.names).difference(*groups)
-    parts = []
+    parts: list[Posed] = []
     for group in groups:
         own = [bool(used & group) or (not used and not parts) for used in uses]
         cost = sum((term for term, mine in zip(terms, own, strict=False) if mine), ZERO)
@@ -33,8 +35,8 @@ def separate(posed: Posed) -> list[Posed]:
     return parts
 
 
-def _terms(output: Node, names: tuple[str, ...]) -> list[Node]:
-    """Hand constant weights down through sums. Each node is visited once, however often it is shared."""
+def terms_of(output: Node, names: Sequence[str]) -> list[Node]:
+    """List terms that add up to the output. Constant weights are handed down, so a shared node is visited once."""
     order = topological([output])
     varying, weights, terms = depending_on(order, names), {output: ONE}, []
     for node in reversed(order):

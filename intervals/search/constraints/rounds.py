@@ -1,25 +1,23 @@
 """Contraction, shaving and relaxation, as tests of boxes for any search whose outputs have targets."""
 
-import zlib
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from intervals._support import Ends, Floats, Ints, out_of_time
+from intervals._support import Ends, Ints, out_of_time
 from intervals.expression.graph import Node, names_in, topological
 from intervals.expression.propagation import Propagator
 from intervals.search.constraints.relaxation import LinearRelaxation, RelaxedBoxes
 from intervals.search.engine.boxes import BoxBatch
+from intervals.search.tests.sampling import shrinkage, while_it_pays
 
 # A box is relaxed again if its sides have shrunk, on average, to this share of their widths.
 _GAIN, _ROUNDS = 0.8, 12
 # A step of the simplex method costs the square of the number of columns.
 _MOST_COLUMNS = 600
-# Whatever its size, a batch takes as long as shaving this many boxes.
-_OVERHEAD = 50
-# The share of that time which is spent on a sample, and the share of its sides that may be left if it is to pay.
-_SAMPLED, _PAYS = 0.12, 0.2
+# The share of its sides that a box may keep, on average, if a relaxation with no cost is to pay.
+_PAYS = 0.2
 
 
 class Narrowing:
@@ -60,20 +58,14 @@ class Narrowing:
         batch.narrow(*found.box)
 
     def relax_while_it_pays(self, batch: BoxBatch, targets: Ends) -> None:
-        """Narrow a sample of the boxes, and ever more of them for as long as that gains much.
+        """With no cost to bound, relaxing a box takes as long as shaving dozens, and on many systems gains less."""
+        lo, hi = batch.lo.copy(), batch.hi.copy()
 
-        With no cost to bound, a relaxation takes as long as shaving dozens of boxes, and on many systems gains less.
-        The sample depends on the boxes alone, so the course of a search is the same in every run.
-        """
-        rng = np.random.default_rng(zlib.crc32(batch.lo[0].tobytes()))
-        dearness = self.relaxation.columns**2 / self._size
-        count = int(_SAMPLED * (len(batch) + _OVERHEAD) / dearness + rng.random())
-        lo, hi, waiting = batch.lo.copy(), batch.hi.copy(), rng.permutation(len(batch))
-        while len(which := waiting[:count]):
+        def pays(which: Ints) -> bool:
             lo[which], hi[which] = (end[which] for end in self._rounds(batch, which, targets, np.inf).box)
-            shares = _shrinkage(Ends(batch.lo[which], batch.hi[which]), Ends(lo[which], hi[which]))
-            pays = np.where(np.isnan(lo[which]).any(axis=1), 0.0, shares).mean() < _PAYS
-            waiting, count = waiting[count:], 4 * count * pays
+            return bool(shrinkage(batch.box, Ends(lo, hi))[which].mean() < _PAYS)
+
+        while_it_pays(batch, np.arange(len(batch)), self.relaxation.columns**2 / self._size, pays)
         batch.narrow(lo, hi)
 
     def _rounds(self, batch: BoxBatch, which: Ints, targets: Ends, enough: float) -> RelaxedBoxes:
@@ -93,13 +85,5 @@ class Narrowing:
             found = self.relaxation(box, targets, hints, enough)
             (lo[which], hi[which]), guess[which], blame[which] = found.box, found.points, found.blame
             lower[which] = np.fmax(lower[which], found.lower)
-            which = which[(_shrinkage(before, found.box) < _GAIN) & (lower[which] < enough)]
+            which = which[(shrinkage(before, found.box) < _GAIN) & (lower[which] < enough)]
         return RelaxedBoxes(Ends(lo, hi), lower, guess, blame)
-
-
-def _shrinkage(before: Ends, after: Ends) -> Floats:
-    """Return the mean share that is left of the sides that had room to shrink. It is 1 for an empty box."""
-    widths = before.hi - before.lo
-    roomy = widths > 1e-12 * np.abs(before.hi)
-    shares = np.where(roomy, np.fmin((after.hi - after.lo) / widths, 1.0), 0.0)
-    return np.fmin(shares.sum(axis=1) / roomy.sum(axis=1), 1.0)

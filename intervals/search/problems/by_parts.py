@@ -20,11 +20,12 @@ from intervals.expression.graph import flatten, named, substitute
 from intervals.results import Progress, Proof, Status, named_box
 from intervals.search.engine.boxes import midpoints
 from intervals.search.engine.checkpoint import stored_setting
-from intervals.search.engine.loop import Ending, search
+from intervals.search.engine.loop import Ending
 from intervals.search.engine.options import SearchOptions
 from intervals.search.engine.state import EarlyStop
 from intervals.search.problems.hansen import Hansen
 from intervals.search.problems.reporting import named_clusters
+from intervals.search.problems.second_wind import search_to_the_end
 
 # No more combinations of the parts' clusters than this are listed; the second number is for the value alone.
 _MOST_LISTED, _MOST_FOR_THE_VALUE = 4096, 64
@@ -137,7 +138,7 @@ class PartByPart:
         problem.stage, problem.part_of = int(stage + (in_hand != k)), self._whole.identity()
         self._setting["in hand"] = np.array([problem.stage, k])
         problem.atol, problem.rtol, problem.setting = atol, rtol, self._setting
-        self._ending = search(problem, options, after=self._ending)
+        self._ending = search_to_the_end(problem, options, after=self._ending)
         with overtime(0.3):
             proof = self._conclude(problem, self._ending)
         self._discarded.update(proof.discarded)
@@ -203,7 +204,7 @@ class PartByPart:
             )
         while count > most:
             k = max(range(len(outcomes)), key=lambda each: len(outcomes[each].unique))
-            (lo, hi), attains = outcomes[k].clusters, outcomes[k].attains.any(keepdims=True)
+            (lo, hi), attains = outcomes[k].clusters, np.array([outcomes[k].attains.any()])
             hull = Ends(lo.min(axis=0, keepdims=True), hi.max(axis=0, keepdims=True))
             outcomes[k] = outcomes[k]._replace(clusters=hull, unique=np.zeros(1, dtype=bool), attains=attains)
             count //= len(lo)

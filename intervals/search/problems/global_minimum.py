@@ -14,12 +14,13 @@ from intervals.expression.constraints import read_tolerance
 from intervals.results import Proof, Status
 from intervals.search.certificates.archive import recording
 from intervals.search.certificates.of_minima import claim_of, with_certificate
-from intervals.search.engine.loop import Ending, search
+from intervals.search.engine.loop import Ending
 from intervals.search.engine.options import SearchOptions
 from intervals.search.engine.state import EarlyStop
 from intervals.search.problems.by_parts import PartByPart
 from intervals.search.problems.hansen import BLUNT, Hansen
 from intervals.search.problems.minimisation import conclude
+from intervals.search.problems.second_wind import search_to_the_end
 from intervals.typing import Constraints, OpenBounds, SearchKeywords
 
 
@@ -60,7 +61,7 @@ def minimize(
     problem = build(posed, settings)
     problem.separable, parts = certificate is None, PartByPart(problem, settings, build, _conclude)
     with time_limit(settings.max_seconds):
-        ending = None if parts.begun else search(problem, settings)
+        ending = None if parts.begun else search_to_the_end(problem, settings)
         if ending is None or (ending.stop is EarlyStop.GAVE_WAY and problem.separates(ending.state)):
             proof = parts.solve(ending)
         else:
@@ -91,6 +92,7 @@ def _problem(posed: Posed, options: SearchOptions, constraint_tol: float, all_mi
         problem = ConstrainedMinimum(posed, options, constraint_tol)
     else:
         problem = Hansen(posed, options)
+        problem.tires = not problem.resolution.is_open
     problem.all_minimizers = all_minimizers
     return problem
 

@@ -48,6 +48,8 @@ class Hansen(Minimisation):
 
     # Whether to give way, if the cost is a sum of separate parts, to a search of each.
     separable = False
+    # Whether to give way, after a while, to a search with dearer tests.
+    tires = False
     # The identity of the whole, if this is one of its parts.
     part_of: Sequence[Any] = ()
 
@@ -55,7 +57,10 @@ class Hansen(Minimisation):
         self, posed: Posed, options: SearchOptions, tests: Mapping[str, Test] | None = None, work: int = 0
     ) -> None:
         self.function = Derived(posed.outputs, posed.names)
-        tests, work = tests or TESTS, work or 4 * self.function.size + len(posed.names) ** 3
+        tests, work = (
+            tests or {"tangent": _not_yet, "chain": _not_yet, **TESTS},
+            work or 4 * self.function.size + len(posed.names) ** 3,
+        )
         if np.isinf([posed.lo, posed.hi]).any():
             tests = {"growth": _growth_test, **tests}
         super().__init__(Ends(posed.lo, posed.hi), tests, options, work)
@@ -103,7 +108,7 @@ class Hansen(Minimisation):
         return self.separable and state.examined > self.first_look and len(self.parts) > 1
 
     def gives_way(self, state: State) -> bool:
-        return self.separates(state)
+        return self.separates(state) or (self.tires and not self.takes_over and state.examined > 2 * self.first_look)
 
     def lower_bounds(self, lo: Floats, hi: Floats) -> Floats:
         return self.function.enclose(lo, hi).value.lo[:, 0]
@@ -221,6 +226,10 @@ def enclose_cost(problem: Hansen, batch: BoxBatch) -> None:
         falling=regular & free & (g_hi < 0),
     )
     batch.keep(cost.lo[:, 0] <= cost.hi[:, 0])
+
+
+def _not_yet(problem: Hansen, batch: BoxBatch) -> None:
+    """Hold the place of a dear test until the search tires, so that it can be switched off by name."""
 
 
 def _growth_test(problem: Hansen, batch: BoxBatch) -> None:

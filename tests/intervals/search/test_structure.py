@@ -9,8 +9,13 @@ import numpy as np
 import pytest
 
 import intervals as iv
-from intervals.expression import Program, parse_expression
+from intervals._support import Ends
+from intervals.expression import Program, Tape, parse_expression
+from intervals.expression.derived import Derived
 from intervals.expression.growth import Growth
+from intervals.search.tests.chains import Chains
+from intervals.search.tests.convexity import is_convex
+from tests.intervals.expression.formulas import random_box, random_formula
 from tests.intervals.search.checks import assert_proved, encloses, holds
 
 # The least of x^4 - 16 x^2 + 5 x, at the lowest zero of its derivative.
@@ -167,3 +172,63 @@ def test_equations_may_be_written_with_their_two_sides():
     assert len(iv.roots("x^2 + y^2 = 1; x = y", (-2, 2)).roots) == len(iv.roots("s = x^2; s - 1", (-2, 2)).roots) == 2
     with pytest.raises(iv.InputError, match="inequalities"):
         iv.roots("x <= 1", (0, 2))
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 6, 8])
+def test_chains_keep_every_sample_under_the_ceiling(seed):
+    rng, names = np.random.default_rng(seed), list("abcdef")
+    groups = ["ab", "bc", "bd", "ef", "a", "ac", "def"][: 4 + seed]
+    terms = [f"{random_formula(rng, list(group), 3, rough=seed % 2).text} + sin({'*'.join(group)})" for group in groups]
+    cost, box = parse_expression(" + ".join(terms)), Ends(np.full(6, -1.0), np.full(6, 2.0))
+    points = rng.uniform(-1, 2, (20_000, 6))
+    values = Tape([cost], names).enclose(points, points).hi.ravel()
+    ceiling, chains = np.nanquantile(values, 0.01), Chains(cost, names, box)
+    with np.errstate(all="ignore"):
+        for _ in range(5):
+            chains.refine(ceiling)
+    low = points[values <= ceiling]
+    kept = chains.narrow(Ends(low, low))
+    assert len(low) and chains.lower <= np.nanmin(values) and ((kept.lo <= low) & (low <= kept.hi)).all()
+
+
+def test_a_chain_in_many_variables_agrees_with_a_grid():
+    phases, grid = np.random.default_rng(0).normal(size=12).round(2), np.linspace(-2, 2, 801)
+    cost = " + ".join(f"sin(3*x{j}*x{j + 1} + {phase}) + 0.1*(x{j} - 0.3)^2" for j, phase in enumerate(phases))
+    least = np.zeros(len(grid))
+    for phase in phases:
+        least = (np.sin(3 * np.outer(grid, grid) + phase) + (0.1 * (grid - 0.3) ** 2 + least)[:, None]).min(axis=0)
+    proof = iv.minimize(cost, (-2, 2), all_minimizers=False, max_boxes=200_000)
+    assert proof.status == "proved" and least.min() - 1e-3 < proof.minimum[0] <= least.min()
+
+
+def test_only_what_lies_below_its_chords_is_called_convex():
+    rng, convex = np.random.default_rng(0), 0
+    for _ in range(400):
+        formula, (lo, hi) = random_formula(rng, ["x", "y"], rng.integers(2, 4)), random_box(rng, 2)
+        with np.errstate(all="ignore"):
+            if not is_convex(Derived([parse_expression(formula.text)], "xy"), Ends(lo, hi)):
+                continue
+        a, b = rng.uniform(lo, hi, (2, 200, 2))
+        first, middle, last = (formula.floats(x=x, y=y) for x, y in (a.T, (a + b).T / 2, b.T))
+        assert not np.any(2 * middle > first + last + 1e-9 * (1 + np.abs(first) + np.abs(last))), formula.text
+        convex += 1
+    assert convex > 40
+    known = {"-(x*y)^0.5": True, "-(x*y)^0.6": False, "x^2/y": True, "x^1.5/y": False, "1/(x*y)": True, "x*y": False}
+    known |= {"log(exp(x) + 2*exp(-x*x))": False, "log(exp(x) + 2*exp(y*y))": True, "sqrt(x^2 + (x - y)^2)": True}
+    for text, expected in (known | {"sqrt(x^2 - (y/20)^2)": False}).items():
+        with np.errstate(all="ignore"):
+            assert (
+                is_convex(Derived([parse_expression(text)], "xy"), Ends(np.full(2, 0.5), np.full(2, 3.0))) == expected
+            )
+
+
+def test_a_convex_cost_in_many_variables_has_its_one_minimiser():
+    rng = np.random.default_rng(0)
+    matrix, names = rng.normal(size=(20, 12)).round(2), [f"x{j}" for j in range(12)]
+    cost = " + ".join(
+        "(" + " + ".join(f"{a}*{x}" for a, x in zip(row, names, strict=True)) + " - 1)^2" for row in matrix
+    )
+    solution, (minimum,), *_ = np.linalg.lstsq(matrix, np.ones(20))
+    proof = iv.minimize(cost, (-2, 2), max_boxes=50_000)
+    assert_proved(proof, minimum, [solution])
+    assert proof.minimizers[0].unique
