@@ -24,6 +24,13 @@ COSTS = "tests/robustfit/verified/test_margins.py"
 
 # For each file and its tests: the text of a margin, what is left without it, and the tests to pick by name.
 WRITTEN = {
+    ("intervals/search/tests/chains.py", "tests/intervals/search/test_structure.py"): [
+        ("np.nextafter(a + b, -np.inf)", "a + b", "rounded_down"),
+    ],
+    ("intervals/search/constraints/safe_bounds.py", "tests/intervals/search/test_relaxation.py"): [
+        ("add(*total, *term)", "(total[0] + term[1], total[1] + term[1])", "exact_optimum"),
+        ("rest[0, j] != 0 or rest[1, j] != 0", "abs(rest[0, j]) > 1e-12", "exact_optimum"),
+    ],
     ("robustfit/checker/arithmetic.py", "tests/robustfit/checker/test_enclosing.py"): [
         ("np.minimum(x * (1 - STEP), x * (1 + STEP))", "x", "operations"),
         ("np.maximum(x * (1 - STEP), x * (1 + STEP))", "x", "operations"),

@@ -14,6 +14,7 @@ from intervals.expression.constraints import read_tolerance
 from intervals.results import Proof, Status
 from intervals.search.certificates.archive import recording
 from intervals.search.certificates.of_minima import claim_of, with_certificate
+from intervals.search.engine.interrupts import Interrupts
 from intervals.search.engine.loop import Ending
 from intervals.search.engine.options import SearchOptions
 from intervals.search.engine.state import EarlyStop
@@ -60,7 +61,7 @@ def minimize(
         settings, claim = recording(settings, certificate), claim_of(f, posed, read_tolerance(constraint_tol))
     problem = build(posed, settings)
     problem.separable, parts = certificate is None, PartByPart(problem, settings, build, _conclude)
-    with time_limit(settings.max_seconds):
+    with time_limit(settings.max_seconds), Interrupts(on_terminate=settings.checkpoint is not None):
         ending = None if parts.begun else search_to_the_end(problem, settings)
         if ending is None or (ending.stop is EarlyStop.GAVE_WAY and problem.separates(ending.state)):
             proof = parts.solve(ending)

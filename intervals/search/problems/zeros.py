@@ -21,6 +21,7 @@ from intervals.expression.graph import flatten
 from intervals.expression.syntax import parse_relations
 from intervals.results import Roots, Status, named_box
 from intervals.search.engine.boxes import BoxBatch, Boxes, Incumbent, midpoints
+from intervals.search.engine.interrupts import Interrupts
 from intervals.search.engine.loop import search
 from intervals.search.engine.options import SearchOptions
 from intervals.search.engine.problem import Resolution, SearchProblem
@@ -52,7 +53,7 @@ def roots(f: Formula, bounds: Bounds | None = None, **options: Unpack[SearchKeyw
     """
     settings, posed = SearchOptions.from_keywords(options), pose(_as_expressions(f), bounds)
     problem = _Zeros(posed, settings)
-    with time_limit(settings.max_seconds):
+    with time_limit(settings.max_seconds), Interrupts(on_terminate=settings.checkpoint is not None):
         ending = search(problem, settings)
         if ending.stop is EarlyStop.GAVE_WAY:
             ending = search(_Zeros(posed, settings, thorough=True), settings, after=ending)

@@ -70,6 +70,18 @@ def test_memory_stays_under_the_cap():
     assert "max_memory" in proof.warnings[0] and peak < 20 * 2**20
 
 
+def test_memory_stays_under_the_cap_with_constraints():
+    problem = {"f": "a^2 + b^2 + exp(c)", "bounds": (-2, 2), "constraints": "a^2 + b^2 + exp(c) >= 2", "xtol": 1e-9}
+    iv.minimize(**problem, max_boxes=100)
+    tracemalloc.start()
+    try:
+        proof = iv.minimize(**problem, max_memory=4)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert "max_memory" in proof.warnings[0] and peak < 4 * 2**20
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stops_the_search_and_saves_it(tmp_path, number):
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -230,6 +242,15 @@ def test_a_cluster_reaches_the_same_proof(client, data_dir):
     proof = rf.fit("Y ~ .", data_dir / "hbk.csv", method="lts", verify=True, scheduler=address).proof
     assert proof.status == "proved" and encloses(proof, 2.947302395886, 1e-12)
     assert proof.outliers.proved == tuple(range(10))
+
+
+def test_threads_and_a_cluster_keep_to_constraints(client, monkeypatch):
+    problem = {"f": "a*b*c*d + a + b^3", "bounds": (-3, 3), "constraints": "a^2 + b^2 + c^2 + d^2 = 7; a*c <= b*d"}
+    alone = iv.minimize(**problem, workers=1)
+    monkeypatch.setattr(workers, "_SOLO_SECONDS", 0)
+    assert alone.status == "proved" and _without_time(iv.minimize(**problem, workers=2)) == _without_time(alone)
+    spread = iv.minimize(**problem, scheduler=client)
+    assert spread.status == "proved" and encloses(spread, alone.minimum[1], 1e-9)
 
 
 def test_a_cluster_keeps_the_leaves_of_a_certificate(client):

@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+from fractions import Fraction
 
 import mpmath
 import numpy as np
@@ -14,6 +15,7 @@ from intervals.expression import Program, Tape, parse_expression
 from intervals.expression.derived import Derived
 from intervals.expression.growth import Growth
 from intervals.search.tests.chains import Chains
+from intervals.search.tests.chains import _sum as chain_sum
 from intervals.search.tests.convexity import is_convex
 from tests.intervals.expression.formulas import random_box, random_formula
 from tests.intervals.search.checks import assert_proved, encloses, holds
@@ -189,6 +191,11 @@ def test_chains_keep_every_sample_under_the_ceiling(seed):
     low = points[values <= ceiling]
     kept = chains.narrow(Ends(low, low))
     assert len(low) and chains.lower <= np.nanmin(values) and ((kept.lo <= low) & (low <= kept.hi)).all()
+
+
+def test_the_sums_of_a_chain_are_rounded_down():
+    for terms in np.random.default_rng(0).normal(size=(200, 2)):
+        assert chain_sum(terms) <= sum(map(Fraction, terms))
 
 
 def test_a_chain_in_many_variables_agrees_with_a_grid():

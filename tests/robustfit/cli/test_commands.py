@@ -88,6 +88,31 @@ def test_minimize(run, expression):
         assert holds(cluster["box"]["x"], sign * math.sqrt(2))
 
 
+def test_minimize_with_constraints_and_open_ends(run):
+    flags = ["--bounds", "0:", "--constraints", "x*y >= 4", "--constraints", "x = y", "--constraint-tol", "1e-9"]
+    proof = run("minimize", "x + y", *flags, "--no-all-minimizers", "--json").json
+    assert proof["status"] == "proved" and proof["minimum"] == pytest.approx([4, 4], abs=1e-5)
+    assert (proof["constraints"], proof["constraint_tol"], proof["all_minimizers"]) == (
+        ["x*y >= 4", "x = y"],
+        1e-9,
+        False,
+    )
+    touching = run("minimize", "x", "--bounds", "0:1", "--constraints", "(x - 0.1)^2 <= 0")
+    assert touching.status == 3 and "--constraint-tol 1e-8" in " ".join(touching.err.split())
+
+
+def test_roots_and_pave(run):
+    roots = run("roots", "-x^2 + 2 = 0; y = x", "--bounds", "-3:3", "--json").json["roots"]
+    assert [holds(root["box"]["y"], sign * math.sqrt(2)) for root, sign in zip(roots, (-1, 1), strict=True)] == [
+        True
+    ] * 2
+    assert run("roots", "sin(x*y)", "--bounds", "-9:9", "--max-boxes", "9").status == 3
+    flags = ["--target", "1:2,-1:", "--bounds", "-3:3", "--constraints", "x >= 0", "--xtol", "0.05", "--json"]
+    paving = run("pave", "x^2 + y^2; y - 1", *flags).json
+    assert 0.5 < paving["inner_volume"] < math.pi / 4 < paving["outer_volume"] < 1.1
+    assert "not a range" in run("pave", "x", "--target", "1", "--bounds", "0:1").err
+
+
 def test_infinite_ends_and_empty_domains(run):
     pole = run("minimize", "1/x", "--bounds", "x=-1:1", "--json")
     assert (pole.status, pole.json["minimum"][0]) == (3, "-inf")
