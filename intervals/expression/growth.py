@@ -14,7 +14,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from intervals._support import Bools, Floats
+from intervals._support import Bools, Ends, Floats
+from intervals.arithmetic.interval import Interval
+from intervals.arithmetic.operations import Regularity
+from intervals.expression.derived import Derived
 from intervals.expression.expansion import Monomial, Monomials, Terms
 from intervals.expression.graph import ONE, ZERO, Node, constant, depending_on, named, topological
 from intervals.expression.tape import Tape
@@ -42,6 +45,19 @@ class Growth:
             holds = (found[:, 1 : found.shape[1] // 2 + 1] > 0).all(axis=1) & (found[:, 2:] >= 0).all(axis=1)
             lower = np.fmax(lower, np.where(holds, found[:, 0], -np.inf))
         return lower
+
+
+def taylor_bounds(function: Derived, box: Ends) -> Floats:
+    """Bound f(c) + d·(∇f(c) + ½ H d) from below, about each box's point c nearest to 0. Nested so, it has no ∞ - ∞."""
+    centre = np.minimum(np.maximum(box.lo, 0.0), box.hi)
+    at, over, steps = (
+        function.enclose(centre, centre, order=1),
+        function.enclose(*box, order=2),
+        Interval(*box) - centre,
+    )
+    bend = (Interval.from_ends(*over.second) * steps[:, None, :]).sum(axis=2) / 2
+    form = Interval.from_ends(*at.value)[:, 0] + (steps * (Interval.from_ends(*at.first)[:, 0] + bend)).sum(axis=1)
+    return np.where((over.regularity == Regularity.SMOOTH) & ~form.is_empty, form.lo, -np.inf)
 
 
 def _minorant(expansion: Monomials, growing: set[Node], steady: set[Node]) -> list[Node]:

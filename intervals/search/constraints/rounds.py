@@ -16,6 +16,8 @@ from intervals.search.tests.sampling import shrinkage, while_it_pays
 _GAIN, _ROUNDS = 0.8, 12
 # A step of the simplex method costs the square of the number of columns.
 _MOST_COLUMNS = 600
+# About what relaxing one box takes for each node of the graph.
+_BYTES_A_NODE = 400
 # The share of its sides that a box may keep, on average, if a relaxation with no cost is to pay.
 _PAYS = 0.2
 
@@ -34,6 +36,10 @@ class Narrowing:
     def relaxation(self) -> LinearRelaxation:
         """The outputs as linear rows."""
         return LinearRelaxation(self._outputs, self._names, self._box, self._minimises)
+
+    def most_boxes(self, megabytes: float) -> int:
+        """Return how many boxes a batch may hold, so that the rows of all batches at work stay well within a cap."""
+        return int(min(max(megabytes * 2**20 / (16 * _BYTES_A_NODE * self._size), 4), 2**20))
 
     def contract(self, batch: BoxBatch, targets: Ends) -> None:
         """Repeat forward-backward passes."""

@@ -109,6 +109,10 @@ class SearchProblem(ABC):
         # A batch cannot be interrupted, so on very many rows it shrinks to a single box.
         self.large_batch = min(max(40 * _BATCH_OVERHEAD // work, 16), 4096, max(160 * _BATCH_OVERHEAD // work, 1))
 
+    def limit_batches(self, most: int) -> None:
+        """Keep batches small, for tests that need much memory for each box."""
+        self.small_batch, self.large_batch = min(self.small_batch, most), min(self.large_batch, most)
+
     def start(self) -> tuple[Boxes, Incumbent]:
         """Return the boxes to begin with, and the best point known."""
         return unexamined(self.lo, self.hi), Incumbent()

@@ -47,6 +47,7 @@ class ConstrainedMinimum(Hansen):
         self.system = Derived([*posed.outputs, *self.constraints.function.outputs], posed.names)
         self.narrowing = Narrowing(self.system.outputs, posed.names, self.constraints.box, minimises=True)
         super().__init__(posed, options, _TESTS, 60 * self.system.size * len(posed.names))
+        self.limit_batches(self.narrowing.most_boxes(options.max_memory))
         self.stated_constraints, self.constraint_tol = tuple(each.text for each in posed.constraints), constraint_tol
         # Rounding errors in the constraints blur a minimiser more than those in a cost alone.
         self.resolution.precision = 2e-6

@@ -76,8 +76,9 @@ def minimize(
 
 def _conclude(problem: Hansen, ending: Ending) -> Proof:
     gave_up = ending.stop in (EarlyStop.STUCK, EarlyStop.GAVE_WAY)
-    if gave_up and problem.stated_constraints and ending.state.best.point is None:
-        # The verdict says that no feasible point was proved, which is the cause.
+    no_point = problem.stated_constraints and ending.state.best.point is None
+    if gave_up and (no_point or (problem.resolution.is_open and ending.state.history[-1].lower == -np.inf)):
+        # The verdict names the cause, which is seldom the pole that the loop suspects.
         ending = ending._replace(stop=EarlyStop.STUCK, warnings=ending.warnings[:-1])
     return conclude(problem, problem.function.names, ending)
 

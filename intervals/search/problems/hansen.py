@@ -23,7 +23,7 @@ from intervals.expression.arguments import Posed, finite_part
 from intervals.expression.contraction import Contractor
 from intervals.expression.derived import Derived, Jet, has_edges
 from intervals.expression.graph import flatten
-from intervals.expression.growth import Growth
+from intervals.expression.growth import Growth, taylor_bounds
 from intervals.expression.jumps import Jumps, steps_in
 from intervals.expression.separation import separate
 from intervals.search.engine.boxes import BoxBatch, Incumbent, midpoints
@@ -233,9 +233,11 @@ def _not_yet(problem: Hansen, batch: BoxBatch) -> None:
 
 
 def _growth_test(problem: Hansen, batch: BoxBatch) -> None:
-    """Bound the cost on unbounded boxes by the terms that grow fastest."""
+    """Bound the cost on unbounded boxes by the terms that grow fastest, and by its curvature."""
     if len(far := np.flatnonzero(~bounded(batch.lo, batch.hi))):
-        batch.lower[far] = np.fmax(batch.lower[far], problem.growth.lower_bounds(batch.lo[far], batch.hi[far]))
+        box = Ends(batch.lo[far], batch.hi[far])
+        lower = np.fmax(problem.growth.lower_bounds(*box), taylor_bounds(problem.function, box))
+        batch.lower[far] = np.fmax(batch.lower[far], lower)
         midpoint_test(problem, batch)
 
 

@@ -106,6 +106,8 @@ class _Zeros(SearchProblem):
             self.narrowing = rounds.Narrowing(posed.outputs, posed.names, Ends(posed.lo, posed.hi), minimises=False)
             self._work += 20 * self.function.size * len(posed.names)
         super().__init__(posed.lo, posed.hi, _TESTS, options, self._work)
+        if self.narrowing is not None:
+            self.limit_batches(self.narrowing.most_boxes(options.max_memory))
         self.resolution = Resolution(self.span, options.xtol, precision=1e-11)
         self.floor = options.xtol or 0.0
         self.free = self.lo < self.hi

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from intervals._support import Ends, Floats, Ints
+from intervals._support import Ends, Floats
 from intervals.expression.derived import Derived
 from intervals.expression.graph import ZERO, Node, depending_on, names_in, topological
 from intervals.expression.separation import terms_of
@@ -54,7 +54,7 @@ class Chains:
         self._walks = [self._walk(root) for root in dict.fromkeys(tree) if self._neighbours[root]]
         self.lower, self.slices = -np.inf, [Ends(box.lo[k, None], box.hi[k, None]) for k in range(len(names))]
         # For each edge (i, j), both ways round, the slice of i in each of its cells.
-        self._cells: dict[Pair, Ints] = {pair[::way]: np.zeros(1, np.int64) for pair in self.terms for way in (1, -1)}
+        self._cells = {pair: np.zeros(1, np.int64) for i, j in self.terms for pair in ((i, j), (j, i))}
 
     @property
     def size(self) -> int:
@@ -69,7 +69,7 @@ class Chains:
         self._halve()
         hull = Ends(*np.array([(each.lo[0], each.hi[-1]) for each in self.slices]).T[:, None].copy())
         bounds = {pair: self._bounds(pair, hull) for pair in self.terms}
-        bounds |= {pair[::-1]: values for pair, values in bounds.items()}
+        bounds |= {(j, i): values for (i, j), values in bounds.items()}
         messages: dict[Pair, Floats] = {}
 
         def behind(i: int, j: int) -> Floats:
@@ -124,13 +124,13 @@ class Chains:
                 middle = midpoints(lo, hi)
                 self.slices[k] = Ends(np.column_stack([lo, middle]).ravel(), np.column_stack([middle, hi]).ravel())
         for (i, j), cells in self._cells.items():
-            self._cells[i, j] = (2 * cells[:, None] + ([0, 0, 1, 1] if i < j else [0, 1, 0, 1])).ravel()
+            self._cells[i, j] = (2 * cells[:, None] + np.array([0, 0, 1, 1] if i < j else [0, 1, 0, 1])).ravel()
 
     def _bounds(self, pair: Pair, hull: Ends) -> Floats:
         """Bound a term on its cells. Where it is defined nowhere, the largest double is a true bound."""
         values = []
         for start in range(0, len(self._cells[pair]), _CELLS_AT_ONCE):
-            cells = [self._cells[pair[::way]][start : start + _CELLS_AT_ONCE] for way in (1, -1)]
+            cells = [self._cells[each][start : start + _CELLS_AT_ONCE] for each in (pair, pair[::-1])]
             lo, hi = (np.tile(end[:, self._places[pair]], (len(cells[0]), 1)) for end in hull)
             for side, k in enumerate(pair):
                 lo[:, side], hi[:, side] = (end[cells[side]] for end in self.slices[k])

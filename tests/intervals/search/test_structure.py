@@ -76,6 +76,7 @@ def test_parts_keep_to_a_budget_and_resume_from_one_checkpoint(tmp_path):
         ("3*x - x^3", {"x": (-math.inf, 0)}, -2, [[-1]]),
         ("x + 1/x", (0, None), 2, [[1]]),
         ("exp(x) - 2*x", (None, None), 2 - 2 * math.log(2), [[math.log(2)]]),
+        ("exp(x) - x^2", (0, None), 1, [[0]]),
         ("x - log(x)", (0, None), 1, [[1]]),
         ("(x - 3e9)^2 + (y + 1)^2 + 1", (None, None), 1, [[3e9, -1]]),
         ("100*(y - x^2)^2 + (1 - x)^2", (None, None), 0, [[1, 1]]),
