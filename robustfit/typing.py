@@ -23,6 +23,9 @@ Data = str | os.PathLike[str] | IO[Any] | Mapping[Any, Any] | Array | Table
 """A path, an open file, a mapping of columns, a data frame or a record array, or what `read_table` returned."""
 MethodName = Literal["ls", "huber", "tukey", "arctan", "gm", "s", "mm", "l1", "minimax", "lms", "lts"] | Method
 NoiseName = Literal["constant", "proportional", "poisson", "combined", "power"]
+IntervalName = Literal["wald", "profile"]
+Derive = Mapping[str, str] | str | Sequence[str]
+"""{name: expression of the parameters}, or texts such as "half = log(2)/k"."""
 Values = Mapping[str, float] | Array
 """Parameters' values by name: a mapping, or a pandas Series."""
 Bounds = Mapping[str, _Ends] | Sequence[float | _Ends | None] | Array | _ScipyBounds
@@ -48,6 +51,8 @@ class FitKeywords(SearchKeywords, total=False):
         covariance: "corrected" (the default) allows for leverage and few rows; "asymptotic" gives R's errors.
         absolute_sigma: Take sigma as the true noise, instead of scaling it to the residuals.
         bootstrap: Take the standard errors from this many resamples, 20 or more.
+        interval: "wald" (the default) for symmetric confidence intervals, or "profile" for those that follow the cost.
+        ranges: With verify, enclose each parameter and derived quantity over the whole confidence region.
         enclosure: How a proof encloses differential equations: "auto", "muller" or "taylor".
         certificate: With `verify`, a file to write, from which `check` confirms the proof.
     """
@@ -65,6 +70,8 @@ class FitKeywords(SearchKeywords, total=False):
     covariance: Literal["corrected", "asymptotic"] | None
     absolute_sigma: bool | None
     bootstrap: int | None
+    interval: IntervalName | None
+    ranges: bool | None
     enclosure: Enclosure | None
     certificate: str | os.PathLike[str] | None
 

@@ -16,7 +16,7 @@ from robustfit.api.options import fit_options, flag
 from robustfit.api.solving import solve, solve_and_prove
 from robustfit.api.task import Task
 from robustfit.problem import Specification, bind
-from robustfit.typing import Bounds, Data, FitKeywords, MethodName, Model, NoiseName, PerRow, Values
+from robustfit.typing import Bounds, Data, Derive, FitKeywords, MethodName, Model, NoiseName, PerRow, Values
 
 
 @overload
@@ -38,6 +38,7 @@ def fit(
     per: Mapping[str, str] | None = None,
     experiment: str | None = None,
     noise: NoiseName | Mapping[str, NoiseName] | None = None,
+    derive: Derive | None = None,
     constraints: Constraints | None = None,
     constraint_tol: float | None = None,
     **options: Unpack[FitKeywords],
@@ -63,6 +64,7 @@ def fit(
     per: Mapping[str, str] | None = None,
     experiment: str | None = None,
     noise: NoiseName | Mapping[str, NoiseName] | None = None,
+    derive: Derive | None = None,
     constraints: Constraints | None = None,
     constraint_tol: float | None = None,
     **options: Unpack[FitKeywords],
@@ -89,6 +91,7 @@ def fit(
     per: Mapping[str, str] | None = None,
     experiment: str | None = None,
     noise: NoiseName | Mapping[str, NoiseName] | None = None,
+    derive: Derive | None = None,
     constraints: Constraints | None = None,
     constraint_tol: float | None = None,
     **options: Unpack[FitKeywords],
@@ -115,6 +118,7 @@ def fit(
         experiment: For differential equations, the column whose values are separate runs, each with its own doses.
         noise: How the spread grows with the prediction ŷ: "constant", "proportional", "poisson" (as √ŷ), "combined"
             (√(a² + b²ŷ²)) or "power"; or {output: kind}. It is estimated from the residuals. See `Fit.noise`.
+        derive: Quantities to report, as {"half": "log(2)/k"}. See `Fit.derived`.
         constraints: What the parameters must meet, such as "ka >= ke" or "a + b = 1; a >= 0".
         constraint_tol: Let each constraint be missed by this much (0).
 
@@ -129,6 +133,10 @@ def fit(
             if proving
             else "A certificate holds a proof, and none was asked for. Add verify=True."
         )
+    if checked.ranges and not proving:
+        raise InputError(
+            "ranges are proved by a search, so they need verify=True. Without one, use interval='profile'."
+        )
     with time_limit(checked.max_seconds):
         specification = Specification.of(
             model,
@@ -141,6 +149,7 @@ def fit(
             sigma=sigma,
             weights=weights,
             per=per,
+            derive=derive,
             experiment=experiment,
             noise=noise,
             constraints=constraints,

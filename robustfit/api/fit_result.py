@@ -22,7 +22,8 @@ from intervals._support import (
     time_limit,
 )
 from intervals.results import Result
-from robustfit.api.options import share
+from robustfit.api.answers import Answers
+from robustfit.api.options import IntervalMethod, choice, share
 from robustfit.api.prediction import Band, predict
 from robustfit.api.task import Task
 from robustfit.costs import Method
@@ -36,13 +37,12 @@ from robustfit.inference.covariance import Covariance, Uncertainty
 from robustfit.inference.diagnostics import Diagnostics, diagnose
 from robustfit.inference.jacobian import Factors, factorised_at
 from robustfit.inference.misfit import misfit
-from robustfit.inference.noise_doubt import freedom_of_parameters
 from robustfit.inference.statistics import statistics
 from robustfit.inference.verdicts import Verdicts
 from robustfit.models.grouped import GroupedModel
 from robustfit.solvers.arrow import ArrowFactors
 from robustfit.tables import Table
-from robustfit.typing import PerRow
+from robustfit.typing import IntervalName, PerRow
 
 if TYPE_CHECKING:
     from robustfit.verified.findings import FitProof
@@ -361,18 +361,43 @@ class Fit(Result):
         """The covariance matrix of `params`, in their order."""
         return read_only(self._uncertainty.covariance)
 
-    def conf_int(self, level: float = 0.95) -> FrozenDict[str, tuple[float, float]]:
-        """Return Student's confidence interval of each parameter."""
-        return FrozenDict({row.name: row.interval for row in self.coefficients(level)})
+    @cached_property
+    def _answers(self) -> Answers:
+        return Answers(self)
 
-    def coefficients(self, level: float = 0.95) -> tuple[Coefficient, ...]:
+    def _is_profiled(self, method: str | None) -> bool:
+        chosen = self.interval if method is None else choice(method, IntervalMethod, "method of intervals")
+        return chosen is IntervalMethod.PROFILE
+
+    @property
+    def interval(self) -> IntervalMethod:
+        """How confidence intervals are found unless another way is asked for: "wald" or "profile"."""
+        return self._task.options.interval
+
+    def conf_int(self, level: float = 0.95, method: IntervalName | None = None) -> FrozenDict[str, tuple[float, float]]:
+        """Return each parameter's confidence interval: Student's symmetric one for "wald", or that of its "profile".
+
+        Where the data set no limit, a profile interval ends at infinity, at a bound, or at the edge of the domain.
+        """
+        return FrozenDict({row.name: row.interval for row in self.coefficients(level, method)})
+
+    def coefficients(self, level: float = 0.95, method: IntervalName | None = None) -> tuple[Coefficient, ...]:
         """Return each parameter's value, error, their ratio, p-value, interval and compact form, such as 0.312(75)."""
-        found = self._uncertainty
-        if (weighing := self._task.weighing) is not None and found.dof > 0:
-            model = self._task.problem.model
-            found = replace(found, dof=freedom_of_parameters(weighing, model, self._factors.leverage, found.dof))
-        quantile, dof = found.quantile(share(level, "level")), found.dof
-        return tuple(Coefficient(name, self.params[name], self.stderr[name], quantile, dof) for name in self.params)
+        return self._answers.of_parameters(share(level, "level"), self._is_profiled(method))
+
+    @cached_property
+    def _derived(self) -> tuple[Coefficient, ...]:
+        return self._answers.of_quantities(self._task.quantities.nodes, 0.95, self._is_profiled(None))
+
+    @property
+    def derived(self) -> FrozenDict[str, FrozenDict[str, Any]]:
+        """The `value`, `stderr` and 95% `interval` of each quantity in `derive`, and of each unused shorthand."""
+        return FrozenDict({row.name: row.in_short() for row in self._derived})
+
+    def derive(self, expression: str, level: float = 0.95, method: IntervalName | None = None) -> FrozenDict[str, Any]:
+        """Return the `value`, `stderr` and `interval` of an expression of the parameters, such as "log(2)/k"."""
+        nodes = self._task.quantities.one(expression)
+        return self._answers.of_quantities(nodes, share(level, "level"), self._is_profiled(method))[0].in_short()
 
     @cached_property
     def statistics(self) -> FrozenDict[str, Any]:
@@ -460,7 +485,7 @@ class Fit(Result):
         task, options = self._task, self._task.options
         with time_limit(options.max_seconds):
             found = advice(task.working, self._estimate, self._plain, task.names)
-        found += misfit(self._verdicts)
+        found += misfit(self._verdicts) + self._answers.warnings(0.95)
         if self.proof is None and (idle := task.options.only_for_proofs):
             found.append(f"Without verify=True there is no search, so {listing(idle)} had no effect.")
         return tuple(
@@ -484,6 +509,11 @@ class Fit(Result):
             "params": self.params,
             "stderr": self.stderr,
             "conf_int": self.conf_int(),
+            "interval": self.interval,
+            "open_ends": {
+                row.name: row.open_ends for row in (*self.coefficients(), *self._derived) if any(row.open_ends)
+            },
+            "derived": self.derived,
             "fixed": list(self.fixed),
             "per": self.per,
             "constraints": self.constraints,

@@ -23,7 +23,19 @@ from robustfit.groups.minima import Minima
 from robustfit.inference.batches import BatchInference
 from robustfit.problem import Specification, bind
 
-_KEPT = ("_estimate", "proof", "params", "stderr", "rows", "cutoff", "flagged", "_clear", "_unjudged", "warnings")
+_KEPT = (
+    "_estimate",
+    "proof",
+    "params",
+    "stderr",
+    "rows",
+    "cutoff",
+    "flagged",
+    "_clear",
+    "_unjudged",
+    "_derived",
+    "warnings",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +105,7 @@ class SharedAnswers:
         self.values[:, problem.parameters.is_free] = minima.params
         self.errors[:, problem.parameters.is_free] = self.inference.errors
         self.objectives = Squares().objective(minima.residuals)
+        self.has_quantities = bool(task.quantities.nodes) or options.interval == "profile"
         self.warnings: tuple[str, ...] | None = None
         """Those about the file, the model and the arguments, once a member with none of its own has been asked."""
 
@@ -153,6 +166,7 @@ class BatchedFit(GroupFit):
     def warnings(self) -> tuple[str, ...]:
         shared, inference = self._shared, self._shared.inference
         has_own = inference.may_need_advice[self._member] or self.n < len(self._scope) or inference.problem.model.levels
+        has_own = has_own or shared.has_quantities
         if not has_own and shared.warnings is not None:
             return shared.warnings
         # This lone fit is not kept, since it holds a copy of its rows.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from itertools import filterfalse
+from itertools import filterfalse, islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -101,16 +101,27 @@ class GroupedFits(Mapping[Label, GroupFit], Result):
         )
         return (*self._notes, *own)
 
+    @cached_property
+    def _derived_names(self) -> list[str]:
+        # Asking a batched fit binds it to its rows, which only the first need pay for if there are none.
+        if not any(fit._derived for fit in islice(self.values(), 1)):
+            return []
+        return list(dict.fromkeys(row.name for fit in self.values() for row in fit._derived))
+
     def records(self) -> list[dict[str, Any]]:
         """Return one flat record for each group. A column whose name a parameter has gets an underscore."""
         names = list(dict.fromkeys(name for fit in self.values() for name in fit.params))
+        derived = self._derived_names
+        profiled = self._plan.options.interval == "profile"
+        suffixes = ("", "_stderr", *("_lower", "_upper") * profiled)
+        names += derived
         verified = any(fit.proof is not None for fit in self.values())
         columns = ["group", "status", "n", "objective", "scale", "outliers", *["proof"] * verified, "error"]
         group, status, n, objective, scale, outliers, *proof, error = (
             f"{column}_" if column in names else column for column in columns
         )
         blank: dict[str, Any] = {group: None, status: "failed", n: 0}
-        blank |= {key: np.nan for name in names for key in (name, f"{name}_stderr")}
+        blank |= {key: np.nan for name in names for key in (name + suffix for suffix in suffixes)}
         blank |= {objective: np.nan, scale: np.nan, outliers: 0, **dict.fromkeys([*proof, error])}
         records = []
         for label in self._groups:
@@ -119,6 +130,9 @@ class GroupedFits(Mapping[Label, GroupFit], Result):
                 fit = self[label]
                 record |= {status: fit.status.value, n: fit.n, objective: fit.objective, scale: fit.scale}
                 record |= fit.params | {f"{name}_stderr": value for name, value in fit.stderr.items()}
+                for row in (*(fit.coefficients() if profiled else ()), *(fit._derived if derived else ())):
+                    values = row.value, row.stderr, *row.interval
+                    record |= {row.name + suffix: value for suffix, value in zip(suffixes, values, strict=False)}
                 record |= {outliers: len(fit.outliers)} | {key: str(fit.proof.status) for key in proof if fit.proof}
             records.append(record)
         return records

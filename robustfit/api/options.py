@@ -23,6 +23,14 @@ SEARCH_OPTIONS = (*SearchKeywords.__annotations__, "enclosure", "certificate")
 _NAMES_ELSEWHERE = {"p0": "start", "maxfev": "max_iterations", "max_nfev": "max_iterations", "loss": "method"}
 
 
+PROFILED = (Method.LS, Method.HUBER, Method.TUKEY, Method.ARCTAN, Method.GM, Method.MM)
+
+
+class IntervalMethod(StrEnum):
+    WALD = "wald"
+    PROFILE = "profile"
+
+
 @dataclass(frozen=True)
 class FitOptions:
     estimation: Options
@@ -32,6 +40,8 @@ class FitOptions:
     search: Mapping[str, Any]
     """The options of a proof, as they were given."""
     covariance: Covariance = Covariance.CORRECTED
+    interval: IntervalMethod = IntervalMethod.WALD
+    ranges: bool = False
 
     @property
     def max_seconds(self) -> float | None:
@@ -85,6 +95,8 @@ _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     "absolute_sigma": flag,
     "bootstrap": partial(whole_number, least=20),
     "covariance": lambda value, what: choice(value, Covariance, what),
+    "interval": lambda value, what: choice(value, IntervalMethod, what),
+    "ranges": flag,
 }
 
 
@@ -94,7 +106,7 @@ def fit_options(method: Any, seed: Any, given: Mapping[str, Any]) -> FitOptions:
     for name in given:
         if name not in _CHECKS and name not in SEARCH_OPTIONS:
             known = [*_CHECKS, *SEARCH_OPTIONS, "start", "bounds", "fix", "sigma", "weights", "verify", "by", "seed"]
-            known += ["per", "experiment", "noise", "constraints", "constraint_tol"]
+            known += ["per", "experiment", "noise", "derive", "constraints", "constraint_tol"]
             hint = suggestion(_NAMES_ELSEWHERE.get(name, name), [*known, "method"])
             raise InputError(f"Unknown option '{name}'.{hint or f' The options are {listing(known, len(known))}.'}")
     values = {
@@ -115,7 +127,14 @@ def fit_options(method: Any, seed: Any, given: Mapping[str, Any]) -> FitOptions:
     if "max_seconds" in search:
         SearchOptions(max_seconds=search["max_seconds"])
     absolute = values.get("absolute_sigma", False)
-    return FitOptions(estimation, values.get("fdr"), absolute, values.get("bootstrap"), search, **among("covariance"))
+    return FitOptions(
+        estimation,
+        values.get("fdr"),
+        absolute,
+        values.get("bootstrap"),
+        search,
+        **among("covariance", "interval", "ranges"),
+    )
 
 
 def _method(method: Any) -> Method:
@@ -126,7 +145,17 @@ def _method(method: Any) -> Method:
     return choice(method, Method, "method")
 
 
+def refuse_profiles(method: Method) -> None:
+    if method not in PROFILED:
+        raise InputError(
+            f"Profile intervals and ranges need a cost that is a sum of smooth losses, and that of '{method}' is not. "
+            f"Use one of the methods {listing(PROFILED)}."
+        )
+
+
 def _check_combination(method: Method, values: Mapping[str, Any]) -> None:
+    if values.get("interval") == IntervalMethod.PROFILE or values.get("ranges"):
+        refuse_profiles(method)
     for name in values:
         takers = [other.value for other in Method if name in OPTIONS_OF[other]]
         if takers and method not in takers:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _SHARE_FOR_SCALES = 0.3
 # A refusal waits no longer than this for the fit about which it suggests bounds.
 _SECONDS_FOR_A_BOX = 20.0
+_NOT_FOR_RANGES = ("certificate", "checkpoint", "disable", "progress")
 _ONE_SCALE = (
     "This checkpoint was begun with one scale for all outputs, and the proof keeps to it. To give each output its own, "
     "start again with another checkpoint."
@@ -49,6 +50,16 @@ def solve(task: Task) -> Fit:
 
 
 def solve_and_prove(task: Task) -> Fit:
+    fit = _proved_fit(task)
+    if not task.options.ranges:
+        return fit
+    from robustfit.api.ranging import with_ranges
+
+    search = {name: value for name, value in task.options.search.items() if name not in _NOT_FOR_RANGES}
+    return with_ranges(fit, _prover(replace(fit._task, options=replace(task.options, search=search))))
+
+
+def _proved_fit(task: Task) -> Fit:
     from intervals.search import another_problem
     from robustfit.verified.suggestions import UnboundedError, first_box
 

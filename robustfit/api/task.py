@@ -14,6 +14,7 @@ from robustfit.models.centring import Centring, centre
 from robustfit.problem import Binding, Problem, Specification
 from robustfit.problem.event_rows import Unobserved
 from robustfit.problem.noise_models import NoiseKind, read_kinds
+from robustfit.problem.quantities import Quantities
 
 _NOISE_OF_ONE = (
     "absolute_sigma was given without sigma, so the standard errors assume noise of exactly 1 in every row, "
@@ -31,6 +32,7 @@ class Task:
     dropped: Ints
     """The rows that were left out, for a missing value or a weight of zero."""
     unobserved: Unobserved
+    quantities: Quantities
     centring: Centring | None = None
     noise_ratios: Floats | None = None
     """Where each output has its own scale, or the noise a model: each value's noise over the fit's scale."""
@@ -49,7 +51,9 @@ class Task:
             )
         problem.parameters.require_met()
         check_rows(options, problem.n, problem.parameters.freedom, len(binding.dropped))
-        task = cls(binding.specification, options, problem, warnings, binding.dropped, binding.unobserved)
+        task = cls(
+            binding.specification, options, problem, warnings, binding.dropped, binding.unobserved, binding.quantities
+        )
         kinds = set((task.noise_kinds or {}).values()) - {NoiseKind.CONSTANT}
         if kinds and problem.noise.correlated:
             raise InputError("A covariance matrix describes the errors in full. Give either it or noise, not both.")

@@ -40,6 +40,9 @@ class ProblemFlags:
         list[str] | None,
         Flag("How the spread grows: constant, proportional, poisson, combined or power; or OUTPUT=KIND,...", "KIND"),
     ] = None
+    derive: Annotated[list[str] | None, Flag("A quantity to report, such as 'half = log(2)/k'.", "NAME=EXPRESSION")] = (
+        None
+    )
     verify: Annotated[bool, Flag("Prove the global optimum, and its outliers.")] = False
     certificate: Certificate = None
     by: Annotated[str | None, Flag("Fit each group of this column on its own.", "COLUMN")] = None
@@ -75,6 +78,10 @@ class MethodFlags:
         str | None, Flag("corrected (the default) allows for leverage and few rows; asymptotic is R's.", "NAME")
     ] = None
     bootstrap: Annotated[int | None, Flag("Take standard errors from this many resamples.", "N")] = None
+    interval: Annotated[str | None, Flag("Confidence intervals: wald (symmetric, the default) or profile.", "NAME")] = (
+        None
+    )
+    ranges: Annotated[bool, Flag("With --verify: enclose each quantity over the whole confidence region.")] = False
     seed: Seed = None
     enclosure: Enclosure = None
 
@@ -124,7 +131,9 @@ def fit(
 
 
 def _is_complete(fit: Any) -> bool:
-    return bool(fit.converged and (fit.proof is None or fit.proof.status != "incomplete"))
+    return bool(
+        fit.converged and (fit.proof is None or (fit.proof.status != "incomplete" and not fit.proof.loose_ranges))
+    )
 
 
 def _lines(records: list[dict[str, Any]]) -> list[list[Any]]:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from intervals._support import Floats, FrozenDict, out_of_time, read_only
-from robustfit.identifiability.profiles import Valley, parabolas, profile_all
 from robustfit.identifiability.results import Direction, Practice, Profile
 from robustfit.inference.jacobian import jacobian_at
+from robustfit.inference.profiles import Valley, parabolas, profile_all
 from robustfit.problem import Problem
 from robustfit.solvers.quadratic import lengths
 

@@ -61,6 +61,12 @@ class BlockUncertainty(Uncertainty):
         squares = self.multiple * self.factors.whiten(rows).row_squares + sum((rows @ one) ** 2 for one in self.root.T)
         return np.where(self.factors.undecided(rows), np.inf, self.noise * np.sqrt(squares))
 
+    def of_combinations(self, slopes: Floats) -> Floats:
+        own = slopes if self.embedding is None else slopes[:, self.embedding > 0]
+        whitened = [self.factors.transform.transposed_times(row * self.factors.units) for row in own]
+        errors = np.hypot(np.sqrt(self.multiple) * lengths(np.array(whitened)), lengths(own @ self.root))
+        return np.where(own[:, self.factors.inseparable].any(axis=1), np.nan, self.noise * errors)
+
 
 def plain_uncertainty(
     factors: ArrowFactors, estimate: Estimate, options: Options, absolute_sigma: bool

@@ -2,6 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
+
+from intervals._support import FrozenDict
 
 
 @dataclass(frozen=True)
@@ -12,10 +15,14 @@ class Coefficient:
     quantile: float
     """The multiple of the error that the confidence interval reaches to either side."""
     dof: float
+    ends: tuple[float, float] | None = None
+    """Those of a profile interval, which then stands in for the symmetric one."""
+    open_ends: tuple[bool, bool] = (False, False)
+    """For each of those, whether the data set no limit there. It is then infinite, a bound, or the domain's edge."""
 
     @property
     def interval(self) -> tuple[float, float]:
-        return self.value - self.quantile * self.stderr, self.value + self.quantile * self.stderr
+        return self.ends or (self.value - self.quantile * self.stderr, self.value + self.quantile * self.stderr)
 
     @property
     def ratio(self) -> float | None:
@@ -32,6 +39,9 @@ class Coefficient:
     @property
     def compact(self) -> str:
         return compact(self.value, self.stderr)
+
+    def in_short(self) -> FrozenDict[str, Any]:
+        return FrozenDict(value=self.value, stderr=self.stderr, interval=self.interval)
 
 
 def compact(value: float, error: float) -> str:

@@ -107,6 +107,11 @@ class Uncertainty:
         errors = self.noise * lengths(self.factors.whiten(rows) @ self.root)
         return np.where(defined, np.where(undecided, np.inf, errors), np.nan)
 
+    def of_combinations(self, slopes: Floats) -> Floats:
+        """Return the standard errors of quantities with these derivatives in the reported parameters, or NaN."""
+        errors = self.of_predictions(slopes if self.embedding is None else slopes @ self.embedding)
+        return np.where(np.isfinite(errors), errors, np.nan)
+
 
 class Request(NamedTuple):
     """How the errors are to be found."""

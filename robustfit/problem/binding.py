@@ -16,6 +16,7 @@ from robustfit.problem.event_rows import Unobserved, event_rows
 from robustfit.problem.noise import Noise
 from robustfit.problem.parameters import Parameters
 from robustfit.problem.per import changing_groups, check_sizes, for_members, grouped, labelled_rows, read_per
+from robustfit.problem.quantities import Quantities
 from robustfit.problem.residuals import Problem
 from robustfit.problem.specification import Specification
 
@@ -45,6 +46,12 @@ class Binding:
             with np.errstate(all="ignore"):
                 require_defined(problem.weighted_response, "The response over its sigma", problem.model.rows)
         return problem
+
+    @cached_property
+    def quantities(self) -> Quantities:
+        found = Quantities(self.whole, read_per(self.specification.model, self.specification.per)[0])
+        found.add(self.specification.derive)
+        return found
 
 
 def bind(specification: Specification, rows: Ints | None = None) -> Binding:

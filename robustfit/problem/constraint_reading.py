@@ -11,6 +11,7 @@ from intervals.expression import NAME_PATTERN, Constraint, named, names_in, read
 from robustfit.models.grouped import MOST_DENSE, GroupedModel
 from robustfit.problem.constraints import FitConstraints
 from robustfit.problem.parameters import Parameters
+from robustfit.problem.per import members_together
 
 _WORD = re.compile(rf"`[^`]+`|{NAME_PATTERN}(?:\[[^\]]+\])?")
 
@@ -42,13 +43,8 @@ def constrained(parameters: Parameters, model: Any, given: Any, tolerance: Any) 
 
 def _in_each_group(constraint: Constraint, model: GroupedModel) -> list[Constraint]:
     """Return the constraint for each combination of groups that some row has."""
-    used = [name for name in names_in([constraint.node]) if name in model.families]
-    if not used:
-        return [constraint]
-    places = np.broadcast_arrays(*(model.index[model.base.names.index(name)] for name in used))
     found = []
-    for own in np.unique(np.column_stack(places), axis=0).tolist():
-        members = {name: model.names[place] for name, place in zip(used, own, strict=True)}
+    for members in members_together(model, names_in([constraint.node])):
         node = substitute([constraint.node], {name: named(member) for name, member in members.items()})[0]
         found.append(Constraint(_renamed(constraint.text, members), node, constraint.equation))
     return found

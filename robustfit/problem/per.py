@@ -1,6 +1,6 @@
 """Parameters by group, as the user asks for them: `per={"Vm": "state"}`, or `Vm[state]` in the model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -75,6 +75,17 @@ def _groups(labels: list[str], factor: Factor) -> str:
     quoted = listing([f"'{label}'" for label in labels])
     one = len(labels) == 1
     return f"The group{'s' * (not one)} {quoted} of '{factor.column}' {'has' if one else 'have'}"
+
+
+def members_together(model: GroupedModel, names: Iterable[str]) -> list[dict[str, str]]:
+    """For those of the names that go by groups, return each combination of their own parameters that some row has."""
+    if not (used := [name for name in names if name in model.families]):
+        return [{}]
+    places = np.broadcast_arrays(*(model.index[model.base.names.index(name)] for name in used))
+    return [
+        {name: model.names[place] for name, place in zip(used, own, strict=True)}
+        for own in np.unique(np.column_stack(places), axis=0).tolist()
+    ]
 
 
 def for_members(model: GroupedModel, table: Table, given: Any, *, is_bounds: bool = False) -> Any:

@@ -29,6 +29,7 @@ class Specification:
     constraint_tol: Any = field(default=None, kw_only=True)
     noise: Any = field(default=None, kw_only=True)
     """How the spread grows with the prediction: one kind, or one for each output."""
+    derive: Any = field(default=None, kw_only=True)
     sigma: Any = None
     weights: Any = None
     error: Any = None

@@ -14,6 +14,7 @@ from intervals.present import (
     Section,
     correlation_listing,
     counted,
+    enclosure,
     figure,
     listed,
     minimisers_section,
@@ -83,6 +84,7 @@ _GROUPS_TABULATED = 24
 def describe(fit: Fit) -> Document:
     sections = [
         *_parameter_sections(fit),
+        *_answer_sections(fit),
         Section(f"Outliers (|residual| / scale above {fit.cutoff:.3g}), worst first", _outliers(fit)),
         *([] if fit.proof is None else [minimisers_section(fit.proof)]),
         Section("Quality", _quality(fit)),
@@ -185,6 +187,7 @@ def _claims(fit: Fit) -> tuple[list[str], list[str]]:
     certain, doubtful = _verdicts(fit, fit.proof)
     scale = "The scale against which outliers are judged: it is the fit's own, held fixed."
     scale += " So are the weights of the noise model." * (fit._task.weighing is not None)
+    proved += [] if fit.proof.ranges is None else [_ranges_claim(fit.proof)]
     return [*proved, *map(sentence, certain)], [*not_proved, *doubtful, scale, statistical]
 
 
@@ -230,13 +233,51 @@ def _parameters(fit: Fit, coefficients: Sequence[Coefficient]) -> list[str | Lis
             row.name,
             figure(row.value, 7),
             figure(row.stderr, 4),
-            *map(figure, row.interval),
+            *_ends(row),
             figure(row.ratio, 3),
             row.compact,
         ]
         for row in coefficients
     ]
-    return [Listing(["name", "estimate", "std. error", "95% from", "to", "value/error", "in short"], rows)]
+    start = "95% profile from" if fit.interval == "profile" else "95% from"
+    return [Listing(["name", "estimate", "std. error", start, "to", "value/error", "in short"], rows)]
+
+
+def _ends(row: Coefficient) -> list[str]:
+    return [
+        ("open" if math.isinf(end) else f"{figure(end)} (open)") if is_open else figure(end)
+        for end, is_open in zip(row.interval, row.open_ends, strict=True)
+    ]
+
+
+def _answer_sections(fit: Fit) -> list[Section]:
+    derived, is_long = fit._derived, len(fit._derived) > 2 * _GROUPS_TABULATED
+    sections = [Section("Derived quantities", _parameters(fit, derived) if derived else [], detail=is_long)]
+    if fit.interval != "profile" and (rows := fit._answers.misleading(0.95)):
+        said = (
+            f"The symmetric {verb(len(rows), 'interval', 'intervals')} of {listed([row.name for row in rows])} "
+            f"{verb(len(rows), 'misleads', 'mislead')}: the fit does not worsen alike on both sides. Quote the profile "
+            f"{verb(len(rows), 'interval', 'intervals')} instead, which --interval profile gives for all."
+        )
+        table = Listing(["name", "95% profile from", "to"], [[row.name, *_ends(row)] for row in rows])
+        sections.append(Section("Uneven intervals", [said, table]))
+    if fit.proof is not None and (ranges := fit.proof.ranges) is not None:
+        lines = [
+            [name, *enclosure(ends).strip("[]").split(", "), "may be far too wide" * (name in fit.proof.loose_ranges)]
+            for name, ends in ranges.items()
+            if name not in fit.fixed
+        ]
+        sections.append(
+            Section("Proved ranges", [Listing(["name", "from", "to", ""], lines, (0, 3)), _ranges_claim(fit.proof)])
+        )
+    return sections
+
+
+def _ranges_claim(proof: FitProof) -> str:
+    return (
+        f"Each range holds the value at every point within the bounds that costs at most {figure(proof.range_level, 7)}, the "
+        "threshold of the 95% profile intervals, whichever valley it lies in."
+    )
 
 
 def _reweighted(fit: Fit, names: Iterable[str]) -> list[str | Listing]:

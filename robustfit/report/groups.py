@@ -77,15 +77,17 @@ def _table(result: GroupedFits) -> Listing:
     names = _names(result)
     if len(names) > _MOST_COLUMNS and (per := next(iter(result.values())).per):
         names = [name for name in names if not name.startswith(tuple(f"{own}[" for own in per))]
-    rows = []
+    derived = result._derived_names if len(result._derived_names) <= _MOST_COLUMNS else []
+    names, rows = [*names, *derived], []
     for group in result.labels[:_GROUPS_TABULATED]:
         if group in result.failures:
             rows.append([str(group), "", *[""] * len(names), "", "failed", ""])
             continue
         fit: Any = result[group]
+        known = {name: (value, fit.stderr[name]) for name, value in fit.params.items()}
+        known |= {row.name: (row.value, row.stderr) for row in (fit._derived if derived else ())}
         estimates = [
-            f"{figure(fit.params[name])} +/- {figure(fit.stderr[name], 2)}" if name in fit.params else ""
-            for name in names
+            f"{figure(known[name][0])} +/- {figure(known[name][1], 2)}" if name in known else "" for name in names
         ]
         status = fit.status.replace("_", " ") + (f", {fit.proof.status}" if fit.proof else "")
         outliers = ", ".join(str(row + 1) for row in fit.outliers[:_ROWS_NAMED]) + ", ..." * (

@@ -44,7 +44,7 @@ class Elimination:
         self.replaced = np.zeros(box.lo.shape, dtype=bool)
         self.empty = np.zeros(len(box.lo), dtype=bool)
 
-    def exchange(self, wall: int, least: float, most: float, on_faces: Bools) -> None:
+    def exchange(self, wall: int, least: Floats | float, most: Floats | float, on_faces: Bools) -> None:
         """Take in that a constraint's value lies from `least` to `most`, in the boxes that it cuts."""
         column = self.n + wall
         slopes, slack = self.slopes[:, :, column].copy(), self.slack[:, column]

@@ -14,20 +14,17 @@ from intervals._support import Bools, Ends, Floats, out_of_time
 from intervals.expression import Constraint, Node, substitute
 from intervals.search import BoxBatch, ConstraintSet, Curvature, Optimality, widened
 from robustfit.costs.bounds import Affine, CostBounds
-from robustfit.models.enclosures import GraphRows
 from robustfit.problem import Parameters
 from robustfit.verified.elimination import Elimination
-from robustfit.verified.forms import CurvedRows, affine_from
+from robustfit.verified.expression_forms import Formed
 
-_JOINED = ("value", "slack", "slopes")
 _MOST_CERTIFIED = 20
 
 
 class Feasibility(ConstraintSet):
     def __init__(self, constraints: Sequence[Constraint], names: Sequence[str], box: Ends, tolerance: float = 0.0):
         super().__init__(constraints, names, box, tolerance)
-        # One that is undefined in a part of a box would cost all the others their forms, if they shared a tape.
-        self._rows = [CurvedRows(GraphRows([one.node], names, {})) for one in constraints]
+        self.formed = Formed([one.node for one in constraints], names)
 
     @classmethod
     def of(cls, parameters: Parameters) -> Feasibility | None:
@@ -63,16 +60,15 @@ class Feasibility(ConstraintSet):
 
     def eliminated(self, form: Affine, batch: BoxBatch) -> tuple[Affine, Elimination]:
         """Return the constraints' forms on a batch's boxes, and the rows in coordinates along those that cut them."""
-        around = np.minimum(batch.lo, form.centre), np.maximum(batch.hi, form.centre), form.centre
-        parts: list[Any] = [affine_from(*around, *rows.about(*around)) for rows in self._rows]
-        walls = parts[0]._replace(
-            **{name: np.concatenate([getattr(part, name) for part in parts], axis=-1) for name in _JOINED}
-        )
+        walls = self.formed.forms(batch.box, form.centre)
         elimination = Elimination(form, walls, batch.box)
-        on_faces = (batch.lo <= self.box.lo) | (batch.hi >= self.box.hi)
+        self.take_in(elimination, (batch.lo <= self.box.lo) | (batch.hi >= self.box.hi))
+        return walls, elimination
+
+    def take_in(self, elimination: Elimination, on_faces: Bools) -> None:
+        """Exchange the constraints, which are the first of an elimination's walls. Equations go first."""
         for wall in np.argsort(~self.equations, kind="stable").tolist():
             elimination.exchange(wall, self.targets.lo[wall], self.targets.hi[wall], on_faces)
-        return walls, elimination
 
     def certified(
         self, curvature: Callable[[Floats, Floats], Curvature], clusters: Ends, free: Ends, unique: Bools

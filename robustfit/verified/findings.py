@@ -5,7 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from intervals._support import Ends, Floats, Ints, Limit, listing, overtime, row_list, with_help_of
+from intervals._support import (
+    Ends,
+    Floats,
+    FrozenDict,
+    Ints,
+    Limit,
+    jsonable,
+    listing,
+    overtime,
+    row_list,
+    with_help_of,
+)
 from intervals.arithmetic import Interval
 from intervals.results import Proof, Status
 from intervals.search import CutTree, Ending
@@ -24,13 +35,21 @@ class FitProof(Proof):
 
     `outliers.proved` are the rows that exceed the cutoff at every remaining point, and `outliers.undecided` those that
     may at some, as 0-based positions in the data. Every other row is proved to be no outlier.
+
+    With `ranges=True`, `ranges` holds the value of each parameter and derived quantity at every point of the box that
+    costs at most `range_level`, the threshold of the 95% profile intervals. All but the `loose_ranges` are within 1% of
+    their width of the narrowest that would.
     """
 
     outliers: ProvedOutliers
+    ranges: FrozenDict[str, tuple[float, float]] | None = None
+    range_level: float | None = None
+    loose_ranges: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Return the proof as strict JSON, in which rows are numbered from 1."""
-        return {**super().to_dict(), "outliers": self.outliers.to_dict()}
+        ranges = {"ranges": self.ranges, "range_level": self.range_level, "loose_ranges": self.loose_ranges}
+        return {**super().to_dict(), "outliers": self.outliers.to_dict(), **jsonable(ranges)}
 
 
 class Unconfined(NamedTuple):

@@ -14,6 +14,7 @@ import numpy as np
 
 from intervals._support import Bools, Ends, Floats, out_of_time, overtime
 from intervals.arithmetic import Interval, Regularity
+from intervals.expression import Node, named
 from intervals.search import (
     BoxBatch,
     Boxes,
@@ -172,6 +173,10 @@ class FitSearch(Minimisation):
         """Say which points are proved to lie within the user's bounds, and to meet the constraints."""
         inside: Bools = np.all((points >= self.lo) & (points <= self.hi), axis=1)
         return inside if self.feasibility is None else inside & self.feasibility.satisfied(points, points)
+
+    def as_graphs(self, names: Sequence[str]) -> list[Node]:
+        """Return each of the user's parameters as an exact graph of the search's coordinates, which have these names."""
+        return [named(name) for name in names]
 
     def around(self, box: Ends) -> Ends:
         """Enclose one box of the user's parameters in the search's coordinates."""

@@ -30,10 +30,11 @@ def linear_search(
     weights: Floats,
     options: SearchOptions,
     before: Ending | None,
+    ceiling: float = 0.0,
 ) -> tuple[FitSearch | Unconfined, Ending | None]:
     """Return the search, and the last one `before` it, which may have bounded its box.
 
-    `weights` say how much each row counted in the local fit.
+    `weights` say how much each row counted in the local fit. The box also holds every point that costs up to `ceiling`.
     """
     factors, p = question.rows.factors, len(names)
     stored = question.stored
@@ -60,7 +61,7 @@ def linear_search(
         raise _needs_bounds("some columns of the model depend on the others", names)
     else:
         rows = rows_in(whitened, coefficients, factors)
-        level = float(question.cost.upper(_sizes_at_start(question, whitened, rows, names))[0])
+        level = max(float(question.cost.upper(_sizes_at_start(question, whitened, rows, names))[0]), ceiling)
         if options.recording:
             level += room_to_check(question, rows, level)
         try:

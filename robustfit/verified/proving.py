@@ -5,6 +5,7 @@ that gave the tuning, the search is repeated with a new one, within the same bud
 last search: its `minimum` holds the estimate's objective, and is only ever widened afterwards.
 """
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -33,6 +34,7 @@ from robustfit.estimators.methods import estimate, estimate_at, polish
 from robustfit.estimators.results import Estimate, FitStatus, Options
 from robustfit.problem import Problem
 from robustfit.solvers.solution import Settings, Solver
+from robustfit.verified.admissible import AdmissibleSearch, is_screened
 from robustfit.verified.evidence import evidence_of
 from robustfit.verified.feasibility import Feasibility
 from robustfit.verified.findings import Searched, Unconfined, cost_at_least, on_clusters, on_moving, swamped
@@ -112,6 +114,18 @@ class Prover:
         stated, tolerance = self.problem.parameters.stated
         proof = replace(proof, constraints=stated, constraint_tol=tolerance, warnings=(*proof.warnings, *remarks))
         return found, searched._replace(proof=proof)
+
+    def up_to(self, found: Estimate, level: float, options: SearchOptions) -> FitSearch | None:
+        """Return a search of a fit's cost whose box holds every point that costs up to a level, if one is found."""
+        cost = self._proved_cost(found)
+        start, bounds = np.clip(found.params, *self.box), cost.bounds(self.problem.n)
+        question = Question(self.rows, bounds, self.box, start, cost.identity, feasibility=self.feasibility)
+        if self.coefficients is None:
+            return (AdmissibleSearch if is_screened(self.rows) else FitSearch)(question, options)
+        with contextlib.suppress(InputError):
+            problem = linear_search(question, self.coefficients, self.names, found.weights, options, None, level)[0]
+            return problem if isinstance(problem, FitSearch) else None
+        return None
 
     def _settle(self, options: Options, local: Estimate, before: Ending | None) -> tuple[_Round, Estimate | None]:
         """Search until the best fit gives the tuning that it was found with. Failing that, return its own fit too."""

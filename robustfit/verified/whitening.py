@@ -150,6 +150,9 @@ class WhitenedSearch(FitSearch):
     def from_user(self, points: Floats) -> Floats:
         return np.ascontiguousarray(np.linalg.solve(self.frame.basis, (points - self.frame.origin).T).T, dtype=float)
 
+    def as_graphs(self, names: Sequence[str]) -> list[Node]:
+        return self.frame.as_graphs(names)
+
     def around(self, box: Ends) -> Ends:
         return Ends(*(end[None] for end in self.frame.from_user(Ends(box.lo[0], box.hi[0]))))
 

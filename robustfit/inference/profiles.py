@@ -5,14 +5,15 @@ refits form one batch.
 """
 
 import contextlib
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from intervals._support import Floats, OutOfTimeError, out_of_time, require_time
-from robustfit.identifiability.results import Profile
+from robustfit.costs import LossSum
+from robustfit.inference.profile_results import Profile
 from robustfit.problem import Problem
 from robustfit.solvers.batch import Batch
 from robustfit.solvers.nonlinear import least_squares
@@ -28,6 +29,9 @@ _FAR = 1e6
 _VANISHED = 1e-30
 _CELLS_AT_ONCE = 8_000_000
 _REFIT = Settings(max_iterations=60, tolerance=1e-7)
+_STEP, _MOST_REWEIGHTINGS = Settings(max_iterations=1), 60
+# In squared errors: reweighting ends once a step gains less.
+_SETTLED = 1e-5
 
 
 class Point(NamedTuple):
@@ -37,15 +41,19 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Valley:
-    """A least-squares minimum, and how far above it a fit is still acceptable."""
+    """A minimum, and how far above it a fit is still acceptable: by `threshold` times the `variance`."""
 
     problem: Problem
     params: Floats
-    rss: float
+    least: float
     variance: float
+    """By how much the cost rises over one standard error."""
     threshold: float
     errors: Floats
     """The standard errors, which set the first steps; NaN where there is none."""
+    cost: LossSum | None = None
+    """None for least squares."""
+    points_per_side: int = _POINTS_PER_SIDE
 
 
 class _Side(NamedTuple):
@@ -59,10 +67,36 @@ class _Side(NamedTuple):
 _Walk = Generator[Floats, Point, _Side]
 
 
-def profile_all(valley: Valley) -> tuple[list[Profile], Point]:
-    """Return every parameter's profile, and the lowest point that was met. The deadline leaves sides unfinished."""
-    p = valley.problem.p
-    walks = {(j, sign): _walk(valley, j, sign) for j in range(p) for sign in (-1, 1)}
+def profile_all(valley: Valley, places: Sequence[int] | None = None) -> tuple[list[Profile], Point]:
+    """Return the profiles of all or some parameters, and the lowest point that was met."""
+    places = range(valley.problem.p) if places is None else places
+    sides = _sides(valley, places)
+    lowest = min((point for side in sides.values() for point in side.points), key=lambda point: point.excess)
+    return [_joined(valley, j, sides[j, -1], sides[j, 1]) for j in places], lowest
+
+
+def farthest_points(valley: Valley, places: Sequence[int]) -> list[Floats]:
+    """Return for each side of some parameters the last acceptable point."""
+    limit = valley.threshold * (1 + 1e-4)
+    return [
+        max((point for point in side.points if point.excess <= limit), key=lambda point: sign * point.params[j]).params
+        for (j, sign), side in _sides(valley, places).items()
+    ]
+
+
+def excess_at(valley: Valley, j: int, values: Sequence[float]) -> Floats:
+    """Return a profile's height at a few values, each reached in one stride: infinite beyond a bound."""
+    starts = np.tile(valley.params, (len(values), 1))
+    starts[:, j] = np.clip(values, _bound(valley, j, -1), _bound(valley, j, 1))
+    with np.errstate(all="ignore"), contextlib.suppress(OutOfTimeError):
+        found = [point.excess for point in _refit(valley, [(j, start[None]) for start in starts])]
+        return np.where(starts[:, j] == values, found, np.inf)
+    return np.full(len(values), valley.threshold)
+
+
+def _sides(valley: Valley, places: Sequence[int]) -> dict[tuple[int, int], _Side]:
+    """The deadline leaves sides unfinished."""
+    walks = {(j, sign): _walk(valley, j, sign) for j in places for sign in (-1, 1)}
     sides: dict[tuple[int, int], _Side] = {}
     answers: dict[tuple[int, int], Point | None] = dict.fromkeys(walks)
     met = {key: [Point(valley.params, 0.0)] for key in walks}
@@ -82,8 +116,7 @@ def profile_all(valley: Valley) -> tuple[list[Profile], Point]:
                 answers = dict(zip(requests, refits, strict=True))
     for j, sign in walks:
         sides.setdefault((j, sign), _Side(_bound(valley, j, sign), False, met[j, sign], unfinished=True))
-    lowest = min((point for side in sides.values() for point in side.points), key=lambda point: point.excess)
-    return [_joined(valley, j, sides[j, -1], sides[j, 1]) for j in range(p)], lowest
+    return sides
 
 
 def parabolas(valley: Valley) -> list[Profile]:
@@ -109,17 +142,37 @@ def _refit(valley: Valley, requests: list[tuple[int, Floats]]) -> list[Point]:
     starts = np.vstack([starts for _, starts in requests])
     held = np.eye(problem.p, dtype=bool)[[j for j, starts in requests for _ in starts]]
     lower, upper = np.where(held, starts, problem.parameters.lower), np.where(held, starts, problem.parameters.upper)
-    params, rss = np.empty_like(starts), np.empty(len(starts))
+    params, rss, weights = np.empty_like(starts), np.empty(len(starts)), None
+    if valley.cost is not None:
+        # Each refit begins with the weights of the minimum, so that it follows the same rows.
+        weights = valley.cost.weights(problem.residuals(valley.params[None])[0], valley.cost.held_scale)
     for part in np.array_split(np.arange(len(starts)), min(len(starts), 1 + starts.size * problem.n // _CELLS_AT_ONCE)):
         require_time()
         bounds = lower[part], upper[part]
         # Solving for the linear parameters first keeps a start on the floor of a curved valley.
-        settled = project(Batch.of(problem, bounds=bounds), starts[part], Settings(max_iterations=0)).params
-        solution = least_squares(problem, settled, _REFIT, bounds=bounds)
+        settled = project(Batch.of(problem, weights, bounds=bounds), starts[part], Settings(max_iterations=0)).params
+        solution = least_squares(problem, settled, _REFIT, weights=weights, bounds=bounds)
         params[part], rss[part] = solution.params, solution.rss
-    excess = (rss - valley.rss) / valley.variance
+        if valley.cost is not None:
+            params[part], rss[part] = _reweighted(valley, valley.cost, solution.params, *bounds)
+    excess = (rss - valley.least) / valley.variance
     members = np.split(np.arange(len(starts)), np.cumsum([len(starts) for _, starts in requests])[:-1])
     return [Point(params[best], float(excess[best])) for best in (own[np.argmin(rss[own])] for own in members)]
+
+
+def _reweighted(valley: Valley, cost: LossSum, points: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Lower a sum of losses from each point, and return the points with their costs."""
+    problem, going, values = valley.problem, np.arange(len(points)), np.full(len(points), np.inf)
+    for turn in range(_MOST_REWEIGHTINGS):
+        residuals = np.nan_to_num(problem.residuals(points[going]), nan=np.inf, posinf=np.inf, neginf=-np.inf)
+        lowered = np.where(np.isfinite(residuals).any(axis=1), cost.objective(residuals), np.inf)
+        gaining = values[going] - lowered > _SETTLED * valley.variance
+        values[going] = lowered
+        if not len(going := going[gaining]) or turn == _MOST_REWEIGHTINGS - 1:
+            break
+        weights, bounds = cost.weights(residuals[gaining], cost.held_scale), (lower[going], upper[going])
+        points[going] = least_squares(problem, points[going], _STEP, weights=weights, bounds=bounds).params
+    return points, values
 
 
 def _starts(j: int, value: float, near: Point, other: Point) -> Floats:
@@ -141,7 +194,7 @@ def _walk(valley: Valley, j: int, sign: int) -> _Walk:
     bound = _bound(valley, j, sign)
     error = valley.errors[j] if np.isfinite(valley.errors[j]) else abs(centre) or 1.0
     error = error or 1e-12 * (abs(centre) or 1.0)
-    step = max(min(error * reach, abs(centre) or np.inf) / _POINTS_PER_SIDE, 4 * np.spacing(abs(centre)))
+    step = max(min(error * reach, abs(centre) or np.inf) / valley.points_per_side, 4 * np.spacing(abs(centre)))
     points = [Point(valley.params, 0.0)]
     for _ in range(_MOST_STEPS):
         last = points[-1]
@@ -156,7 +209,7 @@ def _walk(valley: Valley, j: int, sign: int) -> _Walk:
             return (yield from _crossing(valley, j, points, point))
         points.append(point)
         rise = np.sqrt(max(point.excess, 0)) - np.sqrt(max(last.excess, 0))
-        step *= np.clip(reach / _POINTS_PER_SIDE / max(rise, 1e-9), 0.5, 2.5)
+        step *= np.clip(reach / valley.points_per_side / max(rise, 1e-9), 0.5, 2.5)
     return _Side(bound, True, points)
 
 
@@ -170,7 +223,7 @@ def _crossing(valley: Valley, j: int, points: list[Point], outside: Point) -> _W
     low, high = height(inside), height(outside)
     for _ in range(_MOST_REFINEMENTS):
         nearer = min(inside, outside, key=lambda point: abs(height(point)))
-        if abs(height(nearer)) < 1e-10:
+        if abs(height(nearer)) < (1e-10 if valley.cost is None else 2 * _SETTLED):
             return _Side(float(nearer.params[j]), False, [*points, nearer, first_outside])
         share = low / (low - high) if high < 3 else 0.5
         value = inside.params[j] + share * (outside.params[j] - inside.params[j])

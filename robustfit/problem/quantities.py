@@ -1,0 +1,132 @@
+"""Derived quantities: expressions of the parameters that are to be reported."""
+
+import contextlib
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from intervals._support import InputError, listing, suggestion
+from intervals.expression import (
+    NAME_PATTERN,
+    Form,
+    Kind,
+    Node,
+    Statement,
+    lower,
+    lower_shorthands,
+    named,
+    names_in,
+    parse_statements,
+    substitute,
+)
+from robustfit.models.grouped import GroupedModel
+from robustfit.problem.per import members_together
+
+_INDEXED = re.compile(rf"`[^`]*`|({NAME_PATTERN}\[[^\]\n]+\])")
+_HOW = 'Write derive={"half": "log(2)/k"}.'
+
+
+class Quantities:
+    """Reads expressions of a model's parameters, of its shorthands for them, and of the quantities read before.
+
+    One that holds a parameter by group stands for a quantity in each group.
+    """
+
+    def __init__(self, model: Any, text: Any) -> None:
+        """`text` is the model as it was written, without its indexes."""
+        self._model = model if isinstance(model, GroupedModel) else None
+        self._names = [*(self._model.families if self._model else ()), *model.names]
+        self._known: dict[str, Node] = {}
+        self.nodes: dict[str, Node] = {}
+        """The quantities to report, as graphs of all the parameters, the fixed ones too."""
+        self.notes: list[str] = []
+        if isinstance(text, str) and "=" in text:
+            self._take_shorthands(parse_statements(text))
+
+    def _take_shorthands(self, statements: Sequence[Statement]) -> None:
+        lines = {line.left.text: line for line in statements if line.form is Form.DEFINITION}
+        used = _reached([line for line in statements if line.form is not Form.DEFINITION], lines)
+        for name, line in lines.items():
+            needed = [lines[other] for other in lines if other in _reached([line], lines) and other != name]
+            node = None
+            with contextlib.suppress(InputError):  # it calls on the catalogue, or on an input
+                node = lower_shorthands([*needed, line])[name]
+            if node is not None and set(names_in([node])) <= set(self._names):
+                self._known[name] = node
+                if name not in used and names_in([node]):
+                    self.nodes |= self.in_each_group(name, node)
+            elif name not in used:
+                others = "" if node is None else listing([one for one in names_in([node]) if one not in self._names])
+                self.notes.append(
+                    f"The model never uses the shorthand '{name}', and it is not reported either, since it holds "
+                    f"{others or 'more'} besides the parameters. Check its spelling, or remove it."
+                )
+
+    def add(self, given: Any) -> None:
+        """Take in {name: expression}, or texts such as "half = log(2)/k" with ; between."""
+        for name, text in _pairs(given):
+            if name in self._names or name in self.nodes:
+                role = "a parameter" if name in self._names else "another derived quantity"
+                raise InputError(f"derive names '{name}', which is {role}. Give the quantity a name of its own.")
+            self._known[name] = node = self.read(text)
+            self.nodes |= self.in_each_group(name, node)
+
+    def one(self, text: Any) -> dict[str, Node]:
+        """Return a single quantity under its own text."""
+        if not isinstance(text, str):
+            raise InputError(f'Give one expression of the parameters, as text such as "log(2)/k", not {text!r}.')
+        if len(found := self.in_each_group(text, self.read(text))) > 1:
+            member = next(name for node in found.values() for name in names_in([node]) if name.endswith("]"))
+            raise InputError(
+                f"`{text}` has a value in each group. Name one, as in {member}; or for them all, give it to derive= of "
+                "the fit."
+            )
+        return found
+
+    def read(self, text: str) -> Node:
+        """Return the graph of one expression."""
+        first, *others = parse_statements(_INDEXED.sub(lambda word: f"`{word[1]}`" if word[1] else word[0], text))
+        if others or first.form is not Form.EXPRESSION:
+            raise InputError(f"A derived quantity is one expression of the parameters, not `{text}`. {_HOW}")
+        known = [*self._names, *self._known]
+        for piece in first.right.walk():
+            if piece.kind is Kind.NAME and piece.text not in known and piece.written != "pi":
+                mend = suggestion(piece.text, known) or f" It may use {listing(known)}."
+                raise piece.error(f"Unknown name '{piece.text}' in a derived quantity.{mend}")
+        return lower(first.right, self._known)
+
+    def in_each_group(self, name: str, node: Node) -> dict[str, Node]:
+        if self._model is None:
+            return {name: node}
+        found = {}
+        for members in members_together(self._model, names_in([node])):
+            labels = ", ".join(dict.fromkeys(member[len(family) + 1 : -1] for family, member in members.items()))
+            own = substitute([node], {family: named(member) for family, member in members.items()})[0]
+            found[f"{name}[{labels}]" if members else name] = own
+        return found
+
+
+def _reached(statements: Sequence[Statement], lines: Mapping[str, Statement]) -> set[str]:
+    """Return the shorthands that the right sides need, and the left ones of observations."""
+    found, waiting = set[str](), list(statements)
+    while waiting:
+        line = waiting.pop()
+        for side in (line.right,) if line.form is Form.DEFINITION else (line.left, line.right):
+            fresh = {piece.text for piece in side.walk() if piece.kind is Kind.NAME} & lines.keys() - found
+            found |= fresh
+            waiting += [lines[name] for name in fresh]
+    return found
+
+
+def _pairs(given: Any) -> Iterator[tuple[str, str]]:
+    if isinstance(given, str):
+        for part in filter(None, map(str.strip, re.split(r"[;\n]", given))):
+            name, sign, text = part.partition("=")
+            yield (name.strip().strip("`"), text) if sign else (part, part)
+    elif isinstance(given, Mapping) and all(isinstance(word, str) for pair in given.items() for word in pair):
+        yield from given.items()
+    elif isinstance(given, list | tuple) and all(isinstance(part, str) for part in given):
+        for part in given:
+            yield from _pairs(part)
+    elif given is not None:
+        raise InputError(f"derive must map names to expressions of the parameters, as text, not {given!r}. {_HOW}")
