@@ -40,6 +40,8 @@ def good_calls(method: MethodName, column: str | None) -> None:
     rf.fit("y ~ a*x + b", "data.csv", constraints=["a >= b", lambda a: a - 1], constraint_tol=1e-9)
     rf.feasible("y ~ a*x + b", "data.csv", (0, 5), error=0.1, constraints="a >= b")
     rf.fit("y ~ x", "data.csv", noise="poisson")
+    rf.fit("y ~ a*x", "data.csv", derive={"b": "1/a"}, interval="profile", verify=True, ranges=True)
+    print(fit.derive("1/x", 0.9, "profile")["interval"], fit.conf_int(method="profile"))
     rf.fit("y ~ x", "data.csv", noise={"y": "combined"})
     rf.identify("y ~ a*b*x", constraints="a = 2*b")
     dosed = rf.fit(rf.ODE(lambda t, x, k: -k * x, [0], doses="x += AMT"), "data.csv", experiment="ID")

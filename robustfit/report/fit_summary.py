@@ -275,8 +275,8 @@ def _answer_sections(fit: Fit) -> list[Section]:
 
 def _ranges_claim(proof: FitProof) -> str:
     return (
-        f"Each range holds the value at every point within the bounds that costs at most {figure(proof.range_level, 7)}, the "
-        "threshold of the 95% profile intervals, whichever valley it lies in."
+        "Each range holds the value at every point within the bounds, in any valley, that costs no more than the "
+        f"threshold of the 95% profile intervals, {figure(proof.range_level, 7)}."
     )
 
 

@@ -175,7 +175,7 @@ class FitSearch(Minimisation):
         return inside if self.feasibility is None else inside & self.feasibility.satisfied(points, points)
 
     def as_graphs(self, names: Sequence[str]) -> list[Node]:
-        """Return each of the user's parameters as an exact graph of the search's coordinates, which have these names."""
+        """Return the user's parameters as exact graphs of the search's coordinates, which have these names."""
         return [named(name) for name in names]
 
     def around(self, box: Ends) -> Ends:

@@ -1,9 +1,9 @@
 """The range of each of some quantities over all the parameters whose cost is at most a level, in every basin.
 
 Points that are proved to be so acceptable give inner ranges, and a little beyond those lie the targets. A box is
-discarded once it is proved to hold no acceptable point at which a quantity is beyond its targets. For each such side, the
-quantity takes a parameter's place as a coordinate, as a constraint does. So the targets, together with the quantities'
-enclosures on whatever boxes remain, hold every value. An acceptable point beyond them moves them outward.
+discarded once it is proved to hold no acceptable point at which a quantity is beyond its targets. For each such side,
+the quantity takes a parameter's place as a coordinate, as a constraint does. So the targets, together with the
+quantities' enclosures on whatever boxes remain, hold every value. An acceptable point beyond them moves them outward.
 """
 
 from collections.abc import Callable, Sequence
