@@ -2,8 +2,8 @@
 
     python benchmarks/answers.py [REPEATS] [METHOD ...]
 
-Each design of 12 rows gets REPEATS (400) clean data sets for each method, `ls` and `mm` unless others are named. Fits start
-at the truth, which only saves time.
+Each design of 12 rows gets REPEATS (400) clean data sets for each method, `ls` and `mm` unless others are named.
+Fits start at the truth, which only saves time.
 """
 
 import sys

@@ -13,7 +13,7 @@ from robustfit.verified.forms import CurvedRows, affine_from
 _BY_ROW = ("value", "slack", "least", "most", "at_centre", "slopes")
 
 
-class Formed:
+class ExpressionForms:
     """Each has a tape of its own, or one that is undefined in a part of a box would cost the others their forms."""
 
     def __init__(self, nodes: Sequence[Node], names: Sequence[str]) -> None:

@@ -16,7 +16,7 @@ from intervals.search import BoxBatch, ConstraintSet, Curvature, Optimality, wid
 from robustfit.costs.bounds import Affine, CostBounds
 from robustfit.problem import Parameters
 from robustfit.verified.elimination import Elimination
-from robustfit.verified.expression_forms import Formed
+from robustfit.verified.expression_forms import ExpressionForms
 
 _MOST_CERTIFIED = 20
 
@@ -24,7 +24,7 @@ _MOST_CERTIFIED = 20
 class Feasibility(ConstraintSet):
     def __init__(self, constraints: Sequence[Constraint], names: Sequence[str], box: Ends, tolerance: float = 0.0):
         super().__init__(constraints, names, box, tolerance)
-        self.formed = Formed([one.node for one in constraints], names)
+        self.formed = ExpressionForms([one.node for one in constraints], names)
 
     @classmethod
     def of(cls, parameters: Parameters) -> Feasibility | None:

@@ -16,7 +16,7 @@ from intervals.expression import Node, Program, substitute
 from intervals.search import BoxBatch, Boxes, Incumbent, SearchOptions, SearchProblem, State, search, unexamined
 from robustfit.costs.bounds import Affine
 from robustfit.verified.elimination import Elimination
-from robustfit.verified.expression_forms import Formed, joined_forms, rows_at
+from robustfit.verified.expression_forms import ExpressionForms, joined_forms, rows_at
 from robustfit.verified.fit_search import FitSearch, work_for
 
 # As shares of an inner range: how far beyond it each target lies, and how much wider a range that is tight may be.
@@ -37,7 +37,13 @@ class _Beyond(SearchProblem):
     """Seeks an acceptable point beyond the targets, and gives way once it has one as its best."""
 
     def __init__(
-        self, fit: FitSearch, quantities: Formed, level: float, targets: Ends, boxes: Boxes, options: SearchOptions
+        self,
+        fit: FitSearch,
+        quantities: ExpressionForms,
+        level: float,
+        targets: Ends,
+        boxes: Boxes,
+        options: SearchOptions,
     ) -> None:
         work = max(work_for(fit.rows, len(fit.lo)), fit.least_work) * 3
         super().__init__(fit.lo, fit.hi, {"targets": _targets_test}, options, work)
@@ -120,7 +126,7 @@ class _Inner:
         self, fit: FitSearch, nodes: Sequence[Node], names: Sequence[str], level: float, start: Floats, errors: Floats
     ) -> None:
         self.fit, self.level, self.names, self.program = fit, level, names, Program(nodes)
-        self.formed, self.errors = Formed(nodes, names), np.nan_to_num(errors) + 1e-300
+        self.formed, self.errors = ExpressionForms(nodes, names), np.nan_to_num(errors) + 1e-300
         self.lo, self.hi = np.full(len(nodes), np.inf), np.full(len(nodes), -np.inf)
         self.whole = Ends(*(end[0] for end in self.formed.enclose(Ends(fit.user_box.lo[None], fit.user_box.hi[None]))))
         self.centres = self._values(start)
@@ -170,7 +176,7 @@ def enclose_ranges(
     called on the `seeds` first. The quantities' `errors` only say what is far.
     """
     inner, boxes = _Inner(fit, nodes, names, level, seeds[0], errors), unexamined(fit.lo, fit.hi)
-    quantities = Formed(substitute(nodes, dict(zip(names, fit.as_graphs(names), strict=True))), names)
+    quantities = ExpressionForms(substitute(nodes, dict(zip(names, fit.as_graphs(names), strict=True))), names)
     ending = None
     for _ in range(_MOST_ROUNDS):
         for seed in seeds:
