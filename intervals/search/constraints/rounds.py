@@ -63,7 +63,7 @@ class Narrowing:
         found.box.lo[batch.lower > targets.hi[0]] = np.nan
         batch.narrow(*found.box)
 
-    def relax_while_it_pays(self, batch: BoxBatch, targets: Ends) -> None:
+    def relax_while_it_pays(self, batch: BoxBatch, chosen: Ints, targets: Ends) -> None:
         """With no cost to bound, relaxing a box takes as long as shaving dozens, and on many systems gains less."""
         lo, hi = batch.lo.copy(), batch.hi.copy()
 
@@ -71,7 +71,7 @@ class Narrowing:
             lo[which], hi[which] = (end[which] for end in self._rounds(batch, which, targets, np.inf).box)
             return bool(shrinkage(batch.box, Ends(lo, hi))[which].mean() < _PAYS)
 
-        while_it_pays(batch, np.arange(len(batch)), self.relaxation.columns**2 / self._size, pays)
+        while_it_pays(batch, chosen, self.relaxation.columns**2 / self._size, pays)
         batch.narrow(lo, hi)
 
     def _rounds(self, batch: BoxBatch, which: Ints, targets: Ends, enough: float) -> RelaxedBoxes:

@@ -30,6 +30,7 @@ from intervals.search.problems.clusters import Clusters, connect, hulls, tidy_cl
 from intervals.search.problems.reporting import common_fields, named_clusters
 from intervals.search.tests.mean_value import centred, relative_slopes
 from intervals.search.tests.newton import newton_step
+from intervals.search.tests.sampling import shrinkage
 from intervals.search.tests.uniqueness import widened
 from intervals.typing import Bounds, SearchKeywords
 
@@ -38,8 +39,8 @@ if TYPE_CHECKING:
 
 # Boxes around 0 that may hold several zeros are split past the usual resolution, while no more than this many remain.
 _MOST_REFINED, _NARROWEST = 200, 1e-290
-# The interval operations after which the cheap tests give way: about as long as it takes to set up the dear ones.
-_CHEAP_WORK = 5e6
+# The interval operations after which the cheap tests give way: about a tenth of a second.
+_CHEAP_WORK = 1.5e7
 
 
 @finishes_compiling
@@ -234,9 +235,10 @@ def _shaving_test(problem: _Zeros, batch: BoxBatch) -> None:
 
 
 def _relaxation_test(problem: _Zeros, batch: BoxBatch) -> None:
-    """Bound each variable by linear programs."""
+    """Bound each variable by linear programs, in the boxes that Newton's step, which is far cheaper, leaves wide."""
     if problem.narrowing is not None:
-        problem.narrowing.relax_while_it_pays(batch, problem.targets)
+        done = batch.facts.get("converging", False) | problem.resolution.finest(batch.boxes)
+        problem.narrowing.relax_while_it_pays(batch, np.flatnonzero(~done), problem.targets)
 
 
 def _range_test(problem: _Zeros, batch: BoxBatch) -> None:
@@ -248,7 +250,10 @@ def _range_test(problem: _Zeros, batch: BoxBatch) -> None:
 def _newton_test(problem: _Zeros, batch: BoxBatch) -> None:
     """Narrow the boxes on which the outputs are Lipschitz. Too few equations have no regular square system."""
     if len(problem.function.outputs) >= problem.free.sum():
-        batch.narrow(*problem.newton(batch.box)[0])
+        narrowed = problem.newton(batch.box)[0]
+        if problem.narrowing is not None:
+            batch.facts["converging"] = shrinkage(batch.box, narrowed) < 0.7
+        batch.narrow(*narrowed)
 
 
 _TESTS = {
