@@ -10,6 +10,7 @@ _RESPELT = (
     (r"\bverify=True\b", "--verify"),
     (r"\boutliers='auto'", "--outliers auto"),
     (r"--constraint-tol=", "--constraint-tol "),
+    (r"\ball_minimizers=False\b", "--no-all-minimizers"),
     (r"\bSet xtol\b", "Set --xtol"),
     (r"\bbounds=\{[^{}]*\} or (?=--bounds)", ""),
     (r"\binputs=\['([^']*)'\] \(--inputs\)", r"--inputs \1"),

@@ -16,6 +16,8 @@ from intervals.search.tests.sampling import shrinkage, while_it_pays
 _GAIN, _ROUNDS = 0.8, 12
 # A step of the simplex method costs the square of the number of columns.
 _MOST_COLUMNS = 600
+# Compiled code cannot be interrupted, so it is given no more than about a fifth of a second of those at once.
+_STEPS_AT_ONCE = 5_000_000
 # About what relaxing one box takes for each node of the graph.
 _BYTES_A_NODE = 400
 # The share of its sides that a box may keep, on average, if a relaxation with no cost is to pay.
@@ -74,13 +76,14 @@ class Narrowing:
         while_it_pays(batch, chosen, self.relaxation.columns**2 / self._size, pays)
         batch.narrow(lo, hi)
 
-    def _rounds(self, batch: BoxBatch, which: Ints, targets: Ends, enough: float) -> RelaxedBoxes:
+    def _rounds(self, batch: BoxBatch, chosen: Ints, targets: Ends, enough: float) -> RelaxedBoxes:
         """Relax some boxes of a batch, each again while it shrinks. The others are returned as they are."""
         lo, hi, lower = batch.lo.copy(), batch.hi.copy(), batch.lower.copy()
         guess, blame = np.full(lo.shape, np.nan), np.zeros(lo.shape)
-        for turn in range(_ROUNDS):
-            if not len(which) or out_of_time() or self.relaxation.columns > _MOST_COLUMNS:
-                break
+        at_once = max(1, _STEPS_AT_ONCE // (self.relaxation.columns**2 * len(self._names)))
+        queue = [(0, chosen[start : start + at_once]) for start in range(0, len(chosen), at_once)]
+        while queue and not out_of_time() and self.relaxation.columns <= _MOST_COLUMNS:
+            turn, which = queue.pop()
             box = before = Ends(lo[which], hi[which])
             if turn:
                 box = self._propagator.narrow(box, targets)
@@ -92,4 +95,6 @@ class Narrowing:
             (lo[which], hi[which]), guess[which], blame[which] = found.box, found.points, found.blame
             lower[which] = np.fmax(lower[which], found.lower)
             which = which[(shrinkage(before, found.box) < _GAIN) & (lower[which] < enough)]
+            if len(which) and turn + 1 < _ROUNDS:
+                queue.append((turn + 1, which))
         return RelaxedBoxes(Ends(lo, hi), lower, guess, blame)

@@ -22,6 +22,8 @@ from intervals.search.constraints.simplex import (
 # An end of a side that some vertex comes this near, as a share of the side, is not worth a program of its own.
 _NEAR = 0.02
 _CONFLICTS = 4
+# The programs of one box take about columns² steps for each side. Beyond this many in all, sides are left out.
+_MOST_STEPS = 15_000_000
 
 
 class Tightened(NamedTuple):
@@ -48,7 +50,7 @@ def tighten(
     rows: SparseRows, weights: Floats, ranges: Ends, columns: int, cost: int, sides: int, enough: float
 ) -> Tightened:
     """Bound row `cost`, unless that is -1. Where it is below `enough`, narrow the first `sides` ranges in place."""
-    boxes, count = ranges.lo.shape
+    (boxes, count), sides = ranges.lo.shape, min(sides, _MOST_STEPS // columns**2)
     found = Tightened(np.full(boxes, -np.inf), np.zeros((boxes, columns)), np.zeros((boxes, count)))
     picked, multipliers = np.zeros(columns + 2, dtype=np.int64), np.zeros(columns + 2)
     scratch = _Scratch(

@@ -35,18 +35,25 @@ from intervals.search.tests.uniqueness import certify, widened
 # Points are sought in so many of the lowest boxes of a batch, and so many of those may cost a Newton step.
 _GUESSES, _WITNESSES = 8, 2
 _MOST_CERTIFIED = 200
+# Boxes are dear, so settled ones are refined only while they are this few, and fewer still in a large problem.
+_MOST_REFINED, _REFINING_WORK = 1000, 20_000_000
 
 
 class ConstrainedMinimum(Hansen):
     """The minimum of an expression under constraints."""
 
-    patience, most_refined = 5000, 1000
+    patience = 5000
 
     def __init__(self, posed: Posed, options: SearchOptions, constraint_tol: float) -> None:
         self.constraints = ConstraintSet(posed.constraints, posed.names, Ends(posed.lo, posed.hi), constraint_tol)
         self.system = Derived([*posed.outputs, *self.constraints.function.outputs], posed.names)
         self.narrowing = Narrowing(self.system.outputs, posed.names, self.constraints.box, minimises=True)
-        super().__init__(posed, options, _TESTS, 60 * self.system.size * len(posed.names))
+        work = 60 * self.system.size * len(posed.names)
+        super().__init__(posed, options, _TESTS, work)
+        self.first_look, self.most_refined = (
+            max(self.first_look, 32),
+            max(min(_MOST_REFINED, _REFINING_WORK // work), 1),
+        )
         self.limit_batches(self.narrowing.most_boxes(options.max_memory))
         self.stated_constraints, self.constraint_tol = tuple(each.text for each in posed.constraints), constraint_tol
         # Rounding errors in the constraints blur a minimiser more than those in a cost alone.
@@ -120,7 +127,8 @@ class ConstrainedMinimum(Hansen):
 
     def gives_way(self, state: State) -> bool:
         """Give up once the lower bound has reached a point that seems feasible, and still none is proved to be."""
-        if self.separates(state):
+        # Once the cost has fallen this far, boxes with no lower bound multiply long before one of them sticks.
+        if self.separates(state) or (state.best.value < -1e300 and state.history[-1].lower == -np.inf):
             return True
         if state.best.point is not None or state.examined < self.patience or self._unproved == np.inf:
             return False

@@ -75,9 +75,9 @@ def minimize(
 
 
 def _conclude(problem: Hansen, ending: Ending) -> Proof:
-    gave_up = ending.stop in (EarlyStop.STUCK, EarlyStop.GAVE_WAY)
     no_point = problem.stated_constraints and ending.state.best.point is None
-    if gave_up and (no_point or (problem.resolution.is_open and ending.state.history[-1].lower == -np.inf)):
+    no_floor = problem.resolution.is_open and ending.state.history[-1].lower == -np.inf
+    if ending.stop is EarlyStop.GAVE_WAY or (ending.stop is EarlyStop.STUCK and (no_point or no_floor)):
         # The verdict names the cause, which is seldom the pole that the loop suspects.
         ending = ending._replace(stop=EarlyStop.STUCK, warnings=ending.warnings[:-1])
     return conclude(problem, problem.function.names, ending)
@@ -108,9 +108,13 @@ def _remarks(problem: Hansen, proof: Proof) -> list[str]:
             "rescale it."
         )
     if problem.resolution.is_open and any(np.isinf([*each.box.values()]).any() for each in proof.minimizers):
-        remarks.append(
-            "A cluster reaches an open end, so the cost may approach its least value there without attaining it."
-            if proof.status is Status.PROVED
-            else "The cost could not be bounded toward an open end. Unless it falls there, give finite bounds."
-        )
+        if proof.status is Status.PROVED:
+            remark = (
+                "A cluster reaches an open end, so the cost may approach its least value there without attaining it."
+            )
+        elif proof.minimum[1] - proof.minimum[0] <= proof.tolerance:
+            remark = "The minimisers may go on toward an open end. Give finite bounds, or set all_minimizers=False."
+        else:
+            remark = "The cost could not be bounded toward an open end. Unless it falls there, give finite bounds."
+        remarks.append(remark)
     return remarks

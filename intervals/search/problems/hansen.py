@@ -92,7 +92,10 @@ class Hansen(Minimisation):
 
     def feasible_values(self, points: Floats, at_points: Jet) -> Floats:
         """Return upper bounds of the minimum. A point that may lie outside the domain bounds nothing."""
-        return np.where(at_points.regularity >= Regularity.DEFINED, at_points.value.hi[:, 0], np.inf)
+        inside = at_points.regularity >= Regularity.DEFINED
+        if self.resolution.is_open:
+            inside &= np.isfinite(points).all(axis=1)
+        return np.where(inside, at_points.value.hi[:, 0], np.inf)
 
     def identity(self) -> Sequence[Any]:
         ends = self.lo.tolist(), self.hi.tolist()

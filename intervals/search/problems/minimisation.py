@@ -154,6 +154,8 @@ def conclude(problem: Minimisation, names: Sequence[str], ending: Ending) -> Pro
         clusters = _clusters(problem, boxes, closed, ending)
         attains = problem.attaining(boxes, clusters, best, _within(least, tolerance))
         found = _reopened(problem, clusters.hulls)
+        if status is Status.PROVED and not clusters.unique.all():
+            remarks = _on_coarse_boxes(problem, boxes, best)
         point = None if best.point is None else midpoints(*problem.to_user(Ends(best.point[None], best.point[None])))
     return Proof(
         **common_fields(ending, remarks),
@@ -215,13 +217,19 @@ def _verdict(problem: Minimisation, boxes: Boxes, best: Incumbent, ending: Endin
             "The tolerance was not met even on boxes too narrow to split, because of rounding errors, a jump or the "
             "edge of the domain. Loosen rtol or atol."
         ]
-    if boxes.size >= problem.most_refined and (coarse := problem.coarse(boxes, best)).any():
-        width = "up to a thousandth of the search box " * bool(problem.narrow(boxes)[coarse].all())
-        return Status.PROVED, [
-            f"Very many boxes remain, as they do along a continuum of minimisers, so some were left {width}wide. "
-            "Set xtol for narrower ones."
-        ]
     return Status.PROVED, []
+
+
+def _on_coarse_boxes(problem: Minimisation, boxes: Boxes, best: Incumbent) -> list[str]:
+    if boxes.size < problem.most_refined or not (coarse := problem.coarse(boxes, best)).any():
+        return []
+    width = "up to a thousandth of the search box " * bool(problem.narrow(boxes)[coarse].all())
+    cause = (
+        "Very many boxes remain, as they do along a continuum of minimisers"
+        if boxes.size > 99
+        else "Each box takes long"
+    )
+    return [f"{cause}, so some were left {width}wide. Set xtol for narrower ones."]
 
 
 def _clusters(problem: Minimisation, boxes: Boxes, cover: Ends, ending: Ending) -> Clusters:

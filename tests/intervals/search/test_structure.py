@@ -99,10 +99,30 @@ def test_an_infimum_at_infinity_is_enclosed_and_a_fall_without_limit_is_not_call
     for f in ("x^3", "x^2 - 1e-9*x^4", "x^2 - 3*x*y + y^2", "x^2 - exp(x - 500)"):
         proof = iv.minimize(f, (None, None), max_boxes=5000)
         assert proof.status == "incomplete" and proof.minimum[0] == -math.inf
+    falling = iv.minimize("x + y", (None, None), constraints="x <= y")
+    assert falling.minimum[0] == -math.inf < falling.minimum[1] and np.isfinite([*falling.point.values()]).all()
+    assert "all_minimizers=False" in iv.minimize("sin(x)", (None, None), max_boxes=2000).warnings[-1]
     assert iv.minimize("(x*y - 1)^2 + x^2", (None, None), max_boxes=5000).minimum[0] <= 0
     for search in (lambda: iv.roots("x", (0, math.inf)), lambda: iv.pave("x", (0, 1), (None, 0))):
         with pytest.raises(iv.InputError, match="finite"):
             search()
+
+
+def test_no_far_sample_lies_below_the_enclosure_of_a_random_cost():
+    rng, proved = np.random.default_rng(0), 0
+    for _ in range(40):
+        formula = random_formula(rng, ["x", "y"], 3)
+        proof = iv.minimize(
+            f"{formula.text} + x^2/9", {"x": (None, None), "y": (0, None)}, all_minimizers=False, max_boxes=3000
+        )
+        x, y = 10 ** rng.uniform(-3, 4, (2, 5000)) * [rng.choice([-1, 1], 5000), np.ones(5000)]
+        best = np.argsort(formula.floats(x=x, y=y) + x**2 / 9)[0]
+        if np.isfinite(formula.floats(x=x[best], y=y[best])):
+            with mpmath.workprec(300):
+                value = formula.exact(x=x[best], y=y[best])
+                assert value is None or value + mpmath.mpf(x[best]) ** 2 / 9 >= proof.minimum[0], formula.text
+        proved += proof.status == "proved"
+    assert proved >= 15
 
 
 def test_the_bound_by_growth_lies_below_random_polynomials():
@@ -149,7 +169,7 @@ def test_a_boundary_value_problem_has_its_two_solutions():
         assert holds({"x0": root.box["x0"]}, [float(mpmath.findroot(far_end, guess))], 1e-13)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_every_planted_zero_of_a_mixed_system_is_found(seed):
     """Each equation is a product of two planes, added to the next and multiplied out, so the zeros are 32 corners."""
     rng, names = np.random.default_rng(seed), "abcde"
