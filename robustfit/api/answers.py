@@ -26,7 +26,7 @@ from robustfit.models.grouped import MOST_DENSE
 if TYPE_CHECKING:
     from robustfit.api.fit_result import Fit
 
-_POINTS_PER_SIDE = 2
+_POINTS_PER_SIDE, _PRECISION, _ROBUST_PRECISION = 2, 1e-8, 2e-5
 # A symmetric interval misleads if, by the profile, one end is less than this share as many errors away as the other.
 _MISLEADING = 0.65
 # Without being asked, the ends are checked only in fits of up to so many parameters, and values times parameters.
@@ -95,6 +95,7 @@ class Answers:
             errors,
             cost if isinstance(cost, LossSum) else None,
             _POINTS_PER_SIDE,
+            _ROBUST_PRECISION if isinstance(cost, LossSum) else _PRECISION,
         )
 
     def _is_symmetric(self, row: Coefficient, subject: Node | str) -> bool:

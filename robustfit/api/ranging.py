@@ -12,7 +12,7 @@ from robustfit.verified.proving import Prover
 from robustfit.verified.ranges import enclose_ranges
 
 # Suggested points stay this far under the threshold, so that enclosures can confirm them.
-_WITHIN = 0.998
+_WITHIN, _PRECISION = 0.998, 5e-4
 _MOST_SEEDS = 12
 
 
@@ -33,7 +33,10 @@ def with_ranges(fit: Fit, prover: Prover) -> Fit:
                 box.mean(axis=1) for box in others if ((valley.params < box[:, 0]) | (valley.params > box[:, 1])).any()
             ]
             seeds = np.array([valley.params, *others[:_MOST_SEEDS]])
-            explore = partial(fit._answers.inner_points, valley=replace(valley, threshold=_WITHIN * valley.threshold))
+            explore = partial(
+                fit._answers.inner_points,
+                valley=replace(valley, threshold=_WITHIN * valley.threshold, precision=_PRECISION),
+            )
             lo, hi, tight = enclose_ranges(search, nodes, parameters.free, level, seeds, errors, explore, options)
     loose = tuple(name for name, is_tight in zip(quantities, tight, strict=True) if not is_tight)
     remark = f"The ranges of {listing(loose)} are valid, but were not proved to be within 1% of the narrowest. " + (

@@ -6,7 +6,7 @@ refits form one batch.
 
 import contextlib
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,6 @@ from robustfit.solvers.solution import Settings
 
 _POINTS_PER_SIDE = 8
 _MOST_STEPS = 120
-_MOST_REFINEMENTS = 70
 # A side is open when the fit is still acceptable this many times the parameter's own size away.
 _FAR = 1e6
 # On the way to 0, a fit would in the end fail only because its other parameters overflow.
@@ -30,8 +29,6 @@ _VANISHED = 1e-30
 _CELLS_AT_ONCE = 8_000_000
 _REFIT = Settings(max_iterations=60, tolerance=1e-7)
 _STEP, _MOST_REWEIGHTINGS = Settings(max_iterations=1), 60
-# In squared errors: reweighting ends once a step gains less.
-_SETTLED = 1e-5
 
 
 class Point(NamedTuple):
@@ -54,6 +51,8 @@ class Valley:
     cost: LossSum | None = None
     """None for least squares."""
     points_per_side: int = _POINTS_PER_SIDE
+    precision: float = 1e-10
+    """The share of the distance to an end within which that is to be found."""
 
 
 class _Side(NamedTuple):
@@ -77,7 +76,7 @@ def profile_all(valley: Valley, places: Sequence[int] | None = None) -> tuple[li
 
 def farthest_points(valley: Valley, places: Sequence[int]) -> list[Floats]:
     """Return for each side of some parameters the last acceptable point."""
-    limit = valley.threshold * (1 + 1e-4)
+    limit = valley.threshold * (1 + 3 * valley.precision)
     return [
         max((point for point in side.points if point.excess <= limit), key=lambda point: sign * point.params[j]).params
         for (j, sign), side in _sides(valley, places).items()
@@ -143,6 +142,7 @@ def _refit(valley: Valley, requests: list[tuple[int, Floats]]) -> list[Point]:
     held = np.eye(problem.p, dtype=bool)[[j for j, starts in requests for _ in starts]]
     lower, upper = np.where(held, starts, problem.parameters.lower), np.where(held, starts, problem.parameters.upper)
     params, rss, weights = np.empty_like(starts), np.empty(len(starts)), None
+    settings = replace(_REFIT, least_gain=valley.precision / 100 * valley.variance / max(valley.least, valley.variance))
     if valley.cost is not None:
         # Each refit begins with the weights of the minimum, so that it follows the same rows.
         weights = valley.cost.weights(problem.residuals(valley.params[None])[0], valley.cost.held_scale)
@@ -151,7 +151,7 @@ def _refit(valley: Valley, requests: list[tuple[int, Floats]]) -> list[Point]:
         bounds = lower[part], upper[part]
         # Solving for the linear parameters first keeps a start on the floor of a curved valley.
         settled = project(Batch.of(problem, weights, bounds=bounds), starts[part], Settings(max_iterations=0)).params
-        solution = least_squares(problem, settled, _REFIT, weights=weights, bounds=bounds)
+        solution = least_squares(problem, settled, settings, weights=weights, bounds=bounds)
         params[part], rss[part] = solution.params, solution.rss
         if valley.cost is not None:
             params[part], rss[part] = _reweighted(valley, valley.cost, solution.params, *bounds)
@@ -166,7 +166,7 @@ def _reweighted(valley: Valley, cost: LossSum, points: Floats, lower: Floats, up
     for turn in range(_MOST_REWEIGHTINGS):
         residuals = np.nan_to_num(problem.residuals(points[going]), nan=np.inf, posinf=np.inf, neginf=-np.inf)
         lowered = np.where(np.isfinite(residuals).any(axis=1), cost.objective(residuals), np.inf)
-        gaining = values[going] - lowered > _SETTLED * valley.variance
+        gaining = values[going] - lowered > valley.precision / 2 * valley.variance
         values[going] = lowered
         if not len(going := going[gaining]) or turn == _MOST_REWEIGHTINGS - 1:
             break
@@ -221,9 +221,9 @@ def _crossing(valley: Valley, j: int, points: list[Point], outside: Point) -> _W
 
     inside, first_outside, last_side = points[-1], outside, 0
     low, high = height(inside), height(outside)
-    for _ in range(_MOST_REFINEMENTS):
+    for _ in range(4 - int(2 * np.log2(valley.precision))):
         nearer = min(inside, outside, key=lambda point: abs(height(point)))
-        if abs(height(nearer)) < (1e-10 if valley.cost is None else 2 * _SETTLED):
+        if abs(height(nearer)) < valley.precision:
             return _Side(float(nearer.params[j]), False, [*points, nearer, first_outside])
         share = low / (low - high) if high < 3 else 0.5
         value = inside.params[j] + share * (outside.params[j] - inside.params[j])
