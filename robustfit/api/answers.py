@@ -90,7 +90,7 @@ class Answers:
             problem,
             params,
             fit.objective,
-            cost_of_one_error(problem, fit._estimate, self.uncertainty),
+            cost_of_one_error(problem, fit._estimate, self.uncertainty, self.uncertainty.quantile(level)),
             self.uncertainty.quantile(level) ** 2,
             errors,
             cost if isinstance(cost, LossSum) else None,
