@@ -10,7 +10,7 @@ Let g be the constraints and bounds that may bind in the box, with Jacobian J.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from intervals._support import Bools, Ends, Floats, Ints
 from intervals.arithmetic.interval import Interval
 from intervals.arithmetic.operations import Regularity
 from intervals.expression.derivatives import gradient, hessian
+from intervals.expression.expansion import Monomials
 from intervals.expression.graph import ZERO, Node, named
 from intervals.expression.tape import Tape
 from intervals.search.constraints.constraint_set import ConstraintSet, pivots
@@ -76,7 +77,7 @@ class Optimality:
         least[np.concatenate([jet.value.lo[0], lo]) > least] = -np.inf
         most[np.concatenate([jet.value.hi[0], hi]) < most] = np.inf
         rows = np.flatnonzero((least > -np.inf) | (most < np.inf))
-        return _ActiveSet(tuple(nodes[row] for row in rows), Ends(least[rows], most[rows]))
+        return _without_repeats([nodes[row] for row in rows], Ends(least[rows], most[rows]))
 
     def _conditions(self, binding: _ActiveSet, box: Ends) -> tuple[bool, Interval, Interval]:
         """Enclose the gradient (∇f + Jᵀλ, g) and the Hessian of the Lagrangian, over a box of the variables and λ."""
@@ -115,6 +116,30 @@ class Optimality:
             return None
         # On a face, the zero is exactly on the bound, which is one of the equations.
         return Ends(np.maximum(zero.lo, box.lo), np.minimum(zero.hi, box.hi))
+
+
+def _without_repeats(nodes: list[Node], targets: Ends) -> _ActiveSet:
+    """Merge rows that are exact multiples of each other, as a constraint and a bound often are, for they are dependent.
+
+    Where all are defined, the rows that are left hold at the same points. Two that face each other are an equation.
+    """
+    (least, most), kept = targets, []
+    ends = np.where(most < np.inf, most, least)
+    terms = Monomials([node - float(end) for node, end in zip(nodes, ends, strict=True)]).terms
+    first: dict[frozenset[Any], int] = {}
+    for row, own in enumerate(terms):
+        if not own or -np.inf < least[row] < most[row] < np.inf:
+            kept.append(row)
+            continue
+        lead = min(own)
+        other = first.setdefault(frozenset((key, value / own[lead]) for key, value in own.items()), row)
+        if other == row:
+            kept.append(row)
+            continue
+        same_side = (most[row] < np.inf) == (most[other] < np.inf)
+        if least[row] == most[row] or same_side != (own[lead] * terms[other][lead] > 0):
+            least[other] = most[other] = ends[other]
+    return _ActiveSet(tuple(nodes[row] for row in kept), Ends(least[kept], most[kept]))
 
 
 def _newton(box: Ends, centre: Floats, values: Interval, slopes: Interval) -> Ends | None:
