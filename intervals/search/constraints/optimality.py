@@ -38,7 +38,8 @@ class Optimality:
     """The optimality conditions of a cost under constraints. One that is no graph is given by its derivatives."""
 
     def __init__(self, cost: Node | Callable[[Floats, Floats], Curvature], constraints: ConstraintSet) -> None:
-        self._cost, self._curvature = (cost, None) if isinstance(cost, Node) else (ZERO, cost)
+        self._cost = cost if isinstance(cost, Node) else ZERO
+        self._curvature = None if isinstance(cost, Node) else cost
         self._constraints = constraints
         self._tapes: dict[tuple[Node, ...], Tape] = {}
 
@@ -85,9 +86,9 @@ class Optimality:
             weights = [f"`multiplier {i}" for i in range(len(binding.nodes))]
             names = [*self._constraints.names, *weights]
             total = sum((named(name) * node for name, node in zip(weights, binding.nodes, strict=True)), self._cost)
-            first = gradient(total, names)
-            second = [node for row in hessian(first, names) for node in row]
-            self._tapes[binding.nodes] = Tape([total, *first, *second], names, graded=1)
+            rates = gradient(total, names)
+            entries = [node for row in hessian(rates, names) for node in row]
+            self._tapes[binding.nodes] = Tape([total, *rates, *entries], names, graded=1)
         found, size = self._tapes[binding.nodes].enclose(box.lo[None], box.hi[None]), len(box.lo)
         ends = Interval.from_ends(found.lo[0, 1:, 0], found.hi[0, 1:, 0])
         smooth = found.regularity[0, 0] == Regularity.SMOOTH and np.isfinite(found.hi - found.lo).all()
