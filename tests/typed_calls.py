@@ -41,6 +41,8 @@ def good_calls(method: MethodName, column: str | None) -> None:
     rf.feasible("y ~ a*x + b", "data.csv", (0, 5), error=0.1, constraints="a >= b")
     rf.fit("y ~ x", "data.csv", noise="poisson")
     rf.fit("y ~ a*x", "data.csv", derive={"b": "1/a"}, interval="profile", verify=True, ranges=True)
+    fit.report("fit.html", xscale="log")
+    print(fit.to_frame().loc["x"], fit.rows_frame().head())
     print(fit.derive("1/x", 0.9, "profile")["interval"], fit.conf_int(method="profile"))
     rf.fit("y ~ x", "data.csv", noise={"y": "combined"})
     rf.identify("y ~ a*b*x", constraints="a = 2*b")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from intervals._support.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from intervals.present.axes import place_labels, scales, set_scale
     from intervals.present.document import Document, Listing, Section
     from intervals.present.figures import DARK, LIGHT, MEDIUM, PALE, STRONG, Panel, check_picture_path, label, legend
     from intervals.present.page import as_html

@@ -19,7 +19,7 @@ DARK, STRONG, MEDIUM, LIGHT, PALE = "#12365e", "#b8450a", "#7c8791", "#a9bbcf", 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "webp", "eps", "tif", "tiff")
 _PANEL_INCHES = (5.4, 4.0)
 _DOTS_PER_INCH = 120
-_LONGEST_LABEL = 60
+_LONGEST_LABEL, _LEGEND_LETTERS = 60, 84
 
 PathLike = str | os.PathLike[str]
 
@@ -48,13 +48,16 @@ def draw_panels(
         figure = ax.figure
         _draw(chosen[0], ax)
     if path is not None:
-        content = picture_bytes(figure, _format_of(path))
-        try:
-            with whole_file(path) as stream:
-                stream.write(content)
-        except OSError as error:
-            raise write_error(path, error) from error
+        save_bytes(path, picture_bytes(figure, _format_of(path)))
     return figure
+
+
+def save_bytes(path: PathLike, content: bytes) -> None:
+    try:
+        with whole_file(path) as stream:
+            stream.write(content)
+    except OSError as error:
+        raise write_error(path, error) from error
 
 
 def compose(panels: Sequence[Panel], interactive: bool = False) -> Any:
@@ -103,7 +106,11 @@ def legend(ax: Any, below: bool = False) -> None:
     if not ax.get_legend_handles_labels()[0]:
         return
     if below:
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=4, columnspacing=1, fontsize=8, frameon=False)
+        longest = max(map(len, ax.get_legend_handles_labels()[1]))
+        columns = max(1, min(4, _LEGEND_LETTERS // (longest + 6)))
+        ax.legend(
+            loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=columns, columnspacing=1, fontsize=8, frameon=False
+        )
     else:
         ax.legend(loc="best", fontsize=8, framealpha=0.85)
 

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, ClassVar, Protocol
 
+from intervals._support import check_writable
 from intervals.present.document import Document
-from intervals.present.figures import Panel, PathLike, draw_panels
+from intervals.present.figures import Panel, PathLike, draw_panels, save_bytes
 from intervals.present.terminal import as_text
 
 
@@ -35,3 +36,16 @@ def summary(result: Presentable) -> str:
 
 def plot(result: Presentable, path: PathLike | None, kind: str | Sequence[str] | None, ax: Any) -> Any:
     return draw_panels(panels(result), path, kind, ax)
+
+
+def report(result: Presentable, path: PathLike) -> None:
+    from importlib.metadata import PackageNotFoundError, version
+
+    from intervals.present.page import as_html
+
+    check_writable(path)
+    try:
+        release = version("robustfit")
+    except PackageNotFoundError:
+        release = "(not installed)"
+    save_bytes(path, as_html(describe(result), panels(result), "", release).encode())

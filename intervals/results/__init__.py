@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from intervals._support.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from intervals.results.result import Result, Status
+    from intervals.results.result import Frame, Result, Status
     from intervals.results.searches import (
         Box,
         Cluster,
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         Roots,
         SearchResult,
         SetResult,
+        clusters_frame,
         named_box,
     )
     from intervals.results.trajectories import EnclosureMethod, Trajectories

@@ -1,11 +1,13 @@
 """What searches return."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from intervals._support import FORMAT, Ends, Floats, FrozenDict, jsonable, with_help_of
-from intervals.results.result import Result, Status
+from intervals.results.result import Frame, Result, Status
 
 if TYPE_CHECKING:
     from intervals.arithmetic.interval import Interval
@@ -46,6 +48,22 @@ class Cluster:
     def to_dict(self) -> dict[str, Any]:
         """Return the cluster as JSON has it."""
         return {"box": jsonable(self.box), "unique": self.unique, "attains": self.attains}
+
+
+def boxes_frame(names: Iterable[str], boxes: Sequence[Box]) -> Frame:
+    """Return a row for each box, numbered from 1 as in a summary, with both ends of each variable."""
+    columns = {
+        f"{name}_{side}": np.array([box[name][end] for box in boxes], dtype=float)
+        for name in names
+        for end, side in enumerate(("lower", "upper"))
+    }
+    return ("cluster", range(1, len(boxes) + 1)), columns
+
+
+def clusters_frame(names: Iterable[str], clusters: Sequence[Cluster]) -> Frame:
+    index, columns = boxes_frame(names, [cluster.box for cluster in clusters])
+    marks = {mark: np.array([getattr(one, mark) for one in clusters], dtype=bool) for mark in ("unique", "attains")}
+    return index, columns | marks
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -115,6 +133,9 @@ class Proof(SearchResult):
             certificate=self.certificate,
         )
 
+    def _frame(self) -> Frame:
+        return clusters_frame(self.search_box, self.minimizers)
+
 
 @with_help_of(SearchResult)
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -133,6 +154,9 @@ class Roots(SearchResult):
         """Return the result as strict JSON has it."""
         return self._document(roots=[root.to_dict() for root in self.roots])
 
+    def _frame(self) -> Frame:
+        return clusters_frame(self.search_box, self.roots)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SetResult(SearchResult):
@@ -147,6 +171,9 @@ class SetResult(SearchResult):
     outer_volume: float
     inner: "Interval" = field(repr=False)
     boundary: "Interval" = field(repr=False)
+
+    def _frame(self) -> Frame:
+        return boxes_frame(self.search_box, self.clusters)
 
 
 @with_help_of(SetResult, SearchResult)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from intervals._support import FORMAT, Floats, InputError, jsonable, suggestion
-from intervals.results.result import Result, Status
+from intervals.results.result import Frame, Result, Status
 
 if TYPE_CHECKING:
     from intervals.arithmetic.interval import Interval
@@ -79,6 +79,15 @@ class Trajectories(Result):
     def __getitem__(self, name: str) -> "Interval":
         """Return the state, or else the output, of that name."""
         return {**self.outputs, **self.states}[name]
+
+    def _frame(self) -> Frame:
+        tubes = {**self.states, **self.outputs}
+        ends = {
+            f"{name}_{side}": end
+            for name, tube in tubes.items()
+            for side, end in (("lower", tube.lo), ("upper", tube.hi))
+        }
+        return ("t", self.times), ends
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON has it."""

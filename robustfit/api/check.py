@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from intervals._support import FORMAT, FrozenDict, InputError, jsonable, listing
-from intervals.results import Box, Cluster, Result
+from intervals.results import Box, Cluster, Frame, Result, clusters_frame
 from robustfit.checker.reading import UnreadableError
 from robustfit.checker.replay import replay
 from robustfit.tables import Column, Table, load_table
@@ -58,6 +58,10 @@ class Check(Result):
 
     def __bool__(self) -> bool:
         return self.valid
+
+    def _frame(self) -> Frame:
+        index, columns = clusters_frame(self.search_box or (), self.minimizers)
+        return index, {name: column for name, column in columns.items() if name not in ("unique", "attains")}
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON, in which rows are numbered from 1."""

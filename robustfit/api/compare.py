@@ -1,13 +1,13 @@
 """`rf.compare`: which of several models the same data support."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from intervals._support import FORMAT, InputError, jsonable
-from intervals.results import Result
+from intervals.results import Frame, Result
 from robustfit.api.fit_result import Fit
 from robustfit.costs import Method
 from robustfit.estimators.methods import estimate
@@ -56,6 +56,10 @@ class Comparison(Result):
     scale: float | None = None
 
     _view = "robustfit.report.comparison"
+
+    def _frame(self) -> Frame:
+        columns = {part.name: [getattr(fit, part.name) for fit in self.fits] for part in fields(ComparedFit)}
+        return ("fit", range(len(self.fits))), columns
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON has it."""

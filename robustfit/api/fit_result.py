@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, overload
 
 import numpy as np
@@ -21,7 +22,7 @@ from intervals._support import (
     read_only,
     time_limit,
 )
-from intervals.results import Result
+from intervals.results import Frame, Result
 from robustfit.api.answers import Answers
 from robustfit.api.options import IntervalMethod, choice, share
 from robustfit.api.prediction import Band, predict
@@ -45,6 +46,8 @@ from robustfit.tables import Table
 from robustfit.typing import IntervalName, PerRow
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from robustfit.verified.findings import FitProof
 
 # With more parameters by group than this, `statistics` holds no correlations. `cov` makes its matrix when asked.
@@ -496,6 +499,22 @@ class Fit(Result):
     def notes(self) -> tuple[str, ...]:
         """What was detected while the data were read."""
         return (*self.table.notes_on(self._task.problem.model.sources), *self._task.unobserved.notes)
+
+    def _frame(self) -> Frame:
+        rows, ranges = (*self.coefficients(), *self._derived), self.proof and self.proof.ranges
+        kinds = ["fixed" if name in self.fixed else "parameter" for name in self.params]
+        columns: dict[str, Any] = {"kind": kinds + ["derived"] * len(self._derived)}
+        columns |= {"value": [row.value for row in rows], "stderr": [row.stderr for row in rows]}
+        for end, side in enumerate(("lower", "upper")):
+            columns[side] = [row.interval[end] for row in rows]
+        columns["p_value"] = np.array([row.p_value for row in rows], dtype=float)
+        for end, side in enumerate(("range_lower", "range_upper") if ranges else ()):
+            columns[side] = [ranges[row.name][end] for row in rows] if ranges else []
+        return ("name", [row.name for row in rows]), columns
+
+    def rows_frame(self) -> pd.DataFrame:
+        """Return each row of the data with its fitted value, residual, weight and verdict, as `--out` writes them."""
+        return import_module("robustfit.report.rows").rows_frame(self.table, [self])
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON, in which rows are numbered from 1."""

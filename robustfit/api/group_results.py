@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from importlib import import_module
 from itertools import filterfalse, islice
 from typing import TYPE_CHECKING, Any
 
@@ -143,6 +144,10 @@ class GroupedFits(Mapping[Label, GroupFit], Result):
 
         frame = pd.DataFrame(self.records())
         return frame.set_index(frame.columns[0]).rename_axis(self.by)
+
+    def rows_frame(self) -> pd.DataFrame:
+        """Return each row of the data with what its group's fit says of it, as `--out` writes them."""
+        return import_module("robustfit.report.rows").rows_frame(self.table, self.values())
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON: under `groups` each fit in full, and under `failures` each reason."""

@@ -41,6 +41,10 @@ class OutputFlags:
     json: Annotated[bool, Flag("Print strict JSON in place of the summary.")] = False
     plot: Annotated[str | None, Flag("Save the plots as .png, .svg or .pdf.", "FILE")] = None
     kind: Annotated[list[str] | None, Flag("With --plot: only these plots, such as fit,residuals.", "NAME,...")] = None
+    xscale: Annotated[
+        str | None, Flag("A fit's predictor: linear or log. By default, log if it spans decades.", "SCALE")
+    ] = None
+    yscale: Annotated[str | None, Flag("A fit's response: linear (the default) or log.", "SCALE")] = None
     report: Annotated[str | None, Flag("Save a self-contained HTML report.", "FILE")] = None
     quiet: Annotated[bool, Flag("Print no progress, and no notes on how the file was read.")] = False
 
@@ -74,6 +78,11 @@ class Delivery:
                 raise InputError(f"--{name} needs a file's name, since the result itself goes to standard output.")
             if path is not None:
                 check_writable(path)
+        for name, scale in (("--xscale", flags.xscale), ("--yscale", flags.yscale)):
+            if scale not in (None, "linear", "log"):
+                raise InputError(f"{name} must be linear or log, not '{scale}'.")
+            if scale is not None and flags.plot is None and flags.report is None:
+                raise InputError(f"{name} sets an axis of the plots. Add --plot FILE or --report FILE.")
         if flags.plot is not None:
             from intervals.present import check_picture_path
 
@@ -102,13 +111,15 @@ class Delivery:
             from robustfit.report.rows import as_csv
 
             _save(path, as_csv(tables[name](), "\t" if path.lower().endswith(".tsv") else ","))
+        xscale, yscale = self._flags.xscale, self._flags.yscale
         if self._flags.plot is not None:
-            result.plot(self._flags.plot, kind=items(self._flags.kind))
+            result.plot(self._flags.plot, kind=items(self._flags.kind), xscale=xscale, yscale=yscale)
         if self._flags.report is not None:
-            from intervals.present import as_html
+            from intervals.present import as_html, scales
 
             command = shlex.join(["robustfit", *sys.argv[1:]])
-            _save(self._flags.report, [as_html(document, result.panels(), command, __version__).encode()])
+            with scales(xscale, yscale):
+                _save(self._flags.report, [as_html(document, result.panels(), command, __version__).encode()])
         sys.exit(ExitStatus.DONE if complete else ExitStatus.STOPPED_SHORT)
 
     def _remark(self, document: "Document") -> None:

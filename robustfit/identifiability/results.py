@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from intervals._support import FORMAT, Floats, jsonable
-from intervals.results import Box, Result, Status
+from intervals.results import Box, Frame, Result, Status
 from robustfit.inference.profile_results import Profile as Profile
 from robustfit.inference.profile_results import Verdict as Verdict
 
@@ -253,6 +253,16 @@ class Identification(Result):
         """All that a user should know before relying on the result."""
         parts = (self.structure, self.twins, self.practical)
         return tuple(dict.fromkeys([*self.notes, *(text for part in parts if part for text in part.warnings)]))
+
+    def _frame(self) -> Frame:
+        names = list(self.structural) or list(self.structure.undecided)
+        columns: dict[str, Any] = {"structural": [str(self.structural.get(name, "undecided")) for name in names]}
+        if self.practical is not None:
+            profiles = [self.practical.profiles[name] for name in names]
+            columns["practical"] = [str(one.verdict or "undecided") for one in profiles]
+            columns["value"] = [one.estimate for one in profiles]
+            columns |= {side: [one.interval[end] for one in profiles] for end, side in enumerate(("lower", "upper"))}
+        return ("name", names), columns
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON values."""

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from intervals._support import Bools, Floats
-from intervals.present import DARK, MEDIUM, PALE, Panel, label
+from intervals.present import DARK, MEDIUM, PALE, Panel, label, set_scale
 from robustfit.api.fit_result import Fit
 from robustfit.api.prediction import Band
 from robustfit.report.grids import curve_grid, show_whole
 from robustfit.report.overlays import overlays
-from robustfit.report.points import draw_rows, finish, with_unit
+from robustfit.report.points import draw_errors, draw_rows, finish, scale_predictor, with_unit
 
 _GRID = 300
 _CURVES_SHOWN = 6
@@ -38,13 +38,18 @@ def panels(fit: Fit) -> list[Panel]:
 
 def data_panels(fit: Fit, title: str = "") -> list[Panel]:
     """Draw the curve against a lone numeric predictor, for each output or category; or else observed against fitted."""
-    if (fit.per or fit.experiment) and (overlaid := overlays(fit, title)):
+    if (fit.per or fit.experiment or len(next(iter(fit.levels.values()), ())) > _CURVES_SHOWN) and (
+        overlaid := overlays(fit, title)
+    ):
         return overlaid
     numeric = [name for name in fit.predictors if name not in fit.levels]
     parts = _parts(fit) if len(numeric) == 1 and not fit.per else []
     if not parts:
         return [Panel("fit", "Observed against fitted values.", partial(_draw_agreement, fit, title))]
     caption = "The data, and the fitted curve with its 95% confidence band."
+    caption += " The bars reach one sigma to either side." * (fit._task.problem.noise.sigma is not None)
+    if fit.outputs is not None and (count := len(set(fit.outputs.tolist()))) > len(parts):
+        title = f"{title} {len(parts)} of {count} outputs:"
     return [
         Panel("fit", caption, partial(_draw_curve, fit, numeric[0], chosen, output, " ".join([title, name]).strip()))
         for name, chosen, output in parts
@@ -67,24 +72,29 @@ def _parts(fit: Fit) -> list[tuple[str, Bools, str | None]]:
 
 def _draw_curve(fit: Fit, name: str, chosen: Bools, output: str | None, title: str, ax: Any) -> None:
     x = fit.columns[name][chosen]
-    grid, band = _curve(fit, name, chosen, output)
+    is_log = scale_predictor(ax, name, x)
+    set_scale(ax, "y", fit.response[chosen])
+    grid, band = _curve(fit, name, chosen, output, is_log)
     if np.isfinite(band.lower).any():
         ax.fill_between(grid, band.lower, band.upper, color=PALE, linewidth=0, label="95% band")
     ax.plot(grid, band.fitted, color=DARK, linewidth=1.8, label=f"{fit.method} fit", zorder=3)
     if fit.method != "ls":
-        plain_grid, plain = _curve(fit.least_squares, name, chosen, output)
+        plain_grid, plain = _curve(fit.least_squares, name, chosen, output, is_log)
         ax.plot(plain_grid, plain.fitted, color="black", linestyle="--", linewidth=1, label="least squares", zorder=3)
     # The peaks between doses are seldom observed.
     heights = band.fitted if len(fit._breaks(np.flatnonzero(chosen))) else fit.fitted[chosen & ~fit.flagged]
-    draw_rows(ax, x, fit.response[chosen], fit.flagged[chosen], fit.rows[chosen], heights)
+    sigma, kept = fit._task.problem.noise.sigma, chosen & ~fit.flagged
+    bars = draw_errors(ax, x, fit.response[chosen], None if sigma is None else sigma[chosen], DARK)
+    heights = np.append(heights, bars[np.tile(kept[chosen], 2)] if len(bars) else ())
+    draw_rows(ax, x, fit.response[chosen], fit.flagged[chosen], fit.rows[chosen], heights, bands=band)
     show_whole(ax, grid[0], x)
     axes = {"xlabel": with_unit(fit.table, name), "ylabel": with_unit(fit.table, output or fit.response_name)}
     finish(ax, len(x), title=label(title or "Data and fit"), **axes)
 
 
-def _curve(fit: Fit, name: str, chosen: Bools, output: str | None) -> tuple[Floats, Band]:
+def _curve(fit: Fit, name: str, chosen: Bools, output: str | None, is_log: bool) -> tuple[Floats, Band]:
     x = fit.columns[name][chosen]
-    grid = curve_grid(fit, name, np.flatnonzero(chosen), _GRID)
+    grid = curve_grid(fit, name, np.flatnonzero(chosen), _GRID, is_log)
     held = {other: levels[int(fit.columns[other][chosen][0])] for other, levels in fit.levels.items()}
     # A user's function may work only at the rows that it was written for, and may fail elsewhere in any way.
     with contextlib.suppress(Exception):
@@ -119,6 +129,7 @@ def _draw_residuals(fit: Fit, ax: Any) -> None:
     ax.axhline(0, color=MEDIUM, linewidth=0.8)
     if len(fit.predictors) == 1 and not fit.levels:
         name = fit.predictors[0]
+        scale_predictor(ax, name, fit.columns[name])
         _draw_scaled(fit, ax, fit.columns[name], title="Residuals", xlabel=with_unit(fit.table, name))
     else:
         _draw_scaled(fit, ax, fit.fitted, title="Residuals", xlabel="fitted")

@@ -28,6 +28,7 @@ from robustfit.api.fit_result import Fit
 from robustfit.estimators.results import FitStatus
 from robustfit.inference.coefficients import Coefficient
 from robustfit.report.constraints import subject_to
+from robustfit.report.equations import written_out
 from robustfit.report.fit_plots import panels as panels
 from robustfit.report.outlying import as_proved, outlier_verdicts, rows_named
 
@@ -83,6 +84,7 @@ _GROUPS_TABULATED = 24
 
 def describe(fit: Fit) -> Document:
     sections = [
+        *written_out(fit),
         *_parameter_sections(fit),
         *_answer_sections(fit),
         Section(f"Outliers (|residual| / scale above {fit.cutoff:.3g}), worst first", _outliers(fit)),

@@ -9,8 +9,10 @@ import numpy as np
 from intervals.present import DARK, Document, Listing, Panel, Section, counted, figure, label, listed
 from robustfit.api.group_results import GroupedFits
 from robustfit.report.constraints import subject_to
+from robustfit.report.equations import written_out
 from robustfit.report.fit_plots import data_panels
 from robustfit.report.fit_summary import METHOD_NAMES
+from robustfit.report.overlays import overlays_of_fits
 
 # With more parameters than this, those that `per` makes are left to the JSON and the table of results.
 _MOST_COLUMNS = 12
@@ -49,7 +51,10 @@ def describe(result: GroupedFits) -> Document:
         f"{METHOD_NAMES[result.method]} by {result.by}",
         result.model,
         finding,
-        [Section("Estimates, with standard errors", [_table(result)] if fits else [])],
+        [
+            Section("Estimates, with standard errors", [_table(result)] if fits else []),
+            *(written_out(fits[0][1]) if fits else ()),
+        ],
         proved * bool(verified),
         [*not_proved * (len(verified) < len(fits)), "That the model is right, or the standard errors."],
         result.warnings,
@@ -58,15 +63,18 @@ def describe(result: GroupedFits) -> Document:
 
 
 def panels(result: GroupedFits) -> list[Panel]:
+    together = overlays_of_fits(result, result.by) if len(result) > 1 else []
+    rest = len(result) - _PANELS_OF_A_KIND
+    left_out = f" ({counted(rest, 'group')} left out)" * (rest > 0)
     curves = [
-        data_panels(fit, f"{result.by} = {group}")[0]
-        for group, fit in itertools.islice(result.items(), _PANELS_OF_A_KIND)
+        data_panels(fit, f"{result.by} = {group}{left_out * (not together)}")[0]
+        for group, fit in itertools.islice(result.items(), 0 if together and rest > 0 else _PANELS_OF_A_KIND)
     ]
     estimates = [
         Panel("parameters", f"The estimates of {name} in all groups.", partial(_draw_estimates, result, name))
         for name in _names(result)[:_PANELS_OF_A_KIND]
     ]
-    return [*curves, *estimates]
+    return [*together, *curves, *estimates]
 
 
 def _names(result: GroupedFits) -> list[str]:
@@ -111,4 +119,6 @@ def _draw_estimates(result: GroupedFits, name: str, ax: Any) -> None:
     else:
         ax.plot(np.sort(values), np.arange(1, len(values) + 1), color=DARK, drawstyle="steps-post")
         ax.set(xlabel=label(name), ylabel="groups at or below")
+    ax.ticklabel_format(axis="x", useOffset=False)
+    ax.locator_params(axis="x", nbins=5)
     ax.set_title(label(f"{name} by {result.by}"))

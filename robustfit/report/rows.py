@@ -30,6 +30,7 @@ _FIT_COLUMNS = (
     "p_value",
     "clear",
 )
+_CODE = re.compile(r"0\d")
 # A spreadsheet that is set to split at semicolons or tabs starts a cell after those too.
 _FORMULA_START = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[-+=@＝＋－＠])")
 
@@ -48,6 +49,22 @@ def fit_rows(table: Table, fits: Iterable[Any]) -> Columns:
     }
     order = np.argsort(added["row"].astype(np.int64), kind="stable")
     return {name: column[order] for name, column in added.items()}
+
+
+def rows_frame(table: Table, fits: Iterable[Any]) -> Any:
+    """Return the lines of `fit_rows` beside the input, with numbers as numbers and empty cells as missing values."""
+    import pandas as pd
+
+    header, *lines = beside_input(table, fit_rows(table, fits))
+    frame = pd.DataFrame(lines, columns=header, dtype=object)
+    frame = frame.where(frame != "")
+    for name in header:
+        # Labels such as 007 stay as they were written.
+        cells = frame[name].dropna()
+        if not any(isinstance(cell, str) and _CODE.match(cell) for cell in cells.unique()):
+            with contextlib.suppress(ValueError, TypeError):
+                frame[name] = pd.to_numeric(frame[name])
+    return frame.infer_objects()
 
 
 def verdict_rows(result: Any) -> Columns:

@@ -131,7 +131,10 @@ def _draw_boxes(
         ax.set_ylabel(label(names[pair[1]]))
     else:
         ax.set_yticks([])
-    ax.locator_params(axis="x", nbins=5)
+    # An offset would leave the reader to add up a minimiser's digits. Written out, fewer numbers fit.
+    is_narrow = view[0, 1] - view[0, 0] < 1e-3 * np.abs(view[0]).max()
+    ax.ticklabel_format(useOffset=False)
+    ax.locator_params(axis="x", nbins=3 if is_narrow else 5)
     legend(ax, below=True)
 
 

@@ -76,18 +76,58 @@ def hill() -> Curve:
     )
 
 
-def gaussians(terms: int) -> Curve:
+def logistic5() -> Curve:
     def draw(sample: Sample, count: int) -> Values:
-        centres = {mu: sample.features(count) for _, mu, _ in groups}
-        return centres | {sigma: sample.widths(count) / 2 for _, _, sigma in groups}
+        steepness, asymmetry = sample.between(0.3, 8, count), sample.between(0.2, 5, count)
+        return {"x0": _half_points(sample, count), "n": steepness, "s": asymmetry}
+
+    return Curve(("left", "right", "x0", "n", "s"), "right + (left - right)/(1 + (x/x0)^n)^s", draw)
+
+
+def gompertz() -> Curve:
+    def draw(sample: Sample, count: int) -> Values:
+        return {"k": sample.signs(count, 0.3) / sample.widths(count), "x0": sample.places(count, beyond=0.2)}
+
+    return Curve(("A", "k", "x0"), "A*exp(-exp(-k*(x - x0)))", draw)
+
+
+def weibull() -> Curve:
+    return Curve(
+        ("left", "right", "scale", "shape"),
+        "right + (left - right)*exp(-(x/scale)^shape)",
+        lambda sample, count: {"scale": _half_points(sample, count), "shape": sample.between(0.3, 8, count)},
+    )
+
+
+def _peaks(terms: int, own: Sequence[str], peak: str, width: float) -> Curve:
+    """Return peaks on a line. Each has an area, a centre, a width whose sign goes with the area, maybe a share."""
+
+    def draw(sample: Sample, count: int) -> Values:
+        found = {group[1]: sample.features(count) for group in groups}
+        found |= {group[2]: sample.widths(count) * width for group in groups}
+        return found | {share: sample.rng.uniform(0.1, 0.9, count) for group in groups for share in group[3:]}
 
     def tidy(values: Values) -> Values:
-        signs = {name: np.sign(values[group[2]]) for group in groups for name in group[::2]}
+        signs = {name: np.sign(values[group[2]]) for group in groups for name in group[:3:2]}
         return _in_order(groups, values | {name: values[name] * sign for name, sign in signs.items()})
 
-    groups = [(f"A{i}", f"mu{i}", f"sigma{i}") for i in range(1, terms + 1)]
-    peaks = [f"{area}/({sigma}*sqrt(2*pi))*exp(-((x - {mu})/{sigma})^2/2)" for area, mu, sigma in groups]
+    groups = [tuple(f"{name}{i}" for name in own) for i in range(1, terms + 1)]
+    peaks = [peak.format(*group) for group in groups]
     return Curve((*sum(groups, ()), "a", "b"), " + ".join([*peaks, "a*x + b"]), draw, tidy)
+
+
+def gaussians(terms: int) -> Curve:
+    return _peaks(terms, ("A", "mu", "sigma"), "{0}/({2}*sqrt(2*pi))*exp(-((x - {1})/{2})^2/2)", 0.5)
+
+
+def lorentzian(terms: int) -> Curve:
+    return _peaks(terms, ("A", "mu", "w"), "2*{0}/(pi*{2})/(1 + (2*(x - {1})/{2})^2)", 1.2)
+
+
+def pseudo_voigt(terms: int) -> Curve:
+    square = "(2*(x - {1})/{2})^2"
+    peak = f"2*{{0}}/{{2}}*({{3}}/pi/(1 + {square}) + (1 - {{3}})*sqrt(log(2)/pi)*exp(-log(2)*{square}))"
+    return _peaks(terms, ("A", "mu", "w", "eta"), peak, 1.2)
 
 
 def gauss_cauchy() -> Curve:

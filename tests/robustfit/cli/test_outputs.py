@@ -5,7 +5,10 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+import robustfit as rf
 
 MARKUP = "<img src=x onerror=alert(1)>[red]$\\frac{$\x1b[2J"
 FORMULAS = ["=1+1", "+A1", "-A1", "@SUM(A1)", " =1", "a;=1+1"]
@@ -108,6 +111,21 @@ def browser():
         options.add_argument(f"--{switch}")
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as session:
         yield session
+
+
+def test_a_report_and_a_cell_from_python_in_a_browser(browser, tmp_path):
+    x = np.tile(np.geomspace(0.01, 100, 8), 2)
+    data = {"x": x, "g": np.repeat(["<img src=x onerror=alert(1)>", "b"], 8), "y": x / (1 + x) + np.sin(9 * x) / 99}
+    fits = rf.fit("y ~ michaelis_menten(x)", data, "ls", by="g", derive="e = Vm/K")
+    fits.report(tmp_path / "page.html")
+    (tmp_path / "cell.html").write_text(fits._repr_html_())
+    for name, pictures in (("page.html", 5), ("cell.html", 0)):
+        browser.get((tmp_path / name).as_uri())
+        assert (
+            browser.execute_script("return [...document.images].map(one => one.naturalWidth > 100)")
+            == [True] * pictures
+        )
+        assert "<img src=x" in browser.execute_script("return document.querySelector('table').innerText")
 
 
 def test_the_report_in_a_browser(run, marked_up, browser):

@@ -63,6 +63,33 @@ CASES = {
         {"left": 2, "right": 11, "ec50": 8, "n": 2.5},
         lambda x, left, right, ec50, n: left + (right - left) * x**n / (ec50**n + x**n),
     ),
+    "logistic5(x)": (
+        (0, 40),
+        {"left": 2, "right": 11, "x0": 6, "n": 5, "s": 0.3},
+        lambda x, left, right, x0, n, s: right + (left - right) * stats.burr12.sf(x, n, s, scale=x0),
+    ),
+    "gompertz(x)": ((0, 60), {"A": 900, "k": 0.15, "x0": 20}, lambda x, A, k, x0: A * stats.gumbel_r.cdf(x, x0, 1 / k)),
+    "weibull(x)": (
+        (0, 12),
+        {"left": 3, "right": 9, "scale": 4, "shape": 1.7},
+        lambda x, left, right, scale, shape: left + (right - left) * stats.weibull_min.cdf(x, shape, scale=scale),
+    ),
+    "lorentzian(x, 2)": (
+        (0, 50),
+        {"A1": 30, "mu1": 15, "w1": 5, "A2": 50, "mu2": 33, "w2": 7, "a": 0.05, "b": 2},
+        lambda x, A1, mu1, w1, A2, mu2, w2, a, b: (
+            A1 * stats.cauchy.pdf(x, mu1, w1 / 2) + A2 * stats.cauchy.pdf(x, mu2, w2 / 2) + a * x + b
+        ),
+    ),
+    "pseudo_voigt(x)": (
+        (20, 30),
+        {"A1": 12, "mu1": 24, "w1": 1.5, "eta1": 0.6, "a": 0.3, "b": -4},
+        lambda x, A1, mu1, w1, eta1, a, b: (
+            A1 * eta1 * stats.cauchy.pdf(x, mu1, w1 / 2)
+            + A1 * (1 - eta1) * stats.norm.pdf(x, mu1, w1 / np.sqrt(8 * np.log(2)))
+            + (a * x + b)
+        ),
+    ),
     "gaussians(x, 3)": ((400, 500), {**_PEAKS, "a": 0.01, "b": -2}, _gaussians),
     "gauss_cauchy(x)": ((1000, 1200), {"y0": 5, "x0": 1090, "w": 35, "b": 0.4, "f": 0.6, "c": 1}, _gauss_cauchy),
     "asymmetric_logistic(x)": (

@@ -88,7 +88,7 @@ def test_comparisons_and_groups(tmp_path):
     assert "support y ~ x + x^2 best" in comparison.summary()
     assert [bar.get_width() > 0 for bar in drawn(comparison, "aic").patches] == [True, False]
     figure = rf.fit("y ~ x", data, "ls", by="g").plot(tmp_path / "groups.png")
-    assert [ax.get_title() for ax in figure.axes] == ["g = a", "g = b", "Intercept by g", "x by g"]
+    assert [ax.get_title() for ax in figure.axes] == ["Data and fit", "g = a", "g = b", "Intercept by g", "x by g"]
 
 
 def test_searches_ring_what_they_found():
