@@ -59,11 +59,11 @@ def place_labels(ax: Any, points: Floats, texts: Sequence[str], obstacles: Float
         lefts, middles = x + sides * _GAP + (sides - 1) * width / 2, y + lines * _LINE
         boxes = np.column_stack([lefts, middles - _LINE / 2, lefts + width, middles + _LINE / 2])
         clash = ((boxes[:, None, :2] < taken[:, 2:] - 1e-9) & (taken[:, :2] + 1e-9 < boxes[:, None, 2:])).all(axis=2)
-        free = ~clash.any(axis=1) & (boxes.min(axis=1) > -0.02) & (boxes.max(axis=1) < 1.03)
+        free = ~np.asarray(clash).any(axis=1) & (boxes.min(axis=1) > -0.02) & (boxes.max(axis=1) < 1.03)
         if not free.any():
             continue
         within = (boxes[:, None, :2] - _MARKER < obstacles) & (obstacles < boxes[:, None, 2:] + _MARKER)
-        covers = within.all(axis=2).any(axis=1)
+        covers = np.asarray(within.all(axis=2)).any(axis=1)
         best = int(np.argmin(np.where(free, np.arange(len(free)) + 20 * covers, np.inf)))
         taken = np.vstack([taken, boxes[best]])
         is_far = abs(lines[best]) + abs(sides[best]) > 1

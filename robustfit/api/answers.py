@@ -167,7 +167,8 @@ class Answers:
 
     def misleading(self, level: float) -> list[Coefficient]:
         """Return the profile intervals of those parameters and quantities whose symmetric ones are far from them."""
-        fit, problem, subjects = self.fit, self.task.problem, {**{name: name for name in self.fit.params}, **self.nodes}
+        fit, problem = self.fit, self.task.problem
+        subjects: dict[str, Node | str] = {**{name: name for name in fit.params}, **self.nodes}
         is_small = len(subjects) <= _MOST_CHECKED and problem.n * problem.p <= _MOST_CELLS * problem.model.effort
         if fit.method not in PROFILED or not is_small or fit.status != "converged":
             return []
@@ -179,7 +180,7 @@ class Answers:
         rows = [row for row in rows if 0 < row.stderr < np.inf and not self._is_symmetric(row, subjects[row.name])]
         if not rows:
             return []
-        valley, found = self.valley(level), []
+        valley, found = self.valley(level), list[Coefficient]()
         with time_limit(self.task.options.max_seconds):
             for row in rows:
                 low, high = np.sqrt(

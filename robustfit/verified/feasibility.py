@@ -77,7 +77,7 @@ class Feasibility(ConstraintSet):
 
         `free` and `unique` are that answer without constraints, which stands where none touches the box.
         """
-        clear: Bools = self.inactive(*free).all(axis=1)
+        clear = np.asarray(self.inactive(*free).all(axis=1))
         lo, hi = (np.where(clear[:, None], own, given) for own, given in zip(free, clusters, strict=True))
         unique, optimality = unique & clear, Optimality(curvature, self)
         for k in np.flatnonzero(~clear)[:_MOST_CERTIFIED]:

@@ -90,7 +90,7 @@ def _targets_test(problem: _Beyond, batch: BoxBatch) -> None:
 def _reaching_test(problem: _Beyond, batch: BoxBatch) -> None:
     """A quantity that is defined nowhere in a box has NaN ends, and no value beyond anything."""
     lo, hi = problem.quantities.enclose(batch.box)
-    batch.keep(((lo < problem.targets.lo) | (hi > problem.targets.hi)).any(axis=1))
+    batch.keep(np.asarray(((lo < problem.targets.lo) | (hi > problem.targets.hi)).any(axis=1)))
 
 
 def _sides_test(problem: _Beyond, batch: BoxBatch) -> None:
@@ -98,10 +98,10 @@ def _sides_test(problem: _Beyond, batch: BoxBatch) -> None:
     fit, targets = problem.fit, problem.targets
     (form, cost), (lo, hi) = fit.form_and_cost(batch), problem.quantities.enclose(batch.box)
     beyond = np.stack([lo < targets.lo, hi > targets.hi], axis=2)
-    batch.keep(beyond.any(axis=(1, 2)))
+    batch.keep(reaching := np.asarray(beyond.any(axis=(1, 2))))
     if not len(batch):
         return
-    owners, which, upper = np.nonzero(beyond[beyond.any(axis=(1, 2))])
+    owners, which, upper = np.nonzero(beyond[reaching])
     form, box, members = fit.form_and_cost(batch)[0], Ends(batch.lo[owners], batch.hi[owners]), np.arange(len(owners))
     walls: Affine = rows_at(problem.quantities.forms(batch.box, form.centre), owners)
     walls = walls._replace(
