@@ -36,7 +36,7 @@ WRITTEN = {
         ("np.maximum(x * (1 - STEP), x * (1 + STEP))", "x", "operations"),
         ("np.fmin(y, z))) - TINY", "np.fmin(y, z)))", "operations"),
         ("np.fmax(y, z))) + TINY", "np.fmax(y, z)))", "operations"),
-        (" + TINY * (self.size.hi > 0)", "", "squares"),
+        (" + TINY * (hi > 0)", "", "squares"),
         ("(self.lo.shape[-1] + 1) * STEP", "0.0", "sums"),
         ("STEP * (abs(points) @ (2 * x.size.hi)) + TINY", "TINY", "sums"),
         ("(2 * x.size.hi)) + TINY", "(2 * x.size.hi))", "sums"),

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from intervals.search.certificates.tree import CutTree, tree_of
     from intervals.search.constraints.constraint_set import ConstraintSet
     from intervals.search.constraints.optimality import Optimality
+    from intervals.search.engine.bisection import cut_points
     from intervals.search.engine.boxes import BoxBatch, Boxes, Incumbent, Mark, joined, midpoints, unexamined
     from intervals.search.engine.checkpoint import another_problem, stored_setting
     from intervals.search.engine.dask_workers import connected, spread

@@ -1,6 +1,7 @@
 """`rf.check`: have the checker replay a certificate, and compare its data with the user's."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -142,7 +143,7 @@ def _difference(claim: Mapping[str, Any], columns: Mapping[str, list[Any]], tabl
         if (row := next((i for i, cell in enumerate(cells) if cell != own[i]), None)) is not None:
             return f"It is about other data: in row {row + 1}, {name!r} is {own[row]!r} there and {cells[row]!r} here"
     if "." in str(claim["model"]).rpartition("~")[2].replace("+", " ").replace("-", " - ").split():
-        written = str(claim["model"])
+        written = re.findall(r"[\w.]+|(?<=`)[^`]+(?=`)", str(claim["model"]))
         if others := [name for name in table.variables if name not in columns and name not in written]:
             return f"It is about other data, in which `.` does not stand for {others[0]!r}"
     return None

@@ -71,7 +71,8 @@ class Reals:
         return self * where(b.lo >= 0, inverse, where(b.hi <= 0, -inverse, ALL))
 
     def square(self) -> "Reals":
-        return Reals(np.maximum(down(self.size.lo**2) - TINY, 0.0), up(self.size.hi**2) + TINY * (self.size.hi > 0))
+        lo, hi = self.size.lo, self.size.hi
+        return Reals(np.maximum(down(lo * lo) - TINY, 0.0), up(hi * hi) + TINY * (hi > 0))
 
     def root(self) -> "Reals":
         return Reals(down(np.sqrt(np.maximum(self.lo, 0.0))), up(np.sqrt(np.maximum(self.hi, 0.0))))

@@ -27,7 +27,7 @@ class Claim:
         table = [dict(zip(data, row, strict=True)) for row in zip(*data.values(), strict=True)] if self.is_fit else [{}]
         weights = claim.get("weights")
         rows = {i: row for i, row in enumerate(table, 1) if None not in row.values() and row.get(weights) != 0}
-        self.row_numbers, self.rows, self.n = list(rows), list(rows.values()), len(rows)
+        self.row_numbers, self.rows, self.n, self.dropped = [*rows], [*rows.values()], len(rows), len(table) - len(rows)
 
         self.formulas = f = Formulas()
         self.parameters = {name: f.add("number", Fraction(float(x))) for name, x in claim.get("fixed", {}).items()}
@@ -69,7 +69,7 @@ class Claim:
             return f.add("-", f.parse(left), prediction)
 
         # Without parameters it is a sum in R's notation. Each term has a coefficient of its name; `.` is other columns.
-        pieces, depth, terms = [["+"]], 0, {"Intercept": f.one}
+        pieces, depth, terms, response = [["+"]], 0, {"Intercept": f.one}, f.needed(f.parse(left))
         for word in right:
             depth += (word == "(") - (word == ")")
             pieces += [[word]] if not depth and word in ("+", "-", "*", "/") else [[*pieces.pop(), word]]
@@ -77,7 +77,7 @@ class Claim:
             if piece in (["+", "0"], ["-", "1"]):
                 del terms["Intercept"]
             elif piece == ["+", "."]:
-                terms |= {name: node for name, node in columns.items() if name in self.parameters}
+                terms |= {name: node for name, node in columns.items() if node not in response and name[0] != "("}
             elif piece not in (["+"], ["+", "1"]):
                 require(piece[0] == "+", "a linear formula is more than a sum of terms", UnreadableError)
                 terms["".join(piece[1:]).strip("`")] = f.parse(piece[1:])

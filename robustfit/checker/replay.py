@@ -36,6 +36,7 @@ def replay(path: Any) -> dict[str, Any]:
     left_out = ["Whether a cluster is `unique`, or `attains` the minimum."]
     left_out += ["That `formula` is what `model` means, at any `fixed` values."] * ("formula" in written)
     left_out += ["How the `tuning` and any weights were chosen.", "That the data are yours."] * claim.is_fit
+    left_out += [f"{claim.dropped} of the rows, for a missing value or a weight of 0."] * bool(claim.dropped)
     left_out += [f"The entry {key!r:.60}." for key in written if key not in known and written[key] is not None]
     return {"valid": True, "reason": "It holds.", "claim": written, "data": parts["data"], "not_checked": left_out}
 

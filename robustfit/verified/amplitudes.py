@@ -23,6 +23,7 @@ from intervals.search import (
     SearchOptions,
     Test,
     connect,
+    cut_points,
     hulls,
     unexamined,
 )
@@ -212,12 +213,17 @@ def _unsplit_test(problem: UnsplitSearch, batch: BoxBatch) -> None:
 
 
 def _witnessed_test(problem: UnsplitSearch, batch: BoxBatch) -> None:
-    """For a certificate: the bound of first order alone, which narrows nothing."""
+    """For a certificate: the bound of first order alone. A side that it would narrow by half is cut instead."""
     cost = problem.parabolas(len(batch))
-    found = relax(problem.separation.first, batch.box, cost, batch.best.value, narrow=False)
+    found = relax(problem.separation.first, batch.box, cost, batch.best.value)
     if found.guess[at := found.guess.argmin()] < batch.best.value:
         batch.best = problem.tried(batch.best, np.clip(found.points[at], problem.lo, problem.hi))
     _steer(problem, batch, found)
+    middle, (lo, hi) = cut_points(*batch.box), found.narrowed
+    halved = ((lo > middle) | (hi < middle)) & np.all(lo <= hi, axis=1, keepdims=True)
+    any_halved = halved.any(axis=1)
+    batch.facts["blame"][any_halved] = np.where(halved, 1 / (batch.hi - batch.lo), 0.0)[any_halved]
+    batch.facts["plain"] &= ~any_halved
     multipliers = found.multipliers
     if cost.caps is not None:
         excess = np.fmax.reduce(np.abs(multipliers) / cost.caps, axis=1, keepdims=True, initial=1.0)

@@ -26,10 +26,10 @@ class Relaxed(NamedTuple):
     losses: Floats  # (boxes, p): about how much of the bound is lost to the slack that each parameter causes
     bend: Floats  # the slack, as a share of the linear part
     unusable: Floats  # the share of the rows that have no form
-    multipliers: Floats  # of the first bound, for which Huber's loss is at least 2 λ r - λ²/w
+    multipliers: Floats  # those that gave `lower`
 
 
-def relax(rows: TermRows, box: Ends, cost: Parabolas, level: float, narrow: bool = True) -> Relaxed:
+def relax(rows: TermRows, box: Ends, cost: Parabolas, level: float) -> Relaxed:
     """Assumes that at each point the cost is undefined, or lies above the parabolas and has their rows defined."""
     layout, terms, found = rows.layout, len(rows.terms), rows.expand(*box)
     form, cost = found.form, cost._replace(weights=np.where(found.form.usable, cost.weights, 0.0))
@@ -39,7 +39,7 @@ def relax(rows: TermRows, box: Ends, cost: Parabolas, level: float, narrow: bool
     weights = np.where(cost.weights < np.inf, cost.weights, 2 * rows.count * caps**2 / (_ROUNDED * headroom[:, None]))
     multipliers, products = nearest(form, layout, found.variables, weights, caps, headroom)
     rise, variables = parabola_bound(form, layout, found.variables, multipliers[:, None], cost, headroom)
-    first, variables = multipliers, variables if narrow else Ends(*map(np.copy, found.variables))
+    first = multipliers
     lower = (Interval.from_ends(cost.constant, cost.constant) + rise).lo
 
     points = found.origin.copy()
@@ -54,15 +54,14 @@ def relax(rows: TermRows, box: Ends, cost: Parabolas, level: float, narrow: bool
         form, left = Bilinear(*(array[alive] for array in form)), Ends(variables.lo[alive], variables.hi[alive])
         weights, caps, multipliers, products = weights[alive], caps[alive], multipliers[alive], products[alive]
         headroom, rise = headroom[alive], rise[alive]
-        if narrow:
-            room, base = np.maximum(headroom - rise, 1e-14 * headroom), np.where(rise[:, None] > 0, multipliers, 0.0)
-            # A multiplier that has reached its cap can hardly move.
-            stiffness = np.where(np.abs(base) < caps, rows.count / room[:, None], (room / headroom / headroom)[:, None])
-            stiffness = np.minimum(weights, stiffness * caps**2)
-            steps = narrowing(form, layout, left, stiffness, products, room)
-            both_ways = np.hstack([base[:, None] + steps, base[:, None] - steps])
-            left = parabola_bound(form, layout, left, both_ways, cost.select(alive), headroom)[1]
-            variables.lo[alive], variables.hi[alive] = left
+        room, base = np.maximum(headroom - rise, 1e-14 * headroom), np.where(rise[:, None] > 0, multipliers, 0.0)
+        # A multiplier that has reached its cap can hardly move.
+        stiffness = np.where(np.abs(base) < caps, rows.count / room[:, None], (room / headroom / headroom)[:, None])
+        stiffness = np.minimum(weights, stiffness * caps**2)
+        steps = narrowing(form, layout, left, stiffness, products, room)
+        both_ways = np.hstack([base[:, None] + steps, base[:, None] - steps])
+        left = parabola_bound(form, layout, left, both_ways, cost.select(alive), headroom)[1]
+        variables.lo[alive], variables.hi[alive] = left
 
         # Where the multipliers vanish, the rows that would have to be missed to reach the level still count.
         even = np.minimum(np.sqrt(weights * headroom[:, None] / rows.count), caps)

@@ -13,17 +13,22 @@ from intervals.arithmetic.operations import Regularity
 from intervals.expression.arguments import Posed
 from intervals.expression.derived import Derived, Jet
 from intervals.search.certificates.lagrangian import wall_multipliers
-from intervals.search.engine.boxes import BoxBatch, Incumbent, midpoints
+from intervals.search.engine.boxes import BoxBatch, Boxes, Incumbent, midpoints
 from intervals.search.engine.leaves import LeafRule
 from intervals.search.engine.options import SearchOptions
 from intervals.search.problems.constrained import ConstrainedMinimum
 from intervals.search.problems.hansen import Hansen
 from intervals.search.tests.mean_value import mean_value
 
-_GUESSES = 8
+_GUESSES, _FIRST_EFFORT = 8, 2
 
 
 class WitnessedMinimum(Hansen):
+    def start(self) -> tuple[Boxes, Incumbent]:
+        """Nothing narrows the boxes toward a good point, so one is sought first."""
+        boxes, best = super().start()
+        return boxes, self.look_around(best, _FIRST_EFFORT)
+
     def certify(self, clusters: Ends) -> tuple[Ends, Bools]:
         """A cluster must hold its leaves, so it is not narrowed. A proof of uniqueness covers them all."""
         found, unique = super().certify(clusters)

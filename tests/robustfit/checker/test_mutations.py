@@ -180,8 +180,11 @@ def test_a_prover_whose_bound_is_too_high_is_found_out(monkeypatch, tmp_path):
 def test_what_else_a_claim_says_is_listed_as_not_checked(parts_of, tmp_path):
     parts = parts_of("lts")
     parts["claim"]["approved"] = True
+    parts["data"] = {name: [*values, None] for name, values in parts["data"].items()}
     found = rf.check(packed(tmp_path / "c", parts))
-    assert found.valid and all(word in " ".join(found.not_checked) for word in ("approved", "unique", "attains"))
+    assert found.valid and all(
+        word in " ".join(found.not_checked) for word in ("approved", "unique", "attains", "1 of the rows")
+    )
     assert not any(cluster.unique for cluster in found.minimizers)
 
 
