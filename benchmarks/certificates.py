@@ -12,6 +12,7 @@ import time
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import reach
 
 import intervals as iv
@@ -37,9 +38,15 @@ def cases():
     yield "hbk, `lts`", partial(fit, "Y ~ .", DATA / "hbk.csv", "lts")
     yield "stars, `mm`", partial(fit, "log.light ~ log.Te", DATA / "starsCYG.csv")
     yield "wood, `lts`, by rows", partial(fit, "y ~ .", DATA / "wood.csv", "lts")
+    t = np.arange(1, 13) / 2
+    y = 2 * np.exp(-0.4 * t) + 1.5 * np.exp(-2 * t) + 0.05 * np.sin(t * t) + 3 * (t == 3)
+    bounds = {"a": (0.5, 3), "b": (0.5, 3), "k": (0.2, 4), "m": (0.2, 4)}
+    decays = partial(fit, "y ~ a*exp(-k*t) + b*exp(-m*t)", {"t": t, "y": y}, "tukey", scale=0.1, bounds=bounds)
+    assert "ordering" in decays().proof.discarded
+    yield "two decays, `tukey`, in one ordering", decays
     if folder := os.environ.get("ROBUSTFIT_REFERENCE"):
         for case in (*reach.trimmed(Path(folder)), *reach.nist(Path(folder))):
-            if case.name in ("steamUse, h = 17", "MGH17", "Lanczos3"):
+            if case.name in ("steamUse, h = 17", "Kirby2", "Lanczos3"):
                 yield case.name, partial(fit, case.model, case.data, **case.options)
     for name in ("camel", "hartmann6"):
         yield name, partial(iv.minimize, PROBLEMS["minimize"][name]["expression"], PROBLEMS["minimize"][name]["bounds"])

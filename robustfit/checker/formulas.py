@@ -7,7 +7,7 @@ from typing import Any
 
 from .reading import UnreadableError, require, within
 
-_WORD = re.compile(r"`[^`\n]+`|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?|\.*[^\W\d][\w.]*|\*\*|[<>]=|#.*|\S|\n")
+_WORD = re.compile(r"`[^`\n]+`|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?|\.{0,3}[^\W\d][\w.]*|\*\*|[<>]=|#.*|\S|\n")
 _SAME = {"**": "^", "ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "<": "<=", ">": ">="}
 _PRIMITIVE = "sqrt exp expm1 log log1p sin cos asin atan sinh cosh tanh erf abs step gamma lgamma".split()
 _DERIVED = {"tan": "sin(u)/cos(u)", "acos": "pi/2 - asin(u)", "log10": "log(u)/log(10)", "log2": "log(u)/log(2)"}

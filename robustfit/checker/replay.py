@@ -147,7 +147,9 @@ def _by_subsets(settler: Settler, budget: int) -> None:
             require(np.isfinite(room[last]).all(), "A subset of rows that may be the best does not fix the parameters")
             reach = (Reals(shape[last].mT).square().sum() * room[last, None] * 1.03).root()
             settler.settle(Reals(-1.0, 1.0) * reach + best[last], POINT, best[last])
-        scores = np.where(free, np.where(whitened[:, None], rise, leverage.hi), -1.0)
-        row, kept, free = (each[alive & ~full] for each in (np.arange(n) == scores.argmax(1)[:, None], kept, free))
-        kept, free = np.vstack([kept, kept | row]), np.vstack([free & ~row] * 2)
-        waiting += [(kept[k : k + batch], free[k : k + batch]) for k in range(0, len(kept), batch)]
+        # Branch k keeps the k-th free row, and trims those before it. The order only steers.
+        rank = np.lexsort((-np.where(whitened[:, None], rise, leverage.hi), ~free)).argsort()
+        parents, k = np.nonzero((alive & ~full)[:, None] & (np.arange(n) <= (kept | free).sum(axis=1)[:, None] - h))
+        kept, free = kept[parents] | (rank[parents] == k[:, None]), free[parents] & (rank[parents] > k[:, None])
+        waiting += [(kept[j : j + batch], free[j : j + batch]) for j in range(0, len(kept), batch)]
+        within(len(waiting) * batch * n, 2 * 10**8, "rows in subsets that wait")

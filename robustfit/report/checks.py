@@ -25,8 +25,10 @@ def describe(result: Check) -> Document:
     problem = [f"Searched: {box_in_words(result.search_box)}."]
     problem += [f"Written out: {claim['formula']}"] if "formula" in claim else []
     problem += [f"Subject to: {'; '.join(claim['constraints'])}."] if claim.get("constraints") else []
-    given = {key: claim[key] for key in ("constraint_tol", "sigma", "weights") if claim.get(key)}
-    given |= {key: "by row" if isinstance(value, list) else value for key, value in claim.get("tuning", {}).items()}
+    given = {"constraint_tol": claim["constraint_tol"]} if claim.get("constraint_tol") else {}
+    if result.outliers is not None:
+        given |= {key: claim[key] for key in ("sigma", "weights") if key in claim}
+        given |= {key: "by row" if isinstance(value, list) else value for key, value in claim["tuning"].items()}
     for words, values in (("Fixed", claim.get("fixed")), ("With", given)):
         problem += [f"{words}: {', '.join(f'{key} = {value}' for key, value in values.items())}."] if values else []
     sections = [

@@ -13,6 +13,7 @@ import numpy as np
 from intervals._support import Ends, Floats, InputError, listing
 from intervals.arithmetic import Interval
 from intervals.search import Ending, SearchOptions
+from robustfit.costs.bounds import TrimmedSquaresBounds
 from robustfit.verified.far_field import NoGrowthError, far_evidence, radius
 from robustfit.verified.findings import Unconfined
 from robustfit.verified.fit_search import FitSearch, Question
@@ -69,7 +70,9 @@ def linear_search(
                 replace(question, setting={**question.setting, **whitened._asdict()}), rows, level, options, before
             )
         except NoGrowthError as error:
-            raise _no_growth(error, whitened, design, names) from None
+            by_subsets = options.recording and isinstance(question.cost, TrimmedSquaresBounds)
+            other_way = " Without certificate, a search of rows may need none." * by_subsets
+            raise InputError(f"{_no_growth(error, whitened, design, names)}{other_way}") from None
         if before.stop:
             return Unconfined(remarks=("With bounds, the search would start from a finite box.",)), before
         if not reach < 1e300:

@@ -34,7 +34,7 @@ _FEWEST_PROBES, _MOST_PROBES = 4, 24
 # A sample more often shows too little work than too much, so rows must promise to be so many times quicker. They give
 # way after so many times the work that boxes were expected to take.
 _CAUTION, _PATIENCE = 2, 2
-_SUBSETS_AT_ONCE = 256
+_SUBSETS_AT_ONCE, _MOST_DISTORTION = 256, 300
 # A row is wild if it lies so many typical deviations from a column's median.
 _WILD = 10.0
 
@@ -175,7 +175,10 @@ def _near_subsets(problem: RowSearch, ending: Ending, design: Floats, options: S
     level = min(level, float(question.cost.upper(rows.offset.mag[None])[0]))
     if options.recording:
         # The checker takes every subset in the last frame, which a wild row in the best one distorts.
-        if _beyond_the_checker(problem) or np.linalg.cond(np.linalg.solve(frame.basis, problem.frame.basis)) > 1e4:
+        if (
+            _beyond_the_checker(problem)
+            or np.linalg.cond(np.linalg.solve(frame.basis, problem.frame.basis)) > _MOST_DISTORTION
+        ):
             raise UnfitForRowsError
         level += room_to_check(question, rows, level)
     # A minimiser on a bound is best found where the bounds are faces of the box.

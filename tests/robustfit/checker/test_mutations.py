@@ -209,6 +209,7 @@ def _doubling(parts):
         (lambda parts: parts["claim"].update(model="y ~ a" + "+b" * 30_000), "20,000 operations"),
         (lambda parts: parts["claim"].update(model="y ~ " + "(" * 999 + "a" + ")" * 999), "100 levels"),
         (lambda parts: parts["claim"].update(model="s = s + 1; y ~ a*s"), "100 levels"),
+        (lambda parts: parts["claim"].update(model="y ~ " + "." * 99_000), "no 'Intercept'|has no"),
         (_doubling, "100 levels"),
         (_chain, "10,000 levels"),
         (lambda parts: parts.update(tree=np.zeros(9_000_000)), "boxes × parameters"),
