@@ -13,7 +13,7 @@ if TYPE_CHECKING:
         require_rules,
         written_out,
     )
-    from intervals.search.certificates.lagrangian import wall_multipliers
+    from intervals.search.certificates.lagrangian import wall_margins, wall_multipliers
     from intervals.search.certificates.tree import CutTree, tree_of
     from intervals.search.constraints.constraint_set import ConstraintSet
     from intervals.search.constraints.optimality import Optimality

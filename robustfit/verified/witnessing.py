@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from intervals.search import BoxBatch, LeafRule, Test, wall_multipliers
+from intervals.search import BoxBatch, LeafRule, Test, wall_margins, wall_multipliers
 from robustfit.costs.bounds import SmoothBounds, SScaleBounds, noting_hints
 
 if TYPE_CHECKING:
@@ -49,8 +49,9 @@ def _dual_test(problem: FitSearch, batch: BoxBatch) -> None:
 
 def _range_of_constraints_test(problem: FitSearch, batch: BoxBatch) -> None:
     assert problem.feasibility is not None
-    values = problem.feasibility.function.enclose(batch.lo, batch.hi).value
-    batch.keep(np.all(values.lo <= problem.feasibility.targets.hi, axis=1))
+    walls = problem.feasibility.function
+    limits = problem.feasibility.targets.hi + wall_margins(walls, batch.box)
+    batch.keep(np.all(walls.enclose(*batch.box).value.lo <= limits, axis=1))
 
 
 def _elimination_test(problem: FitSearch, batch: BoxBatch) -> None:

@@ -1,11 +1,20 @@
-"""Guess the multipliers of inequalities, in plain floats. A poor choice is only weak, never wrong."""
+"""Guess multipliers and margins for inequalities, in plain floats. A poor choice is only weak, never wrong."""
 
 import numpy as np
 
-from intervals._support import Floats
+from intervals._support import Ends, Floats
+from intervals.expression.derived import Derived
+from intervals.search.engine.boxes import midpoints
 
 # Where no point meets the inequalities, the multipliers go this far beyond the cost's size along the ray that shows it.
 _FAR = 1e9
+
+
+def wall_margins(walls: Derived, box: Ends) -> Floats:
+    """Return by how much each box must miss each inequality, for a checker with other rounding to see it too."""
+    centre = midpoints(*box)
+    lo, hi = walls.enclose(centre - 1e-15 * np.abs(centre), centre + 1e-15 * np.abs(centre)).value
+    return np.nan_to_num(30 * (hi - lo), posinf=0.0)
 
 
 def wall_multipliers(gradient: Floats, values: Floats, slopes: Floats) -> Floats:

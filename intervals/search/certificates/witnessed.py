@@ -12,7 +12,7 @@ from intervals.arithmetic.interval import Interval
 from intervals.arithmetic.operations import Regularity
 from intervals.expression.arguments import Posed
 from intervals.expression.derived import Derived, Jet
-from intervals.search.certificates.lagrangian import wall_multipliers
+from intervals.search.certificates.lagrangian import wall_margins, wall_multipliers
 from intervals.search.engine.boxes import BoxBatch, Boxes, Incumbent, midpoints
 from intervals.search.engine.leaves import LeafRule
 from intervals.search.engine.options import SearchOptions
@@ -79,7 +79,8 @@ def _cost_test(problem: Hansen, batch: BoxBatch) -> None:
 
 def _walls_test(problem: WitnessedConstrainedMinimum, batch: BoxBatch) -> None:
     walls = problem.constraints
-    batch.keep(np.all(walls.function.enclose(*batch.box).value.lo <= walls.targets.hi, axis=1))
+    batch.facts["limits"] = walls.targets.hi + wall_margins(walls.function, batch.box)
+    batch.keep(np.all(walls.function.enclose(*batch.box).value.lo <= batch.facts["limits"], axis=1))
     if not len(batch) or walls.satisfied(*batch.box).all():
         return
     centre = midpoints(*batch.box)
@@ -89,7 +90,7 @@ def _walls_test(problem: WitnessedConstrainedMinimum, batch: BoxBatch) -> None:
     (f, by_f, usable), (g, by_g, known) = (
         _expanded(each, batch.box, centre) for each in (problem.function, walls.function)
     )
-    g, radius = g - walls.targets.hi, offsets.mag[:, None]
+    g, radius = g - batch.facts["limits"], offsets.mag[:, None]
     values = np.where(known, g.lo - np.vecdot(by_g.rad, radius), -np.inf)
     mu = wall_multipliers((by_f.mid * radius)[:, 0], values, by_g.mid * radius)
     bound = f[:, 0] + (g * mu).sum(axis=1) + ((by_f[:, 0] + (by_g * mu[..., None]).sum(axis=1)) * offsets).sum(axis=1)
