@@ -38,9 +38,9 @@ def cases():
     yield "hbk, `lts`", partial(fit, "Y ~ .", DATA / "hbk.csv", "lts")
     yield "stars, `mm`", partial(fit, "log.light ~ log.Te", DATA / "starsCYG.csv")
     yield "wood, `lts`, by rows", partial(fit, "y ~ .", DATA / "wood.csv", "lts")
-    t = np.linspace(0, 4, 14)
-    y = np.exp(-0.5 * t) + 2 * np.exp(-3 * t) + 0.1 * np.random.default_rng(0).normal(size=14) + 3 * (t == t[5])
-    bounds = {"a": (0.5, 3), "b": (0.5, 3), "k": (0.2, 4), "m": (0.2, 4)}
+    t = np.linspace(0, 4, 80)
+    y = np.exp(-0.5 * t) + 2 * np.exp(-3 * t) + 0.1 * np.random.default_rng(0).normal(size=80) + 3 * (t == t[5])
+    bounds = (0.1, 10)
     decays = partial(fit, "y ~ a*exp(-k*t) + b*exp(-m*t)", {"t": t, "y": y}, "tukey", scale=0.1, bounds=bounds)
     assert "ordering" in decays().proof.discarded
     yield "two decays, `tukey`, in one ordering", decays
