@@ -38,12 +38,11 @@ def cases():
     yield "hbk, `lts`", partial(fit, "Y ~ .", DATA / "hbk.csv", "lts")
     yield "stars, `mm`", partial(fit, "log.light ~ log.Te", DATA / "starsCYG.csv")
     yield "wood, `lts`, by rows", partial(fit, "y ~ .", DATA / "wood.csv", "lts")
-    t = np.linspace(0, 4, 80)
-    y = np.exp(-0.5 * t) + 2 * np.exp(-3 * t) + 0.1 * np.random.default_rng(0).normal(size=80) + 3 * (t == t[5])
-    bounds = (0.1, 10)
-    decays = partial(fit, "y ~ a*exp(-k*t) + b*exp(-m*t)", {"t": t, "y": y}, "tukey", scale=0.1, bounds=bounds)
+    t = np.linspace(0, 4, 100)
+    y = np.exp(-0.5 * t) + 2 * np.exp(-3 * t) + 0.05 * np.random.default_rng(0).normal(size=100) + 3 * (t == t[5])
+    decays = partial(fit, "y ~ a*exp(-k*t) + b*exp(-m*t)", {"t": t, "y": y}, "lts", h=85, bounds=(0.1, 10))
     assert "ordering" in decays().proof.discarded
-    yield "two decays, `tukey`, in one ordering", decays
+    yield "two decays, `lts`, in one ordering", decays
     if folder := os.environ.get("ROBUSTFIT_REFERENCE"):
         for case in (*reach.trimmed(Path(folder)), *reach.nist(Path(folder))):
             if case.name in ("steamUse, h = 17", "Kirby2", "Lanczos3"):

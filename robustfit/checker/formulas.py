@@ -40,6 +40,10 @@ class Formulas:
         return () if self.steps[node][0] in ("number", "column", "parameter") else self.steps[node][1:]
 
     def add(self, *step: Any) -> int:
+        if step[0] in ("+", "-", "*", "/") and all(self.steps[each][0] == "number" for each in step[1:]):
+            a, b = (self.steps[each][1] for each in step[1:])
+            if b and max(map(abs, a.as_integer_ratio() + b.as_integer_ratio())) < 2**4096:
+                step = "number", {"+": a + b, "-": a - b, "*": a * b, "/": a / b}[step[0]]
         if (node := self._places.setdefault(step, len(self.steps))) == len(self.steps):
             within(node, 20_000, "operations")
             self.steps.append(step)
