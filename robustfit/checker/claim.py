@@ -72,7 +72,8 @@ class Claim:
         pieces, depth, terms, response = [["+"]], 0, {"Intercept": f.one}, f.needed(f.parse(left))
         for word in right:
             depth += (word == "(") - (word == ")")
-            pieces += [[word]] if not depth and word in ("+", "-", "*", "/") else [[*pieces.pop(), word]]
+            pieces += [[]] if not depth and word in ("+", "-", "*", "/") else []
+            pieces[-1].append(word)
         for piece in pieces:
             if piece in (["+", "0"], ["-", "1"]):
                 del terms["Intercept"]

@@ -100,7 +100,7 @@ def test_amplitudes_are_left_whole_and_both_orderings_are_listed(monkeypatch, tm
     [
         (GLOBAL["minimize"]["camel"]["expression"], {}),
         ("s = x + y; s^2 + abs(x)", {"constraints": "1 <= s <= 2", "all_minimizers": False}),
-        ("y - y", {"constraints": "cos(x) - x <= 1.272", "all_minimizers": False}),
+        ("y - y + 0*x", {"constraints": "cos(x) - x <= 1.272", "all_minimizers": False}),
         ("y^2 - x", {"constraints": "x <= 0.1 + 2.9"}),
         ("sqrt(x) − y", {"constraints": ["x^2 + y^2 <= 1", "y <= x + 0.5"]}),
         (lambda x, y: np.sin(x) * y, {"constraints": lambda x, y: x * y - 0.5, "constraint_tol": 1e-6}),
