@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from robustfit.api.fit_result import Fit
     from robustfit.api.group_results import GroupedFits
     from robustfit.api.identify import identify
+    from robustfit.api.saving.fits import load
+    from robustfit.api.saving.results import SavedFit, SavedGroups
     from robustfit.api.simulate import Simulation, simulate
     from robustfit.identifiability.results import Identification
     from robustfit.models.ode.compartments import compartments
@@ -44,6 +46,8 @@ __all__ = [
     "GroupedFits",
     "Identification",
     "InputError",
+    "SavedFit",
+    "SavedGroups",
     "Simulation",
     "check",
     "compare",
@@ -51,6 +55,7 @@ __all__ = [
     "feasible",
     "fit",
     "identify",
+    "load",
     "read_table",
     "simulate",
 ]

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from intervals.expression.floats import Program, nearest_float
     from intervals.expression.graph import (
         ONE,
+        PI,
         TWO,
         ZERO,
         Node,

@@ -16,7 +16,7 @@ from robustfit.costs import LossSum
 from robustfit.estimators.outputs import divided
 from robustfit.inference.coefficients import Coefficient
 from robustfit.inference.covariance import Uncertainty
-from robustfit.inference.derived import linearised, with_quantity
+from robustfit.inference.derived import linearised, symmetric, with_quantity
 from robustfit.inference.noise_doubt import freedom_of_parameters
 from robustfit.inference.profile_results import Profile
 from robustfit.inference.profiles import Point, Valley, excess_at, farthest_points, profile_all
@@ -63,15 +63,7 @@ class Answers:
     def of_quantities(self, nodes: Mapping[str, Node], level: float, profiled: bool) -> tuple[Coefficient, ...]:
         if not nodes:
             return ()
-        found, quantile = self.uncertainty, self.uncertainty.quantile(level)
-        with np.errstate(all="ignore"):
-            values, slopes = linearised([*nodes.values()], self.fit.params)
-            slopes[:, ~self.task.problem.parameters.is_free] = 0.0
-            errors = found.of_combinations(slopes)
-        rows = [
-            Coefficient(name, value, error, quantile, found.dof)
-            for name, value, error in zip(nodes, values.tolist(), errors.tolist(), strict=True)
-        ]
+        rows = symmetric(nodes, self.fit.params, self.fit.fixed, self.uncertainty, level)
         return self._profiled(rows, nodes, level) if profiled else tuple(rows)
 
     def valley(self, level: float) -> Valley:

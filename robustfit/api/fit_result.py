@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,7 +16,6 @@ from intervals._support import (
     Bools,
     Floats,
     FrozenDict,
-    InputError,
     Ints,
     jsonable,
     listing,
@@ -24,8 +24,9 @@ from intervals._support import (
 )
 from intervals.results import Frame, Result
 from robustfit.api.answers import Answers
+from robustfit.api.invertible import Invertible
 from robustfit.api.options import IntervalMethod, choice, share
-from robustfit.api.prediction import Band, predict
+from robustfit.api.prediction import Band, FittedCurve
 from robustfit.api.task import Task
 from robustfit.costs import Method
 from robustfit.estimators.methods import estimate
@@ -50,7 +51,7 @@ if TYPE_CHECKING:
 
     from robustfit.verified.findings import FitProof
 
-# With more parameters by group than this, `statistics` holds no correlations. `cov` makes its matrix when asked.
+# With more parameters by group than this, `statistics` holds no correlations, nor the JSON `cov`.
 _MOST_CORRELATED = 200
 _NAMED = 20
 
@@ -68,7 +69,7 @@ class Iteration(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Result):
+class Fit(Invertible, Result):
     """A fitted model. Start with `summary()`, `params`, `stderr`, `outliers` and `warnings`.
 
     Arrays over rows hold one entry for each row used, and `rows` says which those are. `proof` is what `verify=True`
@@ -402,6 +403,10 @@ class Fit(Result):
         nodes = self._task.quantities.one(expression)
         return self._answers.of_quantities(nodes, share(level, "level"), self._is_profiled(method))[0].in_short()
 
+    @property
+    def _is_vast(self) -> bool:
+        return isinstance(self._factors, ArrowFactors) and len(self.params) > _MOST_CORRELATED
+
     @cached_property
     def statistics(self) -> FrozenDict[str, Any]:
         """Measures of the fit's quality, over all the rows used. None stands for one that is undefined."""
@@ -410,8 +415,7 @@ class Fit(Result):
         problem = self._task.problem if self._task.weighing is None else divided(self._task.problem, ratios)
         if ratios is not None and self._task.weighing is None:
             found = replace(found, residuals=found.residuals * ratios)
-        is_vast = isinstance(self._factors, ArrowFactors) and len(self.params) > _MOST_CORRELATED
-        correlation = None if is_vast else self._uncertainty.correlation
+        correlation = None if self._is_vast else self._uncertainty.correlation
         has_chi2 = (
             self._task.problem.noise.sigma is not None
             if self._task.weighing is None
@@ -477,10 +481,19 @@ class Fit(Result):
             level: The band's confidence.
             sigma: For a prediction band of a weighted fit, the new rows' sigma (1/√weight for `weights`).
         """
-        if interval not in (None, "confidence", "prediction"):
-            raise InputError(f"interval must be 'confidence', 'prediction' or None, not {interval!r}.")
-        band = None if interval is None else (self._uncertainty, share(level, "level"), interval == "prediction")
-        return predict(self._task, self._estimate.params, new, band, sigma)
+        has_band = interval in ("confidence", "prediction")
+        curve = self._curve if has_band else FittedCurve.of(self._task, self._estimate.params, None)
+        return curve.predict(new, interval, level, sigma)
+
+    @property
+    def _curve(self) -> FittedCurve:
+        return FittedCurve.of(self._task, self._estimate.params, self._uncertainty)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a JSON file, from which `load` makes a fit that predicts, inverts and derives without the data."""
+        from robustfit.api.saving.fits import save_fit
+
+        save_fit(self, path)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -527,6 +540,7 @@ class Fit(Result):
             "n": self.n,
             "params": self.params,
             "stderr": self.stderr,
+            "cov": None if self._is_vast else self.cov,
             "conf_int": self.conf_int(),
             "interval": self.interval,
             "open_ends": {

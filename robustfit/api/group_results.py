@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import os
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from importlib import import_module
@@ -15,6 +16,7 @@ from intervals._support import FORMAT, FrozenDict, jsonable, listing, suggestion
 from intervals.results import Result
 from robustfit.api.fit_result import warning_count
 from robustfit.api.group_fit import GroupFit, Outcome, Plan
+from robustfit.api.invertible import ByGroup
 from robustfit.groups.splitting import Label
 from robustfit.tables import Table
 
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class GroupedFits(Mapping[Label, GroupFit], Result):
+class GroupedFits(Mapping[Label, GroupFit], ByGroup, Result):
     """Maps each group that could be fitted to its fit. Rows are numbered as in the whole table."""
 
     _view = "robustfit.report.groups"
@@ -148,6 +150,12 @@ class GroupedFits(Mapping[Label, GroupFit], Result):
     def rows_frame(self) -> pd.DataFrame:
         """Return each row of the data with what its group's fit says of it, as `--out` writes them."""
         return import_module("robustfit.report.rows").rows_frame(self.table, self.values())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write all the groups' fits to one JSON file, which `load` reads."""
+        from robustfit.api.saving.fits import save_groups
+
+        save_groups(self, path)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON: under `groups` each fit in full, and under `failures` each reason."""

@@ -32,7 +32,12 @@ def assignments(texts: list[str] | None, flag: str) -> dict[str, float] | None:
 
 def per(texts: list[str] | None) -> dict[str, str] | None:
     """Read `Vm=state,K=batch`."""
-    return _by_name(items(texts), "--per", "Vm=state,K=batch", lambda text, _: text.strip().strip("`")) or None
+    return labels(texts, "--per", "Vm=state,K=batch")
+
+
+def labels(texts: list[str] | None, flag: str, example: str) -> dict[str, str] | None:
+    """Read names, each with a text."""
+    return _by_name(items(texts), flag, example, lambda text, _: _as_typed(text).strip().strip("`")) or None
 
 
 def noise(texts: list[str] | None) -> str | dict[str, str] | None:

@@ -98,6 +98,7 @@ def fit(
         str | None, Flag("Save the rows with fitted value, residual, weight and kind, as CSV.", "FILE")
     ] = None,
     table: Annotated[str | None, Flag("With --by: save each group's estimates, as CSV.", "FILE")] = None,
+    save: Annotated[str | None, Flag("Save the fit for `robustfit predict`, as JSON.", "FILE")] = None,
     tuning: MethodFlags,
     search: SearchFlags,
     files: FileFlags,
@@ -111,7 +112,7 @@ def fit(
     if table is not None and problem.by is None:
         raise InputError("--table lists the groups of --by. Add --by, or use --json or --out for a single fit.")
     keywords = problem.keywords() | constraints.keywords() | given(**asdict(tuning)) | search.keywords()
-    delivery = Delivery(output, [data, model], search.checkpoint, problem.certificate, out=out, table=table)
+    delivery = Delivery(output, [data, model], search.checkpoint, problem.certificate, save=save, out=out, table=table)
 
     import robustfit
     from robustfit.report.rows import beside_input, fit_rows

@@ -12,7 +12,7 @@ from robustfit.cli.command import Command
 from robustfit.cli.output import ExitStatus, show
 from robustfit.cli.spelling import with_flags
 
-COMMANDS = ("fit", "minimize", "check", "roots", "pave", "feasible", "simulate", "identify", "models")
+COMMANDS = ("fit", "predict", "minimize", "check", "roots", "pave", "feasible", "simulate", "identify", "models")
 """Each is a function in the module of its name."""
 
 

@@ -58,11 +58,14 @@ class Delivery:
         inputs: Sequence[str | None],
         checkpoint: str | None = None,
         certificate: str | None = None,
+        *,
+        save: str | None = None,
         **tables: str | None,
     ) -> None:
         """`tables` are the paths of the command's CSV outputs, by their flags' names."""
         self._flags, self._tables = flags, {name: path for name, path in tables.items() if path is not None}
-        paths = {"plot": flags.plot, "report": flags.report, **tables}
+        self._saved = save
+        paths = {"plot": flags.plot, "report": flags.report, "save": save, **tables}
         _check_distinct(
             {
                 name: path
@@ -107,10 +110,9 @@ class Delivery:
         document = replace(document, model=model or document.model, warnings=[*map(with_flags, document.warnings)])
         show(strict_json(result.to_dict()) if self._flags.json else as_text(document, remarks=False), sys.stdout)
         self._remark(document)
-        for name, path in self._tables.items():
-            from robustfit.report.rows import as_csv
-
-            _save(path, as_csv(tables[name](), "\t" if path.lower().endswith(".tsv") else ","))
+        if self._saved is not None:
+            result.save(self._saved)
+        self.write(**tables)
         xscale, yscale = self._flags.xscale, self._flags.yscale
         if self._flags.plot is not None:
             result.plot(self._flags.plot, kind=items(self._flags.kind), xscale=xscale, yscale=yscale)
@@ -121,6 +123,13 @@ class Delivery:
             with scales(xscale, yscale):
                 _save(self._flags.report, [as_html(document, result.panels(), command, __version__).encode()])
         sys.exit(ExitStatus.DONE if complete else ExitStatus.STOPPED_SHORT)
+
+    def write(self, **tables: Lines) -> None:
+        """Write those of the tables that were asked for."""
+        for name, path in self._tables.items():
+            from robustfit.report.rows import as_csv
+
+            _save(path, as_csv(tables[name](), "\t" if path.lower().endswith(".tsv") else ","))
 
     def _remark(self, document: "Document") -> None:
         from intervals.present import remark_lines

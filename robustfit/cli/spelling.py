@@ -15,6 +15,9 @@ _RESPELT = (
     (r"\bbounds=\{[^{}]*\} or (?=--bounds)", ""),
     (r"\binputs=\['([^']*)'\] \(--inputs\)", r"--inputs \1"),
     (r"\b(as in|such as) (\S+): \(([\d.]+), ([\d.]+)\)", r"\1 --bounds \2=\3:\4"),
+    (r"\b(predictor|output)='([^']*)'", r"--\1 \2"),
+    (r"\bat=\{'([^']*)': '?([^'}]*)'?\}", r"--at \1=\2"),
+    (r"\b(Give them as|or in) (sigma|at)\.$", r"\1 --\2."),
     (r"\bor use fix\b", "or use --fix"),
 )
 

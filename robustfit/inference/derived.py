@@ -1,12 +1,14 @@
 """A derived quantity's value and slopes, and the problem in which it is a parameter, so that it can be profiled."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from intervals._support import Floats
 from intervals.expression import Constraint, Node, Program, jacobian, named, names_in, substitute
+from robustfit.inference.coefficients import Coefficient
+from robustfit.inference.covariance import Uncertainty
 from robustfit.models.base import Model, Subset
 from robustfit.problem import Parameters, Problem
 from robustfit.problem.constraints import FitConstraints
@@ -24,6 +26,20 @@ def linearised(nodes: Sequence[Node], params: Mapping[str, float]) -> tuple[Floa
         values[row], *found = Program([node, *jacobian([node], used)[0]])(at)
         slopes[row, [places[name] for name in used]] = found
     return np.where(np.isfinite(values), values, np.nan), np.where(np.isfinite(values)[:, None], slopes, np.nan)
+
+
+def symmetric(
+    nodes: Mapping[str, Node], params: Mapping[str, float], fixed: Collection[str], found: Uncertainty, level: float
+) -> list[Coefficient]:
+    """Return quantities with their errors by the delta method."""
+    with np.errstate(all="ignore"):
+        values, slopes = linearised([*nodes.values()], params)
+        slopes[:, [name in fixed for name in params]] = 0.0
+        errors, quantile = found.of_combinations(slopes), found.quantile(level)
+    return [
+        Coefficient(name, value, error, quantile, found.dof)
+        for name, value, error in zip(nodes, values.tolist(), errors.tolist(), strict=True)
+    ]
 
 
 class _WithOneMore(Model):

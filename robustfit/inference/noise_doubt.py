@@ -4,6 +4,8 @@ An estimated shape leaves the spread least certain at the ends of the range. A s
 is as if it came from 1 / 2v degrees of freedom, so each row gets its own.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from intervals._support import Floats
@@ -12,15 +14,18 @@ from robustfit.models.base import Model
 from robustfit.problem.noise_models import Spread, by_output
 
 
-def _freedom(weighing: Weighing, model: Model, levels: Floats, dof: float) -> Floats:
-    return np.maximum(1 / (1 / dof + 2 * by_output(weighing.spreads, model, levels, Spread.vagueness) + 1e-15), 1.0)
+def _freedom(spreads: Mapping[str, Spread], model: Model, levels: Floats, dof: float) -> Floats:
+    return np.maximum(1 / (1 / dof + 2 * by_output(spreads, model, levels, Spread.vagueness) + 1e-15), 1.0)
 
 
-def quantile_with_doubt(weighing: Weighing, model: Model, levels: Floats, dof: float, level: float) -> Floats:
+def quantile_with_doubt(
+    spreads: Mapping[str, Spread], model: Model, levels: Floats, dof: float, level: float
+) -> Floats:
     """Return the multiple of an error that holds this share of the values at each prediction."""
     from scipy.special import stdtrit
 
-    return np.asarray(stdtrit(_freedom(weighing, model, levels, dof), (1 + level) / 2))
+    freedoms, places = np.unique(_freedom(spreads, model, levels, dof), return_inverse=True)
+    return np.asarray(stdtrit(freedoms, (1 + level) / 2))[places]
 
 
 def freedom_of_parameters(weighing: Weighing, model: Model, leverage: Floats, dof: float) -> float:
@@ -39,7 +44,7 @@ def chances_with_doubt(weighing: Weighing, model: Model, chances: Floats, dof: f
     if all(spread.doubt is None for spread in weighing.spreads.values()):
         return chances
     ratios = stdtrit(dof, np.maximum(chances, 1e-200) / 2)
-    return np.fmax(chances, 2 * stdtr(_freedom(weighing, model, weighing.levels, dof), ratios))
+    return np.fmax(chances, 2 * stdtr(_freedom(weighing.spreads, model, weighing.levels, dof), ratios))
 
 
 def as_normal(weighing: Weighing, model: Model, errors: Floats, scaled: Floats) -> Floats:

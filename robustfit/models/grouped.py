@@ -136,7 +136,7 @@ class GroupedModel(Model):
             own = [f"{name}[{label}]" for label in factors[name].labels] if name in factors else [name]
             slots.append(len(names) + np.arange(len(own)))
             names += own
-        return _whole(base, Placement(tuple(names), np.empty(0), tuple(map(factors.get, base.names)), tuple(slots)))
+        return placed(base, Placement(tuple(names), np.empty(0), tuple(map(factors.get, base.names)), tuple(slots)))
 
     def viewed(self, placement: Placement, places: Ints | None = None) -> GroupedModel:
         """Return this model with another placement, or on some of its rows."""
@@ -237,7 +237,7 @@ class GroupedModel(Model):
             for one, own in zip(placement.factors, placement.slots, strict=True)
         ]
         factors = tuple(None if one is None else moved[one] for one in placement.factors)
-        return _whole(base, Placement(self.names, np.append(placement.held, np.nan), factors, tuple(slots)))
+        return placed(base, Placement(self.names, np.append(placement.held, np.nan), factors, tuple(slots)))
 
     def fix(self, values: Mapping[str, float]) -> Model:
         if not values:
@@ -250,7 +250,7 @@ class GroupedModel(Model):
             base = self.base
         left = [self.base.names.index(name) for name in base.names]
         factors, slots = (tuple(part[j] for j in left) for part in (placement.factors, placement.slots))
-        model = _whole(base, Placement(placement.names, placement.held, factors, slots))  # type: ignore[arg-type]
+        model = placed(base, Placement(placement.names, placement.held, factors, slots))  # type: ignore[arg-type]
         model.notes, model.sources = self.notes, self.sources
         return model
 
@@ -313,7 +313,7 @@ class _GroupedIntegrals(GroupedModel):
         return model
 
 
-def _whole(base: Model, placement: Placement) -> GroupedModel:
+def placed(base: Model, placement: Placement) -> GroupedModel:
     cells = np.zeros(len(base.rows), dtype=np.int64)
     for factor in dict.fromkeys(filter(None, placement.factors)):
         cells = np.unique(cells * (len(factor.labels) + 1) + factor.codes, return_inverse=True)[1]

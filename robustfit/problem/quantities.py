@@ -43,6 +43,21 @@ class Quantities:
         if isinstance(text, str) and "=" in text:
             self._take_shorthands(parse_statements(text))
 
+    @classmethod
+    def restored(cls, model: Any, params: Sequence[str], known: Mapping[str, Node]) -> "Quantities":
+        """Return the reader of a saved fit, whose model lacks the fixed ones among the `params`."""
+        if isinstance(model, GroupedModel):
+            factors = zip(model.base.names, model.placement.factors, strict=True)
+            model = GroupedModel.of(model.base, {name: factor for name, factor in factors if factor is not None})
+        found = cls(model, None)
+        found._names, found._known = list(dict.fromkeys([*found._names, *params])), dict(known)
+        return found
+
+    @property
+    def known(self) -> Mapping[str, Node]:
+        """The shorthands and the quantities, which an expression may use."""
+        return self._known
+
     def _take_shorthands(self, statements: Sequence[Statement]) -> None:
         lines = {line.left.text: line for line in statements if line.form is Form.DEFINITION}
         used = _reached([line for line in statements if line.form is not Form.DEFINITION], lines)

@@ -137,20 +137,36 @@ class ArrowFactors:
             columns[j] *= np.divide(1, size, out=np.zeros(groups), where=size > cutoff)[unit.group]
             triangle[j, j + 1 :] = unit.sums(columns[j + 1 :] * columns[j])
             columns[j + 1 :] -= triangle[j, j + 1 :][:, unit.group] * columns[j]
-        self._triangle, rest = triangle, columns[kinds:]
+        rest = columns[kinds:]
         square = np.linalg.qr(np.vstack([rest.T, np.zeros((len(rest),) * 2)]), mode="r") if len(rest) else np.eye(0)
         _, values, directions = np.linalg.svd(square)
-        self._whitener, self._null = (
-            directions[values > cutoff] / values[values > cutoff, None],
-            directions[values <= cutoff],
-        )
+        whitener = directions[values > cutoff] / values[values > cutoff, None]
+        self._keep(triangle, whitener, directions[values <= cutoff], columns)
+
+    def _keep(self, triangle: Floats, whitener: Floats, null: Floats, columns: Floats) -> None:
+        self._triangle, self._whitener, self._null = triangle, whitener, null
+        (kinds, groups), group = self.design.own.shape, self.design.group
         self._kept = np.einsum("jjg->jg", triangle[:, :kinds]) > 0
         count = int(self._kept.sum())
         self.rank = count + len(self._whitener)
         own = np.where(self._kept, np.cumsum(self._kept).reshape(kinds, groups) - 1, self.rank)
-        self.basis = Arrow(
-            unit.group, columns[:kinds], self._whitener @ rest, own, np.arange(count, self.rank), self.rank
-        )
+        shared = np.arange(count, self.rank)
+        self.basis = Arrow(group, columns[:kinds], whitener @ columns[kinds:], own, shared, self.rank)
+
+    @property
+    def parts(self) -> dict[str, np.ndarray]:
+        """All that the errors of new rows need. None of it grows with the rows."""
+        own = {"own": self.design.own, "shared": self.design.shared, "units": self.units}
+        return own | {"triangle": self._triangle, "whitener": self._whitener, "null": self._null}
+
+    @classmethod
+    def without_rows(cls, own: Ints, shared: Ints, units: Floats, *matrices: Floats) -> ArrowFactors:
+        """Return the factors that have these `parts`."""
+        found, columns = cls.__new__(cls), np.empty((len(own) + len(shared), 0))
+        found.design = Arrow(np.empty(0, np.int64), columns[: len(own)], columns[len(own) :], own, shared, len(units))
+        found.units, (triangle, whitener, null) = units, matrices
+        found._keep(triangle, whitener, null, columns)
+        return found
 
     @property
     def leverage(self) -> Floats:

@@ -14,7 +14,7 @@ import numpy as np
 from intervals._support import Floats, InputError, Ints, suggestion
 from robustfit.tables import limits
 from robustfit.tables.cells import Content, as_text, content_of
-from robustfit.tables.column import Column, ColumnKind
+from robustfit.tables.column import Clock, Column, ColumnKind
 from robustfit.tables.decimal_marks import Habits
 from robustfit.tables.distinct import cell_error
 from robustfit.tables.interpret import as_labels, interpret
@@ -168,13 +168,29 @@ class Table:
             part._read[name] = dataclasses.replace(column, values=column.values[rows])
         return part
 
+    def joined(self, other: "Table") -> "Table":
+        """Return the table with the columns of another as long, which replace its own of the same names."""
+        replaced = set(map(self.find, other.names))
+        kept = [place for place, name in enumerate(self.names) if name not in replaced]
+        names, cells = (self.names[place] for place in kept), (self.cells[place] for place in kept)
+        return dataclasses.replace(self, names=(*names, *other.names), cells=(*cells, *other.cells), indices=0)
+
     def timed_like(self, other: "Table") -> "Table":
         """Return this table counting dates from the same origin as `other`, as a prediction for new rows needs."""
+        return self.timed_by(other.clocks)
+
+    def timed_by(self, clocks: Mapping[str, Clock]) -> "Table":
+        """As `timed_like`, given the other table's `clocks`."""
         aligned = dataclasses.replace(self)
-        for name, column in other._read.items():
-            if column.clock and (own := self.find(name)):
-                aligned._read[own] = self.column(own).counted_by(column.clock)
+        for name, clock in clocks.items():
+            if own := self.find(name):
+                aligned._read[own] = self.column(own).counted_by(clock)
         return aligned
+
+    @property
+    def clocks(self) -> dict[str, Clock]:
+        """For each column of dates or times that has been read, how it is counted."""
+        return {name: column.clock for name, column in self._read.items() if column.clock}
 
     @cached_property
     def _replicates(self) -> dict[str, list[str]]:

@@ -1,0 +1,1 @@
+"""Saved fits. `docs/calibration.md` describes their file."""
