@@ -29,6 +29,9 @@ def good_calls(method: MethodName, column: str | None) -> None:
     assert_type(iv.minimize("x^2", (0, 1), certificate="fit.cert").certificate, str | None)
     assert_type(rf.check("fit.cert", data="data.csv").minimum, tuple[float, float] | None)
     assert_type(rf.compare(fit, fit), rf.Comparison)
+    print(fit.invert([1.0], 0.9, at={"g": "a"}, predictor="x", output="y", replicates=3, sigma="s").value)
+    fit.save("fit.json")
+    print(rf.load("fit.json").invert(1.0, interval="confidence").lower, rf.load("fit.json").derive("2*k"))
     print(fit.predict({"x": [1, 2]}).mean(), fit.predict(interval="prediction", level=0.9).lower)
 
     rf.fit("y ~ a*x", {"x": [1, 2], "y": x}, fit.method, start=fit.params, bounds={"a": (0, None)}, sigma="s")

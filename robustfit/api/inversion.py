@@ -48,8 +48,9 @@ def invert(curve: FittedCurve, readings: Readings) -> Solved:
     parts = []
     with np.errstate(all="ignore"):
         for output, y in readings.values.items():
-            named = {} if curve.model.outputs is None else {"output": output}
-            parts += [answers(**{**part, **named}) for part in _of_output(curve, readings, output, y)]
+            for part in _of_output(curve, readings, output, y):
+                named = {} if curve.model.outputs is None else {"output": np.full(len(part["row"]), output, object)}
+                parts.append(part | named)
     return in_order(parts)
 
 

@@ -68,7 +68,7 @@ def table_of(y: Any, at: Any, model: Model) -> Table:
     """Return the readings as a table, with the columns of `at` in place of its own of those names."""
     if not is_table(y):
         try:
-            values = np.atleast_1d(np.ma.filled(np.ma.array(y, dtype=float), np.nan))
+            values: Floats = np.atleast_1d(np.ma.filled(np.ma.array(y, dtype=float), np.nan))
         except (TypeError, ValueError):
             values = np.empty((0, 0))
         if values.ndim != 1 or y is None:

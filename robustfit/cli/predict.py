@@ -62,8 +62,8 @@ def predict(
     from robustfit.api.readings import check_names, table_of
     from robustfit.report.rows import as_csv, beside_input
 
-    fit = robustfit.load(saved)
-    is_grouped = isinstance(fit, robustfit.SavedGroups)
+    fit: Any = robustfit.load(saved)
+    is_grouped = hasattr(fit, "by")
     model = (fit._first() if is_grouped else fit)._curve.model
     check_names(settings, [*model.predictors, *[getattr(fit, "by", "")] * is_grouped])
     rows = table_of(files.read(data, " ".join(f"`{name}`" for name in model.sources)), settings, model)

@@ -22,15 +22,15 @@ from robustfit.tables.options import SECONDS_PER_UNIT
 def written_curve(curve: FittedCurve, step: StepWriter) -> dict[str, Any]:
     assert curve.uncertainty is not None
     # A new row cannot look up its error in an array, so only the fact that there was one is kept.
-    sigma, weights = ([] if np.ndim(one) else one for one in curve.weighting)
+    weighting: list[Any] = [[] if np.ndim(one) else one for one in curve.weighting]
     return {
         **written_model(curve.model, curve.extent, step),
         "point": curve.params,
         "errors": _written_errors(curve.uncertainty),
         "spreads": curve.spreads and {name: asdict(spread) for name, spread in curve.spreads.items()},
         "ratios": curve.ratios,
-        "sigma": sigma,
-        "weights": weights,
+        "sigma": weighting[0],
+        "weights": weighting[1],
         "clocks": {name: [clock.unit, str(clock.origin)] for name, clock in curve.clocks.items()},
         "layout": curve.layout._asdict(),
     }

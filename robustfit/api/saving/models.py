@@ -32,7 +32,8 @@ def written_model(model: Model, extent: Extent, step: StepWriter) -> dict[str, A
 
         found["ode"] = written_equations(base, step)
     else:
-        reason = getattr(base, "equations", base.whole if isinstance(base, FixedModel) else base).refusal
+        untraced: Any = base.whole if isinstance(base, FixedModel) else getattr(base, "equations", base)
+        reason = untraced.refusal
         raise InputError(f"This fit cannot be saved, since a saved fit holds a formula and never code. {reason}")
     return found | ({"groups": _written_groups(model.placement)} if isinstance(model, GroupedModel) else {})
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from intervals._support import Floats, FrozenDict, InputError, jsonable, read_only, suggestion
-from intervals.results import Result
+from intervals.results import Frame, Result
 from robustfit.api.invertible import ByGroup, Invertible
 from robustfit.api.options import IntervalMethod, choice, share
 from robustfit.api.prediction import FittedCurve
@@ -105,6 +106,14 @@ class SavedFit(Invertible, _FromFile):
         nodes = self._quantities.one(expression)
         return symmetric(nodes, self.params, self.fixed, self._uncertainty, share(level, "level"))[0].in_short()
 
+    def _frame(self) -> Frame:
+        ends = self.conf_int()
+        rows = [(value, self.stderr[name], *ends[name]) for name, value in self.params.items()]
+        rows += [(own["value"], own["stderr"], *own["interval"]) for own in self.derived.values()]
+        kinds = ["fixed" if name in self.fixed else "parameter" for name in self.params]
+        columns = dict(zip(("value", "stderr", "lower", "upper"), zip(*rows, strict=True), strict=True))
+        return ("name", [*self.params, *self.derived]), {"kind": kinds + ["derived"] * len(self.derived), **columns}
+
 
 def _require_symmetric(method: Any) -> None:
     if method is not None and choice(method, IntervalMethod, "method of intervals") is IntervalMethod.PROFILE:
@@ -138,6 +147,13 @@ class SavedGroups(Mapping[Label, SavedFit], ByGroup, _FromFile):
 
     def __len__(self) -> int:
         return len(self._fits)
+
+    def _frame(self) -> Frame:
+        columns = {}
+        for name in dict.fromkeys(name for fit in self.values() for name in fit.params):
+            columns[name] = [fit.params.get(name, math.nan) for fit in self.values()]
+            columns[f"{name}_stderr"] = [fit.stderr.get(name, math.nan) for fit in self.values()]
+        return (self.by, list(self)), columns
 
     def __repr__(self) -> str:
         return f"<SavedGroups by '{self.by}': {len(self)} fitted, {len(self.failures)} failed>"

@@ -72,10 +72,10 @@ def read_equations(
     require(len(set(states)) == len(states) == len(system.rates) == len(system.initial) > 0, "a state lacks its rate")
     allowed = {TIME, *states, *system.parameters, *(one.name for one in system.inputs)}
     require(set(names_in([*system.drivers, *(one.value for one in system.outputs)])) <= allowed, "a name is unknown")
-    equations = Equations(system, dict(map(words, given["covariates"])), {n: real(v) for n, v in given["held"].items()})
+    equations = Equations(system, _pairs(given["covariates"]), {n: real(v) for n, v in given["held"].items()})
     if (table := given.get("table")) is not None:
         triggers = {int(place): words(names) for place, names in table["triggers"]}
-        spellings, experiment = dict(map(words, table["spellings"])), table["experiment"] and word(table["experiment"])
+        spellings, experiment = _pairs(table["spellings"]), table["experiment"] and word(table["experiment"])
         reader = RunReader(system, spellings, triggers, words(table["repeats"]), experiment, words(table["labels"]))
         runs = {int(run["number"]): _read_forcing(run, states, step) for run in given["runs"]}
         written = [[(one.column, one.held) for one in run.inputs] for run in (forcing, *runs.values())]
@@ -87,6 +87,10 @@ def read_equations(
     model = ODEModel(equations, Samples(np.arange(count), output, columns, np.full(count, np.nan), ()))
     model.sources = words(given["columns"])
     return model
+
+
+def _pairs(given: Any) -> dict[str, str]:
+    return {word(name): word(column) for name, column in given}
 
 
 def _read_forcing(given: Mapping[str, Any], states: Sequence[str], step: StepReader) -> Regimen:

@@ -80,6 +80,8 @@ def test_a_loaded_fit_gives_the_same_numbers(name, tmp_path):
         assert_allclose([ours["stderr"], *ours["interval"]], [theirs["stderr"], *theirs["interval"]], rtol=1e-13)
     assert_allclose([*loaded.conf_int().values()], [*fit.conf_int().values()], rtol=1e-13)
     assert_allclose(loaded.cov, fit.cov, rtol=1e-10, atol=1e-15 * np.nanmax(fit.cov))
+    columns = ["kind", "value", "stderr", "lower", "upper"]
+    pd.testing.assert_frame_equal(loaded.to_frame(), fit.to_frame()[columns])
     assert last in loaded.summary() or name == "many groups"
     assert reloaded(pickle.loads(pickle.dumps(loaded)), tmp_path).to_dict() == loaded.to_dict()
     if name == "many groups":
@@ -107,6 +109,9 @@ def test_groups_are_saved_together(tmp_path):
     fits = rf.fit(SATURATION, data, "ls", by="g")
     loaded = reloaded(fits, tmp_path)
     assert list(loaded) == ["a", "b"] and loaded.failures == fits.failures and "Not fitted" in loaded.summary()
+    assert_array_equal(loaded.to_frame(), fits.to_frame().loc[["a", "b"], ["a", "a_stderr", "b", "b_stderr"]])
+    loaded.report(tmp_path / "fits.html")
+    assert "Saved fits" in (tmp_path / "fits.html").read_text(encoding="utf-8") and "<table" in loaded._repr_html_()
     assert loaded["b"].params == fits["b"].params == reloaded(fits["b"], tmp_path).params
     assert_allclose(loaded.predict(data, "prediction"), fits.predict(data, "prediction"), rtol=1e-13)
     pd.testing.assert_frame_equal(loaded.invert(data), fits.invert(data))
