@@ -177,16 +177,20 @@ def enclose_ranges(
     """
     inner, boxes = _Inner(fit, nodes, names, level, seeds[0], errors), unexamined(fit.lo, fit.hi)
     quantities = ExpressionForms(substitute(nodes, dict(zip(names, fit.as_graphs(names), strict=True))), names)
-    ending = None
+    ending, targets = None, inner.targets
     for _ in range(_MOST_ROUNDS):
         for seed in seeds:
             inner.take(seed[None] if out_of_time() else explore(seed))
-        ending = search(_Beyond(fit, quantities, level, inner.targets, boxes, options), options, after=ending)
+        before, targets = targets, inner.targets
+        if (targets.lo > before.lo).any() or (targets.hi < before.hi).any():
+            # Once one side is open, the other's margin shrinks. What was discarded may lie beyond the new target.
+            boxes = unexamined(fit.lo, fit.hi)
+        ending = search(_Beyond(fit, quantities, level, targets, boxes, options), options, after=ending)
         boxes, point = ending.remaining(), ending.state.best.point
         if point is None or not boxes.size or out_of_time():
             break
         seeds = fit.to_user(Ends(point[None], point[None])).lo
-    lo, hi = inner.targets
+    lo, hi = targets
     with overtime(0.3):
         if boxes.size:
             left = inner.formed.enclose(fit.to_user(Ends(boxes.lo, boxes.hi)))
