@@ -64,7 +64,7 @@ def pose(f: Formula, bounds: Any, constraints: Any = None, open_ends: bool = Fal
         outputs, takes_vector = trace(f, np.array([named(name) for name in needed], dtype=object)), True
     else:
         outputs, declared = read_formula(f)
-        constrained = _constrained_names(constraints, declared, names_in(outputs), shorthands)
+        constrained = _constrained_names(constraints, declared, shorthands)
         # An argument with a default keeps it.
         used = {*names_in(outputs), *constrained}
         needed = [name for name in dict.fromkeys([*declared, *constrained]) if name in used] or declared
@@ -91,23 +91,38 @@ def pose(f: Formula, bounds: Any, constraints: Any = None, open_ends: bool = Fal
     return posed
 
 
-def _constrained_names(
-    constraints: Any, declared: Sequence[str], used: Sequence[str], shorthands: Mapping[str, Node]
-) -> list[str]:
+def _constrained_names(constraints: Any, declared: Sequence[str], shorthands: Mapping[str, Node]) -> list[str]:
     """List the variables of constraints, where the bounds do not name them.
 
-    A name that the function lacks is a further variable, unless it may be a slip for one that no constraint mentions.
+    A name that the function lacks is a further variable, unless it looks like a slip: no constraints tie it to the
+    function's variables, or it is spelt much like one of those.
     """
-    names = names_in(rule.node for rule in read_constraints(constraints, None, shorthands))
-    if set(used) - set(names) and set(names) - set(declared):
+    uses = [names_in([rule.node]) for rule in read_constraints(constraints, None, shorthands)]
+    names, tied = list(dict.fromkeys(name for used in uses for name in used)), set(declared)
+    while more := {name for used in uses if tied.intersection(used) for name in used} - tied:
+        tied |= more
+    slips = [
+        name
+        for name in names
+        if declared and name not in declared and (name not in tied or _is_misspelt(name, declared, names))
+    ]
+    if slips:
+        known = dict.fromkeys([*declared, *names])
         try:
-            read_constraints(constraints, declared, shorthands)
+            read_constraints(constraints, [name for name in known if name not in slips], shorthands)
         except InputError as error:
             cause, *place = str(error).partition("\n")
             raise InputError(
                 "".join([cause, " If it is a further variable, give the bounds by name.", *place])
             ) from None
     return names
+
+
+def _is_misspelt(name: str, declared: Sequence[str], constrained: Sequence[str]) -> bool:
+    """Numbered names, as x1 and x12, are alike on purpose. So are two that both stand in the constraints."""
+    stem = name.rstrip("0123456789")
+    others = [each for each in declared if each not in constrained and each.rstrip("0123456789") != stem]
+    return name.casefold() in ("inf", "infinity", "nan") or bool(suggestion(name, others))
 
 
 def _closed(pair: Any) -> Any:

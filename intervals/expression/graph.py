@@ -325,6 +325,19 @@ def flatten(outputs: Sequence[Node]) -> list[tuple[str, tuple[int, ...], Any]]:
     return [(node.op.name, tuple(place[operand] for operand in node.args), node.value) for node in place]
 
 
+def identity_of_outputs(outputs: Sequence[Node]) -> list[Any]:
+    """Describe several outputs for a fingerprint. Their graph alone would not tell (x + y, x) from (x + y, y).
+
+    Their places are added only if they are not just the graph's ends, so that other fingerprints stay as they were.
+    """
+    order = topological(outputs)
+    operands = {operand for node in order for operand in node.args}
+    if [node for node in order if node not in operands] == list(outputs):
+        return flatten(outputs)
+    place = {node: index for index, node in enumerate(order)}
+    return [*flatten(outputs), [place[output] for output in outputs]]
+
+
 def _unflatten(steps: list[tuple[str, tuple[int, ...], Any]]) -> Node:
     leaves: dict[str, Callable[[Any], Node]] = {"CONSTANT": constant, "NAME": named, "PI": lambda _: PI}
     nodes: list[Node] = []

@@ -17,7 +17,7 @@ from intervals.arithmetic.operations import Regularity
 from intervals.expression.arguments import Formula, Posed, pose
 from intervals.expression.contraction import Contractor
 from intervals.expression.derived import Derived
-from intervals.expression.graph import flatten
+from intervals.expression.graph import identity_of_outputs
 from intervals.expression.syntax import parse_relations
 from intervals.results import Roots, Status, named_box
 from intervals.search.engine.boxes import BoxBatch, Boxes, Incumbent, midpoints
@@ -124,7 +124,8 @@ class _Zeros(SearchProblem):
         return bool(worthwhile and state.examined * self._work > _CHEAP_WORK)
 
     def identity(self) -> Sequence[Any]:
-        return "roots", flatten(self.function.outputs), self.function.names, self.lo.tolist(), self.hi.tolist()
+        ends = self.lo.tolist(), self.hi.tolist()
+        return "roots", identity_of_outputs(self.function.outputs), self.function.names, *ends
 
     def finished(self, batch: BoxBatch) -> Bools:
         _enclose(self, batch)

@@ -192,8 +192,14 @@ def test_a_checkpoint_resumes_and_belongs_to_its_constraints(tmp_path):
 
 
 def test_a_name_is_a_further_variable_only_where_it_cannot_be_a_slip():
-    with pytest.raises(iv.InputError, match=r"(?s)Unknown name 'z'.*bounds by name.*Column 5"):
-        iv.minimize("x + y", (0, 1), constraints="x + z <= 1")
+    for slip in ("0 + z <= 1", "x + Y <= 1", "x + yy <= 1", "x < inf"):
+        with pytest.raises(iv.InputError, match=r"(?s)Unknown name '(z|Y|yy|inf)'.*bounds by name.*Column 5"):
+            iv.minimize("x + y", (0, 1), constraints=slip)
+    with pytest.raises(iv.InputError, match="Unknown name 'a'"):
+        iv.minimize(lambda x, y: x + y, (0, 1), constraints=lambda a, b: 1 - a - b)
+    for cost, rules in (("x + y", "x + z >= 1.5"), ("x1 + x2", "x1 + x21 >= 1.5"), ("x + y", "x >= u; u + v >= 1.5")):
+        proof = iv.minimize(cost, (0, 1), constraints=rules)
+        assert proof.status == "proved" and encloses(proof, 0.5, 1e-12) and len(proof.search_box) > 2
     with pytest.raises(iv.InputError, match=r"(?s)Unknown name 'z'.*Column 5"):
         iv.minimize("x", {"x": (0, 1)}, constraints="x + z <= 1")
 
@@ -205,3 +211,15 @@ def test_a_paving_keeps_to_its_constraints():
     band = iv.pave("x", (0, 1), (-2, 2), constraints="y = x", constraint_tol=0.1, xtol=0.01)
     assert 0.15 < band.inner_volume <= 0.2 <= band.outer_volume < 0.25 and "within 0.1" in band.summary()
     assert iv.pave("x + y", (3, 4), (-2, 2), constraints=lambda x, y: x * y).status == "empty"
+
+
+def test_a_checkpoint_tells_apart_outputs_that_are_parts_of_one_graph(tmp_path):
+    disc = {"f": "x^2 + y^2", "target": (0, 1), "bounds": (-2, 2), "xtol": 0.1, "checkpoint": tmp_path / "pave"}
+    first = iv.pave(**disc, constraints="x <= 0")
+    assert iv.pave(**disc, constraints="x <= 0").inner_volume == first.inner_volume
+    with pytest.raises(iv.InputError, match="another problem"):
+        iv.pave(**disc, constraints="y <= 0")
+    iv.roots("x + y - 1; x", (-2, 2), checkpoint=tmp_path / "roots")
+    for other in ("x + y - 1; y", "x + y - 1"):
+        with pytest.raises(iv.InputError, match="another problem"):
+            iv.roots(other, (-2, 2), checkpoint=tmp_path / "roots")
