@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from intervals.expression.contraction import Contractor
     from intervals.expression.derivatives import directional, gradient, jacobian
     from intervals.expression.derived import has_edges, partial_tapes
+    from intervals.expression.expansion import Monomials
     from intervals.expression.floats import Program, nearest_float
     from intervals.expression.graph import (
         ONE,

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from intervals._support import InputError
-from intervals.expression import ZERO, Constraint, Node, jacobian, named, names_in, substitute
+from intervals.arithmetic import Op
+from intervals.expression import ZERO, Constraint, Monomials, Node, jacobian, named, names_in, substitute
 from robustfit.identifiability.experiment import Experiment
 
 
@@ -31,11 +32,16 @@ def solved(experiment: Experiment, equations: Sequence[Constraint]) -> Experimen
 
 
 def _solution(node: Node, names: Sequence[str], text: str) -> tuple[str, Node]:
-    """Prefer a parameter with a constant factor. Without one, a*b = 0 would lose one of its two branches."""
+    """Prefer a parameter with a constant factor. Refuse to divide by one that is itself a factor of the equation."""
     found = []
     for name, slope in zip(names, jacobian([node], names)[0], strict=True):
         held, offset = names_in([slope]), substitute([node], {name: 0})[0]
-        if slope is not ZERO and name not in held and not (held and offset is ZERO):
+        if slope is not ZERO and name not in held:
+            if _has_branches(node, slope, offset):
+                raise InputError(
+                    f"`{text}` holds wherever either of two factors is 0, and the test of identifiability can follow "
+                    "only one. Give the equation of the factor that you mean."
+                )
             found.append((not held, name, -offset / slope))
     if not found:
         raise InputError(
@@ -43,3 +49,12 @@ def _solution(node: Node, names: Sequence[str], text: str) -> tuple[str, Node]:
             "linear in none. Write it into the model instead, as a shorthand for one of its parameters."
         )
     return max(reversed(found), key=lambda one: one[0])[1:]
+
+
+def _has_branches(node: Node, slope: Node, offset: Node) -> bool:
+    """Say whether an equation is a product as it stands, or its solution has lost a name of the slope by cancelling."""
+    if node.op is Op.MUL and all(names_in([factor]) for factor in node.args):
+        return True
+    rates = jacobian([slope, offset], names_in([slope]))
+    changes = [of_offset * slope - offset * of_slope for of_slope, of_offset in zip(*rates, strict=True)]
+    return not all(Monomials(changes, most_terms=200, powers=True).terms)

@@ -139,6 +139,11 @@ def test_equations_count_in_the_structural_test():
     assert list(rf.identify("y ~ a*b*x + (a - 1)*c", constraints="a = 1").structure.unidentifiable) == ["c"]
     with pytest.raises(rf.InputError, match="linear in none"):
         rf.identify("y ~ a*b*x", constraints="a^2 + b^2 = 1")
+    # Where a = 1, c is identifiable; where b = 0 it is not.
+    for branched in ("(a - 1)*b = 0", "a*b = b"):
+        with pytest.raises(rf.InputError, match="either of two factors"):
+            rf.identify("y ~ a*x + b*c*x^2", constraints=branched)
+    assert not rf.identify("y ~ a*x + b*c*x^2", constraints="a*b = 1").structure.unidentifiable
 
 
 def exact(array):
