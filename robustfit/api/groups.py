@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from intervals.search import Interrupts
 from robustfit.api.fit_result import Fit
 from robustfit.api.group_fit import BatchedFit, GroupFit, Outcome, Plan, SharedAnswers, with_plan
 from robustfit.api.group_results import GroupedFits
+from robustfit.api.plates import fit_plate, suits_a_plate
 from robustfit.api.task import Task
 from robustfit.costs import Method
 from robustfit.estimators.results import Options
@@ -45,7 +47,7 @@ def fit_groups(plan: Plan, by: Any, proving: bool) -> GroupedFits:
     plan = Plan(replace(plan.specification, by=by), replace(plan.options, search=search), plan.solve)
     labels, groups, notes = split(table, by)
     _check_shared_input(plan, groups)
-    batched = not proving and _is_plain_least_squares(plan)
+    batched = not proving and (_is_plain_least_squares(plan) or suits_a_plate(plan))
     if scheduler is not None:
         outcomes = _on_cluster(plan, groups, batched, scheduler)
     else:
@@ -110,6 +112,7 @@ def _prove_all(plan: Plan, groups: list[Ints]) -> list[Outcome]:
 
 
 def _fit_all(plan: Plan, groups: list[Ints], batched: bool) -> list[Outcome]:
+    done: Mapping[int, Outcome] = {}
     if batched and len(groups) > _FEW:
         try:
             task = plan.task(np.concatenate(groups))
@@ -118,11 +121,14 @@ def _fit_all(plan: Plan, groups: list[Ints], batched: bool) -> list[Outcome]:
             half = len(groups) // 2
             return _fit_all(plan, groups[:half], batched) + _fit_all(plan, groups[half:], batched)
         if isinstance(task.problem.model, GraphModel) and not task.problem.noise.correlated:
-            return _fit_together(plan, task, groups)
-    return [_fit_one(plan, rows, rows is groups[0]) for rows in groups]
+            if _is_plain_least_squares(plan):
+                done = _fit_together(plan, task, groups)
+            elif task.problem.design is None:
+                done = fit_plate(plan, task, groups)
+    return [done[number] if number in done else _fit_one(plan, rows, not number) for number, rows in enumerate(groups)]
 
 
-def _fit_together(plan: Plan, task: Task, groups: list[Ints]) -> list[Outcome]:
+def _fit_together(plan: Plan, task: Task, groups: list[Ints]) -> dict[int, Outcome]:
     model = task.problem.model
     outcomes: dict[int, Outcome] = {}
 
@@ -133,10 +139,7 @@ def _fit_together(plan: Plan, task: Task, groups: list[Ints]) -> list[Outcome]:
     for minima, members in fit_together(task.problem, places_among(model.rows, groups), fit_pilot):
         shared = SharedAnswers(task, minima)
         outcomes |= {number: BatchedFit(plan, groups[number], shared, member) for number, member in members.items()}
-    return [
-        outcomes[number] if number in outcomes else _fit_one(plan, rows, not number)
-        for number, rows in enumerate(groups)
-    ]
+    return outcomes
 
 
 def _on_cluster(plan: Plan, groups: list[Ints], batched: bool, scheduler: Any) -> list[Outcome]:

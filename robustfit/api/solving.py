@@ -46,6 +46,10 @@ def solve(task: Task) -> Fit:
             # A named solver, or a history, is about the way from the user's own start.
             own_way = options.settings != Settings()
             found = estimate(task.working if own_way else task.working.starting_at(found.params), options)
+    return concluded(task, found)
+
+
+def concluded(task: Task, found: Estimate) -> Fit:
     return Fit(task, _with_tidy_signs(task.working, found))
 
 

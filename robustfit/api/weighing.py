@@ -5,7 +5,7 @@ from dataclasses import replace
 from intervals._support import Floats, Ints
 from robustfit.api.task import Task
 from robustfit.costs import Method
-from robustfit.estimators.noise_fitting import NoiseFit
+from robustfit.estimators.noise_fitting import NoiseFit, Weighing
 from robustfit.estimators.outputs import noise_ratios, output_codes, revised_ratios
 from robustfit.estimators.results import Estimate, Options
 from robustfit.problem.noise_models import NoiseKind, require_positive
@@ -17,19 +17,23 @@ _UNSETTLED = (
 
 
 def is_weighed(task: Task) -> bool:
-    return _noise_fit(task) is not None or _outputs_to_scale(task) is not None
+    return noise_fit(task) is not None or _outputs_to_scale(task) is not None
 
 
 def weighed(task: Task) -> tuple[Task, Estimate]:
     """Return the task with its weights, and the fit by `pilot_of` that gave them."""
-    if (turns := _noise_fit(task)) is not None:
+    if (turns := noise_fit(task)) is not None:
         weighing, found = turns.run()
-        doubts = () if weighing.settled else (_UNSETTLED,)
-        return replace(task, warnings=(*task.warnings, *doubts)).under(weighing), found
+        return under(task, weighing), found
     codes = _outputs_to_scale(task)
     assert codes is not None
     ratios, found = noise_ratios(task.working, codes, task.options.estimation.seed)
     return replace(task, noise_ratios=ratios), found
+
+
+def under(task: Task, weighing: Weighing) -> Task:
+    doubts = () if weighing.settled else (_UNSETTLED,)
+    return replace(task, warnings=(*task.warnings, *doubts)).under(weighing)
 
 
 def pilot_of(task: Task) -> Options:
@@ -40,7 +44,7 @@ def pilot_of(task: Task) -> Options:
 def reweighed(task: Task, found: Estimate) -> tuple[Task, Floats] | None:
     """Return the task with the weights that a proved fit leads to, and a start; or None if its own still hold."""
     plain = replace(task, noise_ratios=None, weighing=None)
-    if (turns := _noise_fit(plain)) is not None:
+    if (turns := noise_fit(plain)) is not None:
         assert task.weighing is not None
         if turns.holds(task.weighing, found.params):
             return None
@@ -54,7 +58,7 @@ def reweighed(task: Task, found: Estimate) -> tuple[Task, Floats] | None:
     return None if revised is None else (replace(task, noise_ratios=revised), found.params)
 
 
-def _noise_fit(task: Task) -> NoiseFit | None:
+def noise_fit(task: Task) -> NoiseFit | None:
     if (kinds := task.noise_kinds) is None:
         return None
     # Robust methods give each output its own scale in any case.

@@ -120,7 +120,7 @@ def _from_both_starts(fitter: Fitter, start: Floats, cost: LossSum) -> Estimate:
         return fitter.finish(first, cost)
     scale = cost.held_scale
     kept = np.abs(ours) <= _KEPT * scale
-    if kept.mean() > 1 - _HEAVY or not _refuted(ours[kept] / scale, theirs[kept] / scale, fitter.system.p):
+    if not is_compromise(ours / scale, theirs / scale, fitter.system.p):
         return fitter.finish(fitter.with_peaks(second, cost), cost)
     found = fitter.finish(first, cost)
     warning = (
@@ -147,14 +147,16 @@ def _with_majorities(fitter: Fitter, descent: Descent, cost: LossSum) -> Descent
     return other if theirs < ours * (1 - _TIE) else descent
 
 
-def _refuted(best: Floats, other: Floats, p: int) -> bool:
-    """Whether an F-test tells the other residuals from the best on the same rows.
+def is_compromise(best: Floats, other: Floats, p: int) -> bool:
+    """Whether the best scaled residuals reject many rows, and an F-test tells the others from them on the rest.
 
     Many outliers inflate the scale, until a compromise that fits neither them nor the good rows has the lowest cost.
     """
     from scipy.special import fdtrc
 
-    spare = len(best) - p
+    if (kept := np.abs(best) <= _KEPT).mean() > 1 - _HEAVY:
+        return False
+    best, other, spare = best[kept], other[kept], int(kept.sum()) - p
     return spare > 0 and bool(fdtrc(p, spare, (other @ other / (best @ best) - 1) * spare / p) < _REFUTED)
 
 

@@ -88,7 +88,7 @@ def estimate_at(problem: Problem, options: Options, previous: Estimate, params: 
 
 
 def _run(fitter: Fitter) -> Estimate:
-    cost = _cost(fitter.options, fitter.system.n, fitter.system.p)
+    cost = cost_of(fitter.options, fitter.system.n, fitter.system.p)
     if isinstance(cost, LossSum) and in_blocks(fitter.problem):
         cost = replace(cost, skip=int(_DRAWN_IN * fitter.system.p))
     with interruptible(partial(cost.rough_size, n=fitter.system.n), fitter.problem.p) as watch:
@@ -96,7 +96,7 @@ def _run(fitter: Fitter) -> Estimate:
     return unfinished(fitter, cost, watch)
 
 
-def _cost(options: Options, n: int, p: int) -> Cost:
+def cost_of(options: Options, n: int, p: int) -> Cost:
     method = options.method
     for norm in (Squares, Absolute, Largest):
         if method is norm.method:

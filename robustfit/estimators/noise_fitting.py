@@ -4,13 +4,14 @@ A fit with its weights held alternates with an estimate of the noise from its re
 weights move with the parameters, and the response sets only the first weights: either would bias the fit.
 """
 
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from intervals._support import Floats, out_of_time
-from robustfit.costs import LossSum, Method, Squares
+from robustfit.costs import Cost, LossSum, Method, Squares
 from robustfit.costs.losses import TUKEY
 from robustfit.costs.tuning import MM_KAPPA
 from robustfit.estimators.methods import estimate, polish
@@ -53,6 +54,19 @@ class Weighing:
         return float(np.ptp(np.log(self.ratios / other.ratios)))
 
 
+class Turn(NamedTuple):
+    """A fit under held weights. Without a cost it asks for the pilot's estimate, and with one for a local minimiser."""
+
+    ratios: Floats
+    start: Floats | None = None
+    cost: Cost | None = None
+
+
+_Result = TypeVar("_Result")
+Turns = Generator[Turn, Any, _Result]
+"""It yields each fit that it needs and is sent the answer, so that many groups can take their turns together."""
+
+
 @dataclass(frozen=True, eq=False)
 class NoiseFit:
     """The turns of one problem. With `common_scale`, a given scale or an exact sigma stands for all its outputs."""
@@ -65,16 +79,38 @@ class NoiseFit:
 
     def run(self) -> tuple[Weighing, Estimate]:
         """Return the weights, and the pilot's fit under them."""
+        return self._taken(self.turns())
+
+    def problem_of(self, turn: Turn) -> Problem:
+        problem = divided(self.problem, turn.ratios)
+        return problem if turn.start is None or turn.cost is not None else problem.starting_at(turn.start)
+
+    def answer(self, turn: Turn) -> Estimate | Floats:
+        if turn.cost is None or turn.start is None:
+            return estimate(self.problem_of(turn), self.pilot)
+        return polish(self.problem_of(turn), turn.cost, turn.start)
+
+    def _taken(self, turns: Turns[_Result]) -> _Result:
+        answer = None
         with np.errstate(all="ignore"):
-            weighing = self._first()
-            found = estimate(divided(self.problem, weighing.ratios), self.pilot)
-            for _ in range(_SEARCHES):
-                weighing, params = self.settle(weighing, found)
-                found = estimate(divided(self.problem, weighing.ratios).starting_at(params), self.pilot)
-                if self.holds(weighing, found.params) or out_of_time():
-                    break
-            else:
-                weighing = replace(weighing, settled=False)
+            while True:
+                try:
+                    turn = turns.send(answer)
+                except StopIteration as end:
+                    return end.value  # type: ignore[no-any-return]
+                answer = self.answer(turn)
+
+    def turns(self) -> Turns[tuple[Weighing, Estimate]]:
+        """The turns of `run`. Callers silence floating-point warnings."""
+        weighing = self._first()
+        found = yield Turn(weighing.ratios)
+        for _ in range(_SEARCHES):
+            weighing, params = yield from self._settling(weighing, found)
+            found = yield Turn(weighing.ratios, params)
+            if self.holds(weighing, found.params) or out_of_time():
+                break
+        else:
+            weighing = replace(weighing, settled=False)
         require_positive(self.kinds, self.problem.model, self.problem.model.predict(found.params[None])[0])
         return weighing, found
 
@@ -122,22 +158,24 @@ class NoiseFit:
 
     def settle(self, weighing: Weighing, found: Estimate) -> tuple[Weighing, Floats]:
         """Take turns from a fit, by local steps, until its weights are its own."""
+        return self._taken(self._settling(weighing, found))
+
+    def _settling(self, weighing: Weighing, found: Estimate) -> Turns[tuple[Weighing, Floats]]:
         params, scale, robust = found.params, found.scale, self.pilot.method.resistant
-        with np.errstate(all="ignore"):
-            for turn in range(_TURNS):
-                before, levels = weighing, self._levels(weighing, params)
-                if turn < _SHAPINGS and 0 < scale < np.inf:
-                    weighing, scale = self._estimated(before, levels, params, scale)
-                else:
-                    # Half steps end the swings that a row of high leverage can keep up.
-                    halved = np.where(
-                        levels * before.levels > 0, np.sqrt(levels * before.levels) * np.sign(levels), levels
-                    )
-                    weighing = Weighing.of(self.problem, before.spreads, halved if turn > 2 * _SHAPINGS else levels)
-                if weighing.distance(before) < (_SETTLED if robust else 4 * _EXACT) or out_of_time():
-                    break
-                cost = LossSum(Method.MM, TUKEY, MM_KAPPA, scale) if robust and scale > 0 else Squares()
-                params = polish(divided(self.problem, weighing.ratios), cost, params)
+        for turn in range(_TURNS):
+            before, levels = weighing, self._levels(weighing, params)
+            if turn < _SHAPINGS and 0 < scale < np.inf:
+                weighing, scale = self._estimated(before, levels, params, scale)
+            else:
+                # Half steps end the swings that a row of high leverage can keep up.
+                halved = np.where(
+                    levels * before.levels > 0, np.sqrt(levels * before.levels) * np.sign(levels), levels
+                )
+                weighing = Weighing.of(self.problem, before.spreads, halved if turn > 2 * _SHAPINGS else levels)
+            if weighing.distance(before) < (_SETTLED if robust else 4 * _EXACT) or out_of_time():
+                break
+            cost = LossSum(Method.MM, TUKEY, MM_KAPPA, scale) if robust and scale > 0 else Squares()
+            params = yield Turn(weighing.ratios, params, cost)
         return weighing, params
 
     def _estimated(self, before: Weighing, levels: Floats, params: Floats, scale: float) -> tuple[Weighing, float]:

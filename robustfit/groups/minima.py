@@ -82,10 +82,19 @@ def fit_many(problem: Problem, groups: Sequence[Ints], starts: Floats) -> Iterat
                 break
         sound = [(minima.variance[minima.sound], minima.unexplained[minima.sound]) for minima in found]
         variances, shares = (np.concatenate(parts) for parts in zip(*sound, strict=True))
-    # The lower quartile stays typical of true minima even when most descents went astray.
-    variance, share = (np.quantile(values, 0.25) if len(values) else 0.0 for values in (variances, shares))
     for minima in found:
-        yield minima, minima.sound & ((minima.variance <= _WORSE * variance) | (minima.unexplained <= _WORSE * share))
+        yield minima, minima.sound & (is_typical(minima.variance, variances) | is_typical(minima.unexplained, shares))
+
+
+def is_typical(misfits: Floats, sound: Floats) -> Bools:
+    """The lower quartile stays typical of true minima even when most descents went astray."""
+    return np.asarray(misfits <= _WORSE * (np.quantile(sound, 0.25) if len(sound) else 0.0))
+
+
+def is_regular_inside(problem: Problem, params: Floats, jacobian: Floats) -> Bools:
+    """Whether each point lies inside the bounds, where every parameter has an effect of its own."""
+    local = Quadratic.of(params, np.zeros(jacobian.shape[:2]), jacobian, (-np.inf, np.inf))  # type: ignore[arg-type]
+    return np.asarray((problem.parameters.interior(params) & (_inflation(local)[0] < _MAX_INFLATION)).all(axis=1))
 
 
 def _batches(groups: Sequence[Ints]) -> Iterator[tuple[Ints, Ints, Ints]]:
@@ -121,7 +130,7 @@ def _descend(problem: Problem, groups: Ints, places: Ints, counts: Ints, starts:
     sound = solution.converged & inside & (inflation < _MAX_INFLATION).all(axis=1) & (counts > problem.p)
     variance = rss / (counts - problem.p)
     if problem.design is None:
-        sound &= (unexplained < 0.5) & ~_shows_trend(problem, places, own, residuals)
+        sound &= (unexplained < 0.5) & ~shows_trend(problem, places, own, residuals)
     else:  # a linear model has one minimum, however badly it fits
         variance, unexplained = np.zeros_like(rss), np.zeros_like(rss)
     errors = inflation / sizes / batch.unit
@@ -146,7 +155,7 @@ def _inflation(local: Quadratic) -> tuple[Floats, Floats]:
     return np.where(regular[:, None], np.linalg.norm(inverse, axis=2), np.inf), local.lengths
 
 
-def _shows_trend(problem: Problem, places: Ints, own: Bools, residuals: Floats) -> Bools:
+def shows_trend(problem: Problem, places: Ints, own: Bools, residuals: Floats) -> Bools:
     limit = _TREND * np.einsum("km,km->k", residuals, residuals) / np.sqrt(own.sum(axis=1))
     trend = np.zeros(len(places), dtype=bool)
     for column in problem.model.predictors.values():

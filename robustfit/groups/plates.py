@@ -1,0 +1,161 @@
+"""Robust fits, and fits under a model of the noise, of many small groups at once.
+
+Groups lend each other their starts. One whose result looks unusual tries again from a search of its own, and one whose
+result still cannot stand for the lone fit's gets none here. Callers silence floating-point warnings.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from intervals._support import Floats, InputError, Ints, out_of_time
+from robustfit.costs import LossSum, Method
+from robustfit.costs.losses import TUKEY
+from robustfit.costs.tuning import MM_KAPPA
+from robustfit.estimators.floors import floor_rows
+from robustfit.estimators.methods import cost_of
+from robustfit.estimators.noise_fitting import NoiseFit, Turn, Weighing
+from robustfit.estimators.outputs import divided
+from robustfit.estimators.results import Estimate, Options
+from robustfit.groups.local_fits import LocalFits
+from robustfit.groups.reweighting import descend_squares
+from robustfit.problem import Problem
+from robustfit.solvers.batch import Batch
+from robustfit.solvers.repairs import with_peaks
+from robustfit.solvers.starts import candidate_starts
+
+_PILOTS, _LENDERS = 3, 12
+#: Longer groups gain little by a batch. Shorter ones than this many rows beyond the parameters fit exactly too often.
+MOST_ROWS, _LEAST_SPARE = 200, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Plate:
+    """Groups are known by their numbers, and each has a problem of its own besides its part of the whole."""
+
+    whole: Problem
+    places: Mapping[int, Ints]
+    """For each group, the positions of its rows in the whole."""
+    _found: dict[int, Floats] = field(default_factory=dict)
+    """The latest fit of each group, from which its next one starts."""
+
+    def admits(self, own: Problem) -> bool:
+        """Whether a group's problem is its part of the whole, and needs nothing that only a lone fit does."""
+        ours, theirs = own.parameters, self.whole.parameters
+        return (
+            own.model.names == self.whole.model.names
+            and own.p + _LEAST_SPARE <= own.n <= MOST_ROWS
+            and np.array_equal([ours.lower, ours.upper], [theirs.lower, theirs.upper])
+            and not floor_rows(own.model).any()
+        )
+
+    def estimates(
+        self, problems: Mapping[int, Problem], options: Options, ratios: Mapping[int, Floats]
+    ) -> dict[int, Estimate]:
+        """Return those that can stand for the lone fit's. Each problem was divided by its ratios, if it has any."""
+        whole, found = self._divided(ratios), {}
+        starts = self._starts(whole, problems, options.seed)
+        for last in (False, True):
+            unusual = []
+            for numbers, places in self._by_length(starts):
+                fits = LocalFits(whole, places, cost_of(options, places.shape[1], whole.p), options.seed)
+                estimates, usual = fits.from_starts(np.array([starts[number] for number in numbers]))
+                for number, one, is_usual in zip(numbers, estimates, usual, strict=True):
+                    if one is not None and (is_usual or last) and _holds_alone(problems[number], one, options):
+                        found[number] = one
+                    else:
+                        unusual.append(number)
+            starts = {n: _own_start(problems[n], options.seed) for n in unusual if not (last or out_of_time())}
+        self._found.update({number: one.params for number, one in found.items()})
+        return found
+
+    def weighings(self, fits: Mapping[int, NoiseFit]) -> dict[int, tuple[Weighing, Estimate]]:
+        """Return what each `run` would, but for those that refuse. A turn that a batch cannot take is taken alone."""
+        running, done = {number: fit.turns() for number, fit in fits.items()}, {}
+        pilot, searches = next(iter(fits.values())).pilot, dict[int, Turn]()
+        answers: Mapping[int, Estimate | Floats | None] = dict.fromkeys(running)
+        while answers and not out_of_time():
+            turns = {}
+            for number, answer in answers.items():
+                try:
+                    turn = running[number].send(answer)
+                except StopIteration as end:
+                    done[number] = end.value
+                except InputError:  # the lone fit will report it
+                    pass
+                else:
+                    (searches if turn.cost is None else turns)[number] = turn
+            if turns:
+                answers = self._polished(turns)
+            else:  # searches wait for each other, since they gain most by a large batch
+                turns, searches = searches, {}
+                problems = {number: fits[number].problem_of(turn) for number, turn in turns.items()}
+                answers = self.estimates(problems, pilot, {number: turn.ratios for number, turn in turns.items()})
+            alone = (number for number in turns if number not in answers and not out_of_time())
+            answers = {**answers, **{number: fits[number].answer(turns[number]) for number in alone}}
+        return done
+
+    def _polished(self, turns: Mapping[int, Turn]) -> dict[int, Floats]:
+        whole, found = self._divided({number: turn.ratios for number, turn in turns.items()}), {}
+        for method in {turn.cost.method for turn in turns.values() if turn.cost}:
+            alike = {number: turn for number, turn in turns.items() if turn.cost and turn.cost.method is method}
+            for numbers, places in self._by_length(alike):
+                costs, starts = [alike[n].cost for n in numbers], np.array([alike[n].start for n in numbers])
+                assert costs[0] is not None
+                scales = np.array([cost.held_scale if isinstance(cost, LossSum) else 1.0 for cost in costs])
+                reached = LocalFits(whole, places, costs[0], 0).descend(starts, scales)
+                found |= {numbers[i]: reached.points[i] for i in np.flatnonzero(reached.converged)}
+        return found
+
+    def _divided(self, ratios: Mapping[int, Floats]) -> Problem:
+        together = np.ones(self.whole.n)
+        for number, own in ratios.items():
+            together[self.places[number]] = own
+        return divided(self.whole, together if ratios else None)
+
+    def _by_length(self, groups: Mapping[int, object]) -> Iterator[tuple[list[int], Ints]]:
+        alike: dict[int, list[int]] = {}
+        for number in groups:
+            alike.setdefault(len(self.places[number]), []).append(number)
+        for numbers in alike.values():
+            if not out_of_time():
+                yield numbers, np.array([self.places[number] for number in numbers])
+
+    def _starts(self, whole: Problem, problems: Mapping[int, Problem], seed: int) -> dict[int, Floats]:
+        """Give each group the best of a few groups' minima, which in turn come from the best of a few pilots' starts."""
+        starts = {number: self._found[number] for number in problems if number in self._found}
+        if not (new := {number: own for number, own in problems.items() if number not in starts}):
+            return starts
+        pool = [_own_start(new[number], seed) for number in _spaced([*new], _PILOTS)]
+        for _, places in self._by_length(dict.fromkeys(_spaced([*new], _LENDERS))):
+            lent = descend_squares(whole, places, _best_of(whole, places, pool[:_PILOTS]), 30, 1e-5)
+            pool += [*lent.points[lent.converged]]
+        for numbers, places in self._by_length(new):
+            starts |= zip(numbers, _best_of(whole, places, pool), strict=True)
+        return starts
+
+
+def _spaced(numbers: list[int], count: int) -> list[int]:
+    return numbers[:: -(-len(numbers) // count)]
+
+
+def _own_start(problem: Problem, seed: int) -> Floats:
+    return np.asarray(candidate_starts(problem, np.random.default_rng(seed), 1)[0])
+
+
+def _best_of(problem: Problem, places: Ints, pool: list[Floats]) -> Floats:
+    """Return for each group the best of the points, with its own values of the parameters that enter linearly."""
+    batch = Batch.of(problem, None, places)
+    tried = np.array([batch.with_linear_solved(np.tile(start, (len(places), 1))) for start in pool])
+    return np.asarray(tried[np.argmin([batch.rss(points) for points in tried], axis=0), np.arange(len(places))])
+
+
+def _holds_alone(own: Problem, found: Estimate, options: Options) -> bool:
+    """Whether the group's own model gives these residuals, and the lone fit's searches of its rows would add nothing."""
+    if not np.abs(own.residuals(found.params[None])[0] - found.residuals).max() < 1e-6 * found.scale:
+        return False
+    if not options.method.resistant:
+        return True
+    cost = found.cost if isinstance(found.cost, LossSum) else LossSum(Method.MM, TUKEY, MM_KAPPA, found.scale)
+    return with_peaks(own, found.params, np.random.default_rng(options.seed), cost.objective) is found.params
