@@ -13,14 +13,14 @@ from robustfit.costs import Cost, LossCost, LossSum, Method, SScale
 from robustfit.costs.scales import NORMAL_MEDIAN, length, median_size
 from robustfit.estimators.high_breakdown import is_compromise
 from robustfit.estimators.results import Estimate, FitStatus
-from robustfit.groups.minima import is_regular_inside, is_typical, shows_trend
-from robustfit.groups.reweighting import Reached, Reweighting, descend_squares
+from robustfit.groups.minima import has_regular_jacobian, is_typical, shows_trend
+from robustfit.groups.reweighting import MOST_STEPS, Reached, Reweighting, descend_squares
 from robustfit.groups.scale_search import ScaleSearch
 from robustfit.problem import Problem
 
 BATCHED_METHODS = frozenset({Method.LS, Method.MM, Method.S, Method.HUBER, Method.TUKEY, Method.ARCTAN})
 
-_STEPS, _TOLERANCE = 300, 1e-11
+_TOLERANCE = 1e-11
 #: Two descents have reached one curve if their residuals differ by this share of a divisor.
 _SAME_CURVE = 1e-6
 #: A curve that leaves more of the kept rows' variation is too flat to have one clear minimum.
@@ -49,9 +49,9 @@ class LocalFits:
     def from_starts(self, starts: Floats) -> Judged:
         """Fit each group from its own start, from which its least-squares fit is in reach."""
         problem, cost = self.problem, self.cost
-        plain = descend_squares(problem, self.places, starts, 40, 1e-6).points
+        plain = descend_squares(problem, self.places, starts, 25, 1e-4).points
         if not isinstance(cost, LossCost):
-            found = descend_squares(problem, self.places, plain, _STEPS, _TOLERANCE)
+            found = descend_squares(problem, self.places, plain, MOST_STEPS, _TOLERANCE)
             return self._judged(found, length(found.residuals) / np.sqrt(self.places.shape[1] - problem.p))
         if cost.method not in (Method.MM, Method.S):
             found = self._from_least_squares(cost, plain, starts)
@@ -73,18 +73,23 @@ class LocalFits:
         """Minimise the cost locally at these scales, or else at the median's."""
         cost = self.cost
         if not isinstance(cost, LossCost):
-            return descend_squares(self.problem, self.places, points, _STEPS, _TOLERANCE)
+            return descend_squares(self.problem, self.places, points, MOST_STEPS, _TOLERANCE)
 
         def by_median(residuals: Floats, _: Floats) -> Floats:
             return cost.kappa * median_size(residuals) / NORMAL_MEDIAN
 
         reweighting = Reweighting(self.problem, cost.loss, by_median if scales is None else None, bold=scales is not None)
         divisors = np.ones(len(points)) if scales is None else cost.kappa * scales
-        return reweighting.descend(self.places, points, divisors, _STEPS, _TOLERANCE)
+        return reweighting.descend(self.places, points, divisors, MOST_STEPS, _TOLERANCE)
+
+    def _descend_both(self, one: Floats, other: Floats, scales: Floats | None) -> tuple[Reached, Reached]:
+        twice, members = replace(self, places=np.tile(self.places, (2, 1))), np.arange(len(one))
+        found = twice.descend(np.vstack([one, other]), None if scales is None else np.tile(scales, 2))
+        return found.take(members), found.take(members + len(one))
 
     def _from_both_starts(self, cost: LossCost, initial: Floats, plain: Floats, scales: Floats) -> Reached:
         """Where both reach one curve, the second is labelled as the starts are."""
-        first, second = self.descend(initial, scales), self.descend(plain, scales)
+        first, second = self._descend_both(initial, plain, scales)
         ours, theirs = (cost.loss.values(one.residuals / one.divisors[:, None]).sum(axis=1) for one in (first, second))
         same = _same_curves(first, second) & second.converged
         for member in np.flatnonzero(lower := (theirs < ours) & ~same):
@@ -96,7 +101,7 @@ class LocalFits:
     def _from_least_squares(self, cost: LossCost, plain: Floats, starts: Floats) -> Reached:
         """Least squares must have kept to the valley in which a descent from the start ends too."""
         scales = None if cost.scale is None else np.full(len(plain), cost.scale)
-        found, other = self.descend(plain, scales), self.descend(starts, scales)
+        found, other = self._descend_both(plain, starts, scales)
         found.converged[:] &= _same_curves(found, other)
         return found
 
@@ -113,13 +118,14 @@ class LocalFits:
         units /= length(units)[:, None]
         left = length(residuals * roots)
         unexplained = (left / length(response - units * np.vecdot(units, response)[:, None])) ** 2
-        sound = found.converged & is_regular_inside(problem, found.points, jacobian) & self._is_noisy(scales)
+        sound = found.converged & problem.parameters.interior(found.points).all(axis=1) & self._is_noisy(scales)
         sound &= (unexplained < _MOST_UNEXPLAINED) & self._is_noisy(median_size(residuals))
         sound &= np.isfinite(residuals).all(axis=1) & (np.count_nonzero(weights, axis=1) > problem.p)
         usual = is_typical(left**2, left[sound] ** 2) | is_typical(unexplained, unexplained[sound])
+        usual &= has_regular_jacobian(found.points, jacobian)
         usual &= ~shows_trend(problem, places, np.ones(places.shape, dtype=bool), residuals * roots)
         usual &= ~self._rejects_a_run(np.abs(residuals) > 2.5 * scales[:, None])
-        estimates = _estimates(self.cost, found, scales)
+        estimates = _estimates(self.cost, found._replace(points=problem.canonical(found.points)), scales)
         return Judged([one if is_sound else None for one, is_sound in zip(estimates, sound, strict=True)], usual & sound)
 
     def _rejects_a_run(self, rejected: Bools) -> Bools:

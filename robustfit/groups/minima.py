@@ -91,10 +91,10 @@ def is_typical(misfits: Floats, sound: Floats) -> Bools:
     return np.asarray(misfits <= _WORSE * (np.quantile(sound, 0.25) if len(sound) else 0.0))
 
 
-def is_regular_inside(problem: Problem, params: Floats, jacobian: Floats) -> Bools:
-    """Whether each point lies inside the bounds, where every parameter has an effect of its own."""
+def has_regular_jacobian(params: Floats, jacobian: Floats) -> Bools:
+    """Whether every parameter has an effect of its own at each point."""
     local = Quadratic.of(params, np.zeros(jacobian.shape[:2]), jacobian, (-np.inf, np.inf))  # type: ignore[arg-type]
-    return np.asarray((problem.parameters.interior(params) & (_inflation(local)[0] < _MAX_INFLATION)).all(axis=1))
+    return np.asarray((_inflation(local)[0] < _MAX_INFLATION).all(axis=1))
 
 
 def _batches(groups: Sequence[Ints]) -> Iterator[tuple[Ints, Ints, Ints]]:

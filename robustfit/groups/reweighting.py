@@ -28,6 +28,10 @@ _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-3, 1e-12, 1e6
 _SETTLED = 0.01
 # A sum of losses may rise by this share, which is its rounding.
 _SLACK = 1e-12
+# The lowest cost may belong to a curve that steepens without end. A descent is at the bottom of such a valley once a
+# stretch of so many steps lowers the cost by less than this share.
+_STRETCH, _LEVEL = 30, 1e-7
+MOST_STEPS = 20 * _STRETCH
 
 
 class Reached(NamedTuple):
@@ -76,6 +80,7 @@ class Reweighting:
         residuals, columns = self._linearise(points, rows)
         found = Reached(points.copy(), residuals.copy(), divisors.copy(), np.zeros(count, bool), np.zeros(count, int))
         members, damping, boldness = np.arange(count), np.full(count, _FIRST_DAMPING), np.zeros(count)
+        fallen = np.zeros(count)
         for turn in range(steps + 1):
             divisors = divisors if self.rescale is None else self.rescale(residuals, divisors)
             if turn < steps:
@@ -85,6 +90,9 @@ class Reweighting:
                 step, size = self._step(points, columns, curvatures, weights * u, damping)
                 converged = (size < tolerance) & (damping <= _FIRST_DAMPING)
                 leaving = converged | (damping > _MOST_DAMPING)
+                if self.bold and turn and not turn % _STRETCH:
+                    converged |= (fallen[members] < _LEVEL) & np.isfinite(size)
+                    leaving, fallen[:] = leaving | converged, 0.0
             else:
                 converged, leaving = np.zeros(len(members), bool), np.ones(len(members), bool)
             if leaving.any():
@@ -104,6 +112,7 @@ class Reweighting:
             failed = ~(after <= before * (1 + _SLACK)) | np.isnan(size)
             trial[failed], moved[failed], slopes[:, failed] = points[failed], residuals[failed], columns[:, failed]
             points, residuals, columns = trial, moved, slopes
+            fallen[members] += np.where(failed, 0.0, 1 - after / before)
             raised = np.where(boldness > 0, damping, np.maximum(10 * damping, 1e-4))
             damping = np.where(failed, raised, np.maximum(damping / 5, _LEAST_DAMPING))
             if self.bold and tolerance:

@@ -13,18 +13,16 @@ from intervals._support import Floats, Ints
 from robustfit.costs import SScale
 from robustfit.costs.scales import m_scale
 from robustfit.estimators.systems import random_subsets
-from robustfit.groups.reweighting import Reached, Reweighting, descend_squares
+from robustfit.groups.reweighting import MOST_STEPS, Reached, Reweighting, descend_squares
 from robustfit.problem import Problem
 
 _ROUNDS, _SUBSETS, _ELEMENTAL_STEPS = 4, 100, 3
 #: So many of a group's starts take so many steps, in turn.
 _STAGES = ((40, 3), (12, 10))
-_FINALISTS, _LAST_STEPS = 3, 60
+_FINALISTS, _LAST_STEPS = 3, 40
 #: A minimum is confirmed by so many starts that end within this share of its scale.
 _CONFIRMING, _SAME = 5, 1e-3
 _ROUGH, _FINE = 1e-4, 1e-10
-#: A scale is level if it falls by less than this share in one of so many further stretches of steps.
-_LEVEL, _STRETCHES = 1e-6, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,20 +56,7 @@ class ScaleSearch:
             best.put(waiting, found)
             if not len(waiting := waiting[hits[waiting] < _CONFIRMING]):
                 break
-        return self._finished(best.points)
-
-    def _finished(self, points: Floats) -> Reached:
-        """The lowest scale may belong to a curve that steepens without end. It has converged once it stops falling."""
-        going = np.arange(len(points))
-        best = self._descended(going, points[:, None], _LAST_STEPS, _FINE)
-        for _ in range(_STRETCHES):
-            if not len(going := going[~best.converged[going]]):
-                break
-            found = self._descended(going, best.points[going, None], _LAST_STEPS, _FINE)
-            found.converged[:] |= found.divisors > best.divisors[going] * (1 - _LEVEL)
-            found.iterations[:] += best.iterations[going]
-            best.put(going, found)
-        return best
+        return self._descended(np.arange(count), best.points[:, None], MOST_STEPS, _FINE)
 
     @cached_property
     def _reweighting(self) -> Reweighting:
