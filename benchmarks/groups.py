@@ -2,6 +2,9 @@
 
 python benchmarks/groups.py         `by=` on 10,000 decays of 30 rows, beside a loop over scipy's `curve_fit`
 python benchmarks/groups.py per     one fit of 100, 1,000 and 4,000 groups that share a parameter
+python benchmarks/groups.py plate   `by=` on 384 `hill` curves by the default method, beside a loop over R's `nlrob`
+python benchmarks/groups.py same    which fits of various plates differ from those of each curve alone; `same 20 huber`
+                                    compares 20 curves of the plates whose names start so
 """
 
 import sys
@@ -10,6 +13,7 @@ import tracemalloc
 
 import numpy as np
 import pandas as pd
+import plates
 from scipy.optimize import curve_fit
 
 import robustfit as rf
@@ -88,4 +92,5 @@ def main():
 
 
 if __name__ == "__main__":
-    per() if sys.argv[1:] == ["per"] else main()
+    runs = {"per": per, "plate": plates.speed, "same": lambda: plates.same(*sys.argv[2:])}
+    runs[sys.argv[1]]() if sys.argv[1:] else main()

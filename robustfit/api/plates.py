@@ -45,7 +45,9 @@ def fit_plate(plan: Plan, whole: Task, groups: Sequence[Ints]) -> dict[int, Grou
                     tasks[number] = task
         with np.errstate(all="ignore"):
             solved = _solved(plate, tasks) if tasks else {}
-        fits |= {number: GroupFit(plan, groups[number], concluded(*own)) for number, own in solved.items()}
+        for number, own in solved.items():
+            with contextlib.suppress(InputError):
+                fits[number] = GroupFit(plan, groups[number], concluded(*own))
     return fits
 
 

@@ -168,9 +168,7 @@ class NoiseFit:
                 weighing, scale = self._estimated(before, levels, params, scale)
             else:
                 # Half steps end the swings that a row of high leverage can keep up.
-                halved = np.where(
-                    levels * before.levels > 0, np.sqrt(levels * before.levels) * np.sign(levels), levels
-                )
+                halved = np.where(levels * before.levels > 0, np.sqrt(levels * before.levels) * np.sign(levels), levels)
                 weighing = Weighing.of(self.problem, before.spreads, halved if turn > 2 * _SHAPINGS else levels)
             if weighing.distance(before) < (_SETTLED if robust else 4 * _EXACT) or out_of_time():
                 break

@@ -67,7 +67,9 @@ class LocalFits:
         found.converged[:] &= initial.converged & self._is_noisy(scales)
         estimates, usual = self._judged(found, held)
         firsts = _estimates(criterion, initial, scales)
-        return Judged([one and replace(one, initial=first) for one, first in zip(estimates, firsts, strict=True)], usual)
+        return Judged(
+            [one and replace(one, initial=first) for one, first in zip(estimates, firsts, strict=True)], usual
+        )
 
     def descend(self, points: Floats, scales: Floats | None) -> Reached:
         """Minimise the cost locally at these scales, or else at the median's."""
@@ -78,7 +80,9 @@ class LocalFits:
         def by_median(residuals: Floats, _: Floats) -> Floats:
             return cost.kappa * median_size(residuals) / NORMAL_MEDIAN
 
-        reweighting = Reweighting(self.problem, cost.loss, by_median if scales is None else None, bold=scales is not None)
+        reweighting = Reweighting(
+            self.problem, cost.loss, by_median if scales is None else None, bold=scales is not None
+        )
         divisors = np.ones(len(points)) if scales is None else cost.kappa * scales
         return reweighting.descend(self.places, points, divisors, MOST_STEPS, _TOLERANCE)
 
@@ -110,11 +114,13 @@ class LocalFits:
 
     def _judged(self, found: Reached, scales: Floats) -> Judged:
         problem, places, residuals = self.problem, self.places, found.residuals
-        weights = self.cost.weights(residuals, scales[:, None]) * np.ones(places.shape)  # type: ignore[arg-type]
+        weights = _weights(self.cost, found)
         roots = np.sqrt(weights)
         jacobian = problem.linearise(found.points, places)[1] * roots[..., None]
         # The variation is that about the best constant.
-        units, response = (values[places] * roots for values in (problem.noise.weigh(np.ones(problem.n)), problem.target))
+        units, response = (
+            values[places] * roots for values in (problem.noise.weigh(np.ones(problem.n)), problem.target)
+        )
         units /= length(units)[:, None]
         left = length(residuals * roots)
         unexplained = (left / length(response - units * np.vecdot(units, response)[:, None])) ** 2
@@ -126,7 +132,9 @@ class LocalFits:
         usual &= ~shows_trend(problem, places, np.ones(places.shape, dtype=bool), residuals * roots)
         usual &= ~self._rejects_a_run(np.abs(residuals) > 2.5 * scales[:, None])
         estimates = _estimates(self.cost, found._replace(points=problem.canonical(found.points)), scales)
-        return Judged([one if is_sound else None for one, is_sound in zip(estimates, sound, strict=True)], usual & sound)
+        return Judged(
+            [one if is_sound else None for one, is_sound in zip(estimates, sound, strict=True)], usual & sound
+        )
 
     def _rejects_a_run(self, rejected: Bools) -> Bools:
         found = np.zeros(len(rejected), dtype=bool)
@@ -140,8 +148,14 @@ def _same_curves(one: Reached, other: Reached) -> Bools:
     return np.asarray(np.abs(one.residuals - other.residuals).max(axis=1) < _SAME_CURVE * one.divisors)
 
 
+def _weights(cost: Cost, found: Reached) -> Floats:
+    if not isinstance(cost, LossCost):
+        return np.ones(found.residuals.shape)
+    return cost.loss.weight(found.residuals / found.divisors[:, None])
+
+
 def _estimates(cost: Cost, found: Reached, scales: Floats) -> list[Estimate]:
-    weights = cost.weights(found.residuals, scales[:, None]) * np.ones(found.residuals.shape)  # type: ignore[arg-type]
+    weights = _weights(cost, found)
     tuned = (replace(cost, scale=scale) if isinstance(cost, LossSum | SScale) else cost for scale in scales.tolist())
     parts = zip(found.points, found.residuals, scales.tolist(), weights, tuned, found.iterations.tolist(), strict=True)
     return [Estimate(*own, FitStatus.CONVERGED, steps) for *own, steps in parts]  # type: ignore[call-arg, arg-type]

@@ -1,17 +1,21 @@
 """Robust fits, and fits under a model of the noise, of many small groups at once.
 
 Groups lend each other their starts. One whose result looks unusual tries again from a search of its own, and one whose
-result still cannot stand for the lone fit's gets none here. Callers silence floating-point warnings.
+result cannot stand for the lone fit's gets none here. Callers silence floating-point warnings.
 """
 
-from collections.abc import Iterator, Mapping
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from intervals._support import Floats, InputError, Ints, out_of_time
 from robustfit.costs import LossSum, Method
 from robustfit.costs.losses import TUKEY
+from robustfit.costs.scales import length
+from robustfit.costs.small_samples import default_h
 from robustfit.costs.tuning import MM_KAPPA
 from robustfit.estimators.floors import floor_rows
 from robustfit.estimators.methods import cost_of
@@ -22,10 +26,13 @@ from robustfit.groups.local_fits import LocalFits
 from robustfit.groups.reweighting import descend_squares
 from robustfit.problem import Problem
 from robustfit.solvers.batch import Batch
+from robustfit.solvers.judgement import likeliest_twin
 from robustfit.solvers.repairs import with_peaks
 from robustfit.solvers.starts import candidate_starts
 
 _PILOTS, _LENDERS = 3, 12
+#: Minima whose residuals are within this factor may be twins.
+_TWINS = 1.01
 #: Longer groups gain little by a batch. Shorter ones than this many rows beyond the parameters fit exactly too often.
 MOST_ROWS, _LEAST_SPARE = 200, 3
 
@@ -55,7 +62,7 @@ class Plate:
     ) -> dict[int, Estimate]:
         """Return those that can stand for the lone fit's. Each problem was divided by its ratios, if it has any."""
         whole, found = self._divided(ratios), {}
-        starts = self._starts(whole, problems, options.seed)
+        starts = self._starts(whole, problems, options)
         for last in (False, True):
             unusual = []
             for numbers, places in self._by_length(starts):
@@ -64,9 +71,9 @@ class Plate:
                 for number, one, is_usual in zip(numbers, estimates, usual, strict=True):
                     if one is not None and (is_usual or last) and _holds_alone(problems[number], one, options):
                         found[number] = one
-                    else:
+                    elif one is not None:
                         unusual.append(number)
-            starts = {n: _own_start(problems[n], options.seed) for n in unusual if not (last or out_of_time())}
+            starts = _own_starts(problems, () if last else unusual, options.seed)
         self._found.update({number: one.params for number, one in found.items()})
         return found
 
@@ -74,8 +81,8 @@ class Plate:
         """Return what each `run` would, but for those that refuse. A turn that a batch cannot take is taken alone."""
         running, done = {number: fit.turns() for number, fit in fits.items()}, {}
         pilot, searches = next(iter(fits.values())).pilot, dict[int, Turn]()
-        answers: Mapping[int, Estimate | Floats | None] = dict.fromkeys(running)
-        while answers and not out_of_time():
+        answers: dict[int, Any] = dict.fromkeys(running)
+        while (answers or searches) and not out_of_time():
             turns = {}
             for number, answer in answers.items():
                 try:
@@ -92,8 +99,10 @@ class Plate:
                 turns, searches = searches, {}
                 problems = {number: fits[number].problem_of(turn) for number, turn in turns.items()}
                 answers = self.estimates(problems, pilot, {number: turn.ratios for number, turn in turns.items()})
-            alone = (number for number in turns if number not in answers and not out_of_time())
-            answers = {**answers, **{number: fits[number].answer(turns[number]) for number in alone}}
+            for number, turn in turns.items():
+                with contextlib.suppress(InputError):
+                    if number not in answers and not out_of_time():
+                        answers[number] = fits[number].answer(turn)
         return done
 
     def _polished(self, turns: Mapping[int, Turn]) -> dict[int, Floats]:
@@ -114,7 +123,7 @@ class Plate:
             together[self.places[number]] = own
         return divided(self.whole, together if ratios else None)
 
-    def _by_length(self, groups: Mapping[int, object]) -> Iterator[tuple[list[int], Ints]]:
+    def _by_length(self, groups: Iterable[int]) -> Iterator[tuple[list[int], Ints]]:
         alike: dict[int, list[int]] = {}
         for number in groups:
             alike.setdefault(len(self.places[number]), []).append(number)
@@ -122,17 +131,23 @@ class Plate:
             if not out_of_time():
                 yield numbers, np.array([self.places[number] for number in numbers])
 
-    def _starts(self, whole: Problem, problems: Mapping[int, Problem], seed: int) -> dict[int, Floats]:
-        """Give each group the best of a few groups' minima, which in turn come from the best of a few pilots' starts."""
+    def _starts(self, whole: Problem, problems: Mapping[int, Problem], options: Options) -> dict[int, Floats]:
+        """Give each group the best of a few groups' minima, which in turn come from a few pilots' starts."""
         starts = {number: self._found[number] for number in problems if number in self._found}
-        if not (new := {number: own for number, own in problems.items() if number not in starts}):
+        if not (new := [number for number in problems if number not in starts]):
             return starts
-        pool = [_own_start(new[number], seed) for number in _spaced([*new], _PILOTS)]
-        for _, places in self._by_length(dict.fromkeys(_spaced([*new], _LENDERS))):
-            lent = descend_squares(whole, places, _best_of(whole, places, pool[:_PILOTS]), 30, 1e-5)
-            pool += [*lent.points[lent.converged]]
-        for numbers, places in self._by_length(new):
-            starts |= zip(numbers, _best_of(whole, places, pool), strict=True)
+        first, *others = _spaced(new, _PILOTS)
+        pilots = [*_first_start(problems[first], options), *_own_starts(problems, others, options.seed).values()]
+        pool = []
+        for _, places in self._by_length(_spaced(new, _LENDERS) if pilots else ()):
+            tried = np.vstack([_best_of(whole, places, [pilot]) for pilot in pilots])
+            lent = descend_squares(whole, np.tile(places, (len(pilots), 1)), tried, 30, 1e-5)
+            sizes = np.where(lent.converged, length(lent.residuals), np.inf).reshape(len(pilots), -1)
+            # Of twins, the first pilot's is lent, so that the groups are labelled alike.
+            chosen = np.argmax(sizes <= _TWINS * sizes.min(axis=0), axis=0) * len(places) + np.arange(len(places))
+            pool += [*lent.points[chosen[lent.converged[chosen]]]]
+        for numbers, places in self._by_length(new if pilots else ()):
+            starts |= zip(numbers, _best_of(whole, places, pool or pilots), strict=True)
         return starts
 
 
@@ -140,8 +155,24 @@ def _spaced(numbers: list[int], count: int) -> list[int]:
     return numbers[:: -(-len(numbers) // count)]
 
 
-def _own_start(problem: Problem, seed: int) -> Floats:
-    return np.asarray(candidate_starts(problem, np.random.default_rng(seed), 1)[0])
+def _first_start(problem: Problem, options: Options) -> list[Floats]:
+    """Return the start, if there is one, that tells the lone fit which twin to take."""
+    keep = default_h(problem.n, problem.p) if options.method in (Method.MM, Method.S) else None
+    with contextlib.suppress(InputError):
+        start = candidate_starts(problem, np.random.default_rng(options.seed), 1, keep=keep)
+        return [*(start if keep else likeliest_twin(Batch.of(problem), start))]
+    return []
+
+
+def _own_starts(problems: Mapping[int, Problem], numbers: Iterable[int], seed: int) -> dict[int, Floats]:
+    """Return the best start that a search finds for each, which comes after any that the user gave."""
+    starts = {}
+    for number in numbers:
+        with contextlib.suppress(InputError):  # the lone fit will report it
+            if not out_of_time():
+                count = 1 + int(problems[number].parameters.started.all())
+                starts[number] = candidate_starts(problems[number], np.random.default_rng(seed), count)[-1]
+    return starts
 
 
 def _best_of(problem: Problem, places: Ints, pool: list[Floats]) -> Floats:

@@ -102,7 +102,8 @@ class Reweighting:
                     break
                 stay = np.flatnonzero(~leaving)
                 members, rows, points, residuals, divisors, damping, boldness, u, step, size = (
-                    part[stay] for part in (members, rows, points, residuals, divisors, damping, boldness, u, step, size)
+                    part[stay]
+                    for part in (members, rows, points, residuals, divisors, damping, boldness, u, step, size)
                 )
                 columns = columns[:, stay]
 

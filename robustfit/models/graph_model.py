@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -63,7 +63,7 @@ class Equation:
 
     @classmethod
     def of(cls, prediction: Node, names: Sequence[str]) -> Equation:
-        return cls(prediction, dict(zip(names, differentiate([prediction], names)[0], strict=True)))
+        return _differentiated(prediction, tuple(names))
 
     @classmethod
     def linear(cls, terms: Mapping[str, Node], offset: Node = ZERO) -> Equation:
@@ -102,6 +102,12 @@ class Equation:
     @cached_property
     def basis_program(self) -> Program:
         return Program([self.prediction, *(self.slopes[name] for name in self.separable)])
+
+
+@lru_cache(maxsize=4)
+def _differentiated(prediction: Node, names: tuple[str, ...]) -> Equation:
+    """The groups of a table bind one formula again and again, and so share its derivatives and programs."""
+    return Equation(prediction, dict(zip(names, differentiate([prediction], names)[0], strict=True)))
 
 
 class GraphModel(Model):
