@@ -1,6 +1,7 @@
 """The estimators on many groups of one length, from given starts, and whether each result can stand for the lone fit.
 
-Each follows its namesake in `estimators/` as far as an ordinary curve takes it. Callers silence floating-point warnings.
+Each follows its namesake in `estimators/` as far as an ordinary curve takes it. Callers silence floating-point
+warnings.
 """
 
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ from intervals._support import Bools, Floats, Ints
 from robustfit.costs import Cost, LossCost, LossSum, Method, SScale
 from robustfit.costs.scales import NORMAL_MEDIAN, length, median_size
 from robustfit.estimators.high_breakdown import is_compromise
-from robustfit.estimators.results import Estimate, FitStatus
+from robustfit.estimators.results import Estimate, FitStatus, Options
 from robustfit.groups.minima import has_regular_jacobian, is_typical, shows_trend
 from robustfit.groups.reweighting import MOST_STEPS, Reached, Reweighting, descend_squares
 from robustfit.groups.scale_search import ScaleSearch
@@ -46,19 +47,19 @@ class LocalFits:
     cost: Cost
     seed: int
 
-    def from_starts(self, starts: Floats) -> Judged:
-        """Fit each group from its own start, from which its least-squares fit is in reach."""
-        problem, cost = self.problem, self.cost
+    def from_starts(self, seeds: Floats) -> Judged:
+        """Fit each group from its seeds, of shape (groups, some, p). Its least-squares fit lies below the first."""
+        problem, cost, starts = self.problem, self.cost, seeds[:, 0]
         plain = descend_squares(problem, self.places, starts, 25, 1e-4).points
         if not isinstance(cost, LossCost):
             found = descend_squares(problem, self.places, plain, MOST_STEPS, _TOLERANCE)
             return self._judged(found, length(found.residuals) / np.sqrt(self.places.shape[1] - problem.p))
         if cost.method not in (Method.MM, Method.S):
-            found = self._from_least_squares(cost, plain, starts)
+            found = self._from_least_squares(cost, plain, seeds[:, -1])
             return self._judged(found, found.divisors / cost.kappa)
         criterion = cost if isinstance(cost, SScale) else SScale.of(self.places.shape[1], problem.p)
         search = ScaleSearch(problem, self.places, criterion, np.random.default_rng(self.seed))
-        initial = search.run(np.stack([plain, starts], axis=1))
+        initial = search.run(np.concatenate([plain[:, None], seeds], axis=1))
         scales = initial.divisors / criterion.kappa
         if cost is criterion:
             return self._judged(initial, scales)
@@ -97,8 +98,8 @@ class LocalFits:
         ours, theirs = (cost.loss.values(one.residuals / one.divisors[:, None]).sum(axis=1) for one in (first, second))
         same = _same_curves(first, second) & second.converged
         for member in np.flatnonzero(lower := (theirs < ours) & ~same):
-            scaled = (one.residuals[member] / scales[member] for one in (first, second))
-            second.converged[member] &= not is_compromise(*scaled, self.problem.p)
+            best, other = (one.residuals[member] / scales[member] for one in (first, second))
+            second.converged[member] &= not is_compromise(best, other, self.problem.p)
         first.put(chosen := np.flatnonzero(same | lower), second.take(chosen))
         return first
 
@@ -130,7 +131,7 @@ class LocalFits:
         usual = is_typical(left**2, left[sound] ** 2) | is_typical(unexplained, unexplained[sound])
         usual &= has_regular_jacobian(found.points, jacobian)
         usual &= ~shows_trend(problem, places, np.ones(places.shape, dtype=bool), residuals * roots)
-        usual &= ~self._rejects_a_run(np.abs(residuals) > 2.5 * scales[:, None])
+        usual &= ~self._rejects_a_run(np.abs(residuals) > Options.cutoff * scales[:, None])
         estimates = _estimates(self.cost, found._replace(points=problem.canonical(found.points)), scales)
         return Judged(
             [one if is_sound else None for one, is_sound in zip(estimates, sound, strict=True)], usual & sound
@@ -140,7 +141,7 @@ class LocalFits:
         found = np.zeros(len(rejected), dtype=bool)
         for column in self.problem.model.predictors.values():
             ordered = np.take_along_axis(rejected, np.argsort(column[self.places], axis=1, kind="stable"), axis=1)
-            found |= np.lib.stride_tricks.sliding_window_view(ordered, _RUN, axis=1).all(axis=2).any(axis=1)
+            found |= np.lib.stride_tricks.sliding_window_view(ordered, _RUN, axis=1).sum(axis=2).max(axis=1) == _RUN
         return found
 
 

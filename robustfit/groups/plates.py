@@ -62,9 +62,9 @@ class Plate:
     ) -> dict[int, Estimate]:
         """Return those that can stand for the lone fit's. Each problem was divided by its ratios, if it has any."""
         whole, found = self._divided(ratios), {}
-        starts = self._starts(whole, problems, options)
+        starts = {number: [start] for number, start in self._starts(whole, problems, options).items()}
         for last in (False, True):
-            unusual = []
+            unusual = {}
             for numbers, places in self._by_length(starts):
                 fits = LocalFits(whole, places, cost_of(options, places.shape[1], whole.p), options.seed)
                 estimates, usual = fits.from_starts(np.array([starts[number] for number in numbers]))
@@ -72,8 +72,9 @@ class Plate:
                     if one is not None and (is_usual or last) and _holds_alone(problems[number], one, options):
                         found[number] = one
                     elif one is not None:
-                        unusual.append(number)
-            starts = _own_starts(problems, () if last else unusual, options.seed)
+                        unusual[number] = (one.initial or one).params
+            fresh = _own_starts(problems, () if last else unusual, options.seed)
+            starts = {number: [start, unusual[number]] for number, start in fresh.items()}
         self._found.update({number: one.params for number, one in found.items()})
         return found
 
@@ -83,7 +84,7 @@ class Plate:
         pilot, searches = next(iter(fits.values())).pilot, dict[int, Turn]()
         answers: dict[int, Any] = dict.fromkeys(running)
         while (answers or searches) and not out_of_time():
-            turns = {}
+            turns: dict[int, Turn] = {}
             for number, answer in answers.items():
                 try:
                     turn = running[number].send(answer)
@@ -94,11 +95,11 @@ class Plate:
                 else:
                     (searches if turn.cost is None else turns)[number] = turn
             if turns:
-                answers = self._polished(turns)
+                answers = {**self._polished(turns)}
             else:  # searches wait for each other, since they gain most by a large batch
                 turns, searches = searches, {}
                 problems = {number: fits[number].problem_of(turn) for number, turn in turns.items()}
-                answers = self.estimates(problems, pilot, {number: turn.ratios for number, turn in turns.items()})
+                answers = {**self.estimates(problems, pilot, {n: turn.ratios for n, turn in turns.items()})}
             for number, turn in turns.items():
                 with contextlib.suppress(InputError):
                     if number not in answers and not out_of_time():
@@ -106,7 +107,7 @@ class Plate:
         return done
 
     def _polished(self, turns: Mapping[int, Turn]) -> dict[int, Floats]:
-        whole, found = self._divided({number: turn.ratios for number, turn in turns.items()}), {}
+        whole, found = self._divided({number: turn.ratios for number, turn in turns.items()}), dict[int, Floats]()
         for method in {turn.cost.method for turn in turns.values() if turn.cost}:
             alike = {number: turn for number, turn in turns.items() if turn.cost and turn.cost.method is method}
             for numbers, places in self._by_length(alike):
@@ -183,7 +184,7 @@ def _best_of(problem: Problem, places: Ints, pool: list[Floats]) -> Floats:
 
 
 def _holds_alone(own: Problem, found: Estimate, options: Options) -> bool:
-    """Whether the group's own model gives these residuals, and the lone fit's searches of its rows would add nothing."""
+    """Whether the group's own model gives these residuals, and the lone fit's search for peaks adds nothing."""
     if not np.abs(own.residuals(found.params[None])[0] - found.residuals).max() < 1e-6 * found.scale:
         return False
     if not options.method.resistant:

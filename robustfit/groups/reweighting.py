@@ -101,11 +101,9 @@ class Reweighting:
                 if leaving.all():
                     break
                 stay = np.flatnonzero(~leaving)
-                members, rows, points, residuals, divisors, damping, boldness, u, step, size = (
-                    part[stay]
-                    for part in (members, rows, points, residuals, divisors, damping, boldness, u, step, size)
-                )
-                columns = columns[:, stay]
+                members, rows, columns = members[stay], rows[stay], columns[:, stay]
+                points, residuals, divisors, u = points[stay], residuals[stay], divisors[stay], u[stay]
+                damping, boldness, step, size = damping[stay], boldness[stay], step[stay], size[stay]
 
             trial = np.clip(points + np.nan_to_num(step * divisors[:, None]), parameters.lower, parameters.upper)
             moved, slopes = self._linearise(trial, rows)

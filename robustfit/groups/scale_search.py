@@ -16,12 +16,12 @@ from robustfit.estimators.systems import random_subsets
 from robustfit.groups.reweighting import MOST_STEPS, Reached, Reweighting, descend_squares
 from robustfit.problem import Problem
 
-_ROUNDS, _SUBSETS, _ELEMENTAL_STEPS = 4, 100, 3
+_ROUNDS, _SUBSETS, _ELEMENTAL_STEPS = 4, 100, 7
 #: So many of a group's starts take so many steps, in turn.
 _STAGES = ((40, 3), (12, 10))
 _FINALISTS, _LAST_STEPS = 3, 40
 #: A minimum is confirmed by so many starts that end within this share of its scale.
-_CONFIRMING, _SAME = 5, 1e-3
+_CONFIRMING, _SAME = 8, 1e-3
 _ROUGH, _FINE = 1e-4, 1e-10
 
 
