@@ -84,6 +84,8 @@ PLATES = {
     "proportional noise": Plate(sd=0.05, options={"noise": "proportional"}),
     "combined noise": Plate(sd=0.05, options={"noise": "combined"}),
     "ls, proportional noise": Plate(sd=0.05, outliers=0, options={"noise": "proportional", "method": "ls"}),
+    "a wave": Plate("y ~ a*sin(w*x + p) + c", lambda x, a, w, p, c: a * np.sin(w * x + p) + c, (20, 0.5, 0.3, 1),
+                    (60, 3, 2.5, 9), np.linspace(0, 10, 24), 2),
     **{method: Plate(options={"method": method}) for method in ("s", "huber", "tukey", "arctan")},
 }  # fmt: skip
 
@@ -103,7 +105,7 @@ def nlrob_seconds(frame):
         return float(subprocess.run(["Rscript", script, data], capture_output=True, text=True, check=True).stdout)
 
 
-def speed(plates=4):
+def speed(plates=3):
     print(f"| {CURVES} curves of 16 rows | `by=`, seconds | `nlrob`, seconds | times faster |\n" + "| --- " * 4 + "|")
     read(Plate(), Plate().simulate(30, 0))
     for label, plate in (
