@@ -44,7 +44,7 @@ class Reached(NamedTuple):
     iterations: Ints
 
     def take(self, which: Ints | Bools) -> Reached:
-        return Reached(*(np.asarray(part)[which] for part in self))
+        return Reached(**{name: part[which] for name, part in self._asdict().items()})
 
     def put(self, which: Ints, others: Reached) -> None:
         for whole, part in zip(self, others, strict=True):
