@@ -37,7 +37,7 @@ def in_order(parts: Sequence[Solved]) -> Solved:
     """Join answers, reading by reading."""
     names = dict.fromkeys(name for part in parts for name in part)
     order = np.argsort(np.concatenate([part["row"] for part in parts]), kind="stable")
-    names = dict.fromkeys(["row", *(name for name in names if name not in _BLANK), *_BLANK])
+    names = dict.fromkeys(["row", *(name for name in ("group", "output") if name in names), *_BLANK, *names])
     return {
         name: np.concatenate([part.get(name, np.full(len(part["row"]), "", object)) for part in parts])[order]
         for name in names
@@ -51,7 +51,8 @@ def invert(curve: FittedCurve, readings: Readings) -> Solved:
             for part in _of_output(curve, readings, output, y):
                 named = {} if curve.model.outputs is None else {"output": np.full(len(part["row"]), output, object)}
                 parts.append(part | named)
-    return in_order(parts)
+    found, clock = in_order(parts), curve.clocks.get(readings.predictor)
+    return found | ({"date": clock.dates(found["value"])} if clock and clock.origin else {})
 
 
 def _of_output(curve: FittedCurve, readings: Readings, output: str, y: Floats) -> Iterator[Solved]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from intervals._support import InputError, Ints
 from robustfit.api.prediction import Band, FittedCurve, as_table, is_table
+from robustfit.models.base import Model
 from robustfit.tables import Table
 from robustfit.typing import PerRow
 
@@ -98,6 +99,7 @@ class ByGroup(Invertible):
         model = self._first()._curve.model
         check_names(at, [self.by, *model.predictors])
         table = table_of(y, at, model)
+        read_numbers(table, model)
         everyone = np.arange(len(table))
         each = [(label, everyone, _NOT_FITTED * (label in self.failures)) for label in (*self, *self.failures)]
         parts, values = [], responses(model, table, asked.output)
@@ -105,7 +107,7 @@ class ByGroup(Invertible):
             own = asked._replace(**{name: _on(getattr(asked, name), table, rows) for name in ("replicates", "sigma")})
             if not reason:
                 curve = self[label]._curve
-                found = invert(curve, Readings.of(curve, _rows_of(table, rows, model.sources), own))
+                found = invert(curve, Readings.of(curve, table.take(rows), own))
                 parts.append(found | {"row": rows[found["row"]], "group": np.full(len(found["row"]), label, object)})
             for output, read in values.items() if reason else ():
                 named = {} if model.outputs is None else {"output": output}
@@ -125,23 +127,23 @@ class ByGroup(Invertible):
         if not is_table(new):
             raise InputError(f"Give a table with the column '{groups.by}', or predict from one group's own fit.")
         table, model = as_table(new), self._first()._curve.model
+        read_numbers(table, model)
         outputs = [None] if model.outputs is None else dict.fromkeys(model.outputs.tolist())
         found = {output: np.full((1 if interval is None else 3, len(table)), np.nan) for output in outputs}
         for label, rows, reason in self._parts(table):
             if not reason:
-                part = _rows_of(table, rows, model.sources)
-                own = groups[label].predict(part, interval, level, sigma=_on(sigma, table, rows))
+                own = groups[label].predict(table.take(rows), interval, level, sigma=_on(sigma, table, rows))
                 for output, values in found.items():
                     values[:, rows] = own if output is None else own[output]
         bands = {output: values[0] if interval is None else Band(*values) for output, values in found.items()}
         return bands.get(None, bands)
 
 
-def _rows_of(table: Table, rows: Ints, names: tuple[str, ...]) -> Table:
-    """A column is read as a whole first, so that a faulty cell is reported with its own row."""
-    for name in filter(table.find, names):
-        table.column(name)
-    return table.take(rows)
+def read_numbers(table: Table, model: Model) -> None:
+    """Read the numeric columns as wholes: a part may not show how they are written, nor the row of a faulty cell."""
+    for name in (*model.predictors, *model.optional):
+        if name not in model.levels and table.find(name):
+            table.numbers(name)
 
 
 def _on(given: Any, table: Table, rows: Ints) -> Any:

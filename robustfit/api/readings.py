@@ -47,10 +47,11 @@ class Readings:
 
     @classmethod
     def of(cls, curve: FittedCurve, table: Table, asked: Asked) -> Readings:
-        model, table = curve.model, table.timed_by(curve.clocks)
+        model = curve.model
         if asked.interval not in ("confidence", "prediction"):
             raise InputError(f"interval must be 'prediction' or 'confidence', not {asked.interval!r}.")
-        values, predictor = responses(model, table, asked.output), _predictor(curve, table, asked.predictor)
+        predictor = _predictor(curve, table, asked.predictor)
+        table = table.timed_by({name: clock for name, clock in curve.clocks.items() if name != predictor})
         others = [name for name in model.predictors if name != predictor]
         if missing := [name for name in others if name not in model.optional and not table.find(name)]:
             example = model.levels[missing[0]][0] if missing[0] in model.levels else 1
@@ -61,7 +62,7 @@ class Readings:
         settings = {name: values_of(table, name, model.levels.get(name), False) for name in others if table.find(name)}
         factors = 1 / np.sqrt(_replicates(table, asked.replicates))
         factors = factors * (curve.sigma_of(table, asked.sigma) if asked.interval == "prediction" else 0.0)
-        return cls(predictor, values, settings, factors, share(asked.level, "level"))
+        return cls(predictor, responses(model, table, asked.output), settings, factors, share(asked.level, "level"))
 
 
 def table_of(y: Any, at: Any, model: Model) -> Table:

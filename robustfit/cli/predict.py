@@ -1,5 +1,6 @@
 """`robustfit predict`."""
 
+import contextlib
 import sys
 from dataclasses import dataclass
 from itertools import pairwise
@@ -68,6 +69,10 @@ def predict(
     check_names(settings, [*model.predictors, *[getattr(fit, "by", "")] * is_grouped])
     rows = table_of(files.read(data, " ".join(f"`{name}`" for name in model.sources)), settings, model)
     added = _inverted(fit, rows, inversion, band) if inversion.invert else _predicted(fit, model, rows, band)
+    for name in filter(rows.find, model.sources):
+        # The work was done on a copy, and a table knows the doubts only about the columns that it has read.
+        with contextlib.suppress(InputError):
+            rows.labels(name) if name in model.levels else rows.numbers(name)
     remarks = [f"Note: {note}" for note in (() if quiet else rows.notes_on(model.sources))]
     warnings = [*rows.warnings_on(model.sources), *_doubts(fit, added)]
     if json:

@@ -4,12 +4,13 @@ The interval around a solution is the stretch over which the band holds the read
 the value plus or minus its error, it is lopsided where the curve bends, and open where the curve levels off.
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from intervals._support import Bools, Floats, InputError, Ints
+from intervals._support import Bools, Floats, Ints
 from robustfit.inference.outline import Outline, paired
 from robustfit.inference.slices import Slices
 from robustfit.solvers.brackets import Brackets, narrowed
@@ -104,7 +105,7 @@ class Reach:
         values, error, noise, quantile = parts
         factor = self.factor[which]
         return np.asarray(
-            np.abs(values - self.y[which]) - quantile * np.hypot(error, np.where(factor > 0, noise * factor, 0.0))
+            np.abs(values - self.y[which]) - quantile * np.hypot(error, np.where(factor == 0, 0.0, noise * factor))
         )
 
     def ends(self, line: Outline, x: Floats, cell: Ints) -> tuple[Floats, Bools]:
@@ -163,13 +164,13 @@ class Reach:
         points = np.hstack([outward, np.where(step * (inward - edge) > 0, inward, edge)])
         points = step * np.sort(step * (points if self.slices.start is None else np.maximum(points, origin)), axis=1)
         count = points.shape[1]
-        try:
+        parts = np.full((4, points.size), np.nan)
+        # A measured input may not be known so far out, and a user's function may fail there in any way.
+        with contextlib.suppress(*[Exception] * (not self.slices.is_formula)):
             parts = self.band(np.repeat(owners, count), points.ravel())
-        except InputError:
-            # A measured input is not known so far out.
-            return which
-        left = self._walk(found, which, points.ravel(), parts, member * count, member * count + count - 1, 1)
-        if step < 0 and self.slices.start is not None:
-            found[1, left], found[3, left] = found[0, left], np.nan
-            return left[:0]
-        return left
+        if not np.isnan(parts[0]).all():
+            which = self._walk(found, which, points.ravel(), parts, member * count, member * count + count - 1, 1)
+            if step > 0 or self.slices.start is None:
+                return which
+        found[1, which], found[3, which] = found[0, which], np.nan
+        return which[:0]

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from enum import Enum
 
+import numpy as np
+
 from intervals._support import Floats
 from robustfit.tables.options import SECONDS_PER_UNIT
 
@@ -19,6 +21,11 @@ class Clock:
     unit: str
     origin: int
     """Microseconds since 1970; 0 for times of day and durations."""
+
+    def dates(self, counts: Floats) -> np.ndarray:
+        """Return counts as text, to the nearest second. NaN becomes ""."""
+        seconds = np.round(self.origin / 1e6 + np.nan_to_num(counts) * SECONDS_PER_UNIT[self.unit]).astype(np.int64)
+        return np.where(np.isnan(counts), "", np.datetime_as_string(seconds.astype("datetime64[s]"))).astype(object)
 
 
 @dataclass(frozen=True, eq=False)

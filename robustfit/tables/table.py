@@ -182,6 +182,7 @@ class Table:
     def timed_by(self, clocks: Mapping[str, Clock]) -> "Table":
         """As `timed_like`, given the other table's `clocks`."""
         aligned = dataclasses.replace(self)
+        aligned._read.update(self._read)
         for name, clock in clocks.items():
             if own := self.find(name):
                 aligned._read[own] = self.column(own).counted_by(clock)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import interpolate, optimize, stats
 
 import robustfit as rf
 
@@ -153,6 +153,8 @@ def test_a_weighted_fit_needs_each_readings_sigma():
     found = fit.invert({"y": [5, 5], "s": [0.1, 0.4]})
     assert found.equals(fit.invert([5, 5], sigma=[0.1, 0.4]))
     assert_allclose(fit.predict(found.upper.to_numpy(), "prediction", sigma=[0.1, 0.4]).lower, 5)
+    unknown = fit.invert({"y": [5], "s": [np.nan]})
+    assert unknown.value[0] == found.value[0] and np.isnan(unknown.upper[0]) and "no interval" in unknown.reason[0]
     assert_allclose(fit.invert(5, sigma=0.2, replicates=4).upper, found.upper[0])
 
 
@@ -262,6 +264,18 @@ def test_a_function_that_cannot_be_traced_is_inverted_unless_it_mixes_rows():
     assert_allclose(*(one.invert([1, 4])[["value", "lower", "upper"]] for one in (fit, same)), rtol=1e-5)
     with pytest.raises(rf.InputError, match="depends on the other rows"):
         rf.fit(lambda x, a: a * np.cumsum(x), x=x, y=noisy(np.cumsum(x)), method="ls").invert(3)
+
+
+def test_a_function_that_fails_beyond_the_data_spoils_no_other_interval():
+    x = np.linspace(0, 5, 20)
+    shape = interpolate.interp1d(x, x**2 + x)
+    found = rf.fit(lambda x, a: a * shape(x), x=x, y=noisy(x**2 + x), method="ls").invert([29.9, 10])
+    assert found.open.tolist() == ["upper", ""] and found.upper[0] == 5 and 0.01 < found.upper[1] - found.value[1] < 0.1
+
+
+def test_a_date_is_spelt_out():
+    fit = rf.fit("y ~ day", {"day": ["2024-03-01", "2024-03-02", "2024-03-05"], "y": [0, 2, 8]}, "ls")
+    assert fit.invert([5, 9]).date.tolist() == ["2024-03-03T12:00:00", ""]
 
 
 def test_a_formula_is_inverted_saved_and_loaded_without_numba(tmp_path):
