@@ -55,7 +55,9 @@ def box_in_words(box: Box) -> str:
 def constraints_in_words(constraints: Sequence[str], tolerance: float) -> str:
     """Return "x <= 1 and y = 2", and by how much they may be missed."""
     allowance = f"{verb(len(constraints), '', ', each')} within {_shortest(tolerance)}" if tolerance else ""
-    return listed(constraints) + allowance
+    # Without this, x = 0 would be shown as the minimiser subject to x > 0.
+    looks_strict = any(set(text.replace("<=", "").replace(">=", "")) & set("<>") for text in constraints)
+    return listed(constraints) + allowance + " (with equality allowed)" * looks_strict
 
 
 def point_in_words(point: Mapping[str, float]) -> str:

@@ -159,7 +159,8 @@ def load(path: str | os.PathLike[str], expected: str, recording: bool = False) -
 def another_problem(path: object) -> InputError:
     """Return the error for a checkpoint that does not belong to the search at hand."""
     return InputError(
-        f"The checkpoint '{path}' belongs to another problem: the model, data, cost or bounds differ. {_ANEW}"
+        f"The checkpoint '{path}' belongs to another problem: the model, data, cost, bounds or constraints differ. "
+        f"{_ANEW}"
     )
 
 

@@ -223,3 +223,8 @@ def test_a_checkpoint_tells_apart_outputs_that_are_parts_of_one_graph(tmp_path):
     for other in ("x + y - 1; y", "x + y - 1"):
         with pytest.raises(iv.InputError, match="another problem"):
             iv.roots(other, (-2, 2), checkpoint=tmp_path / "roots")
+
+
+def test_the_summary_says_that_a_strict_sign_allows_equality():
+    assert "x > 0 (with equality allowed)." in iv.minimize("x", (-1, 1), constraints="x > 0").summary()
+    assert "subject to x >= 0." in iv.minimize("x", (-1, 1), constraints="x >= 0").summary()
