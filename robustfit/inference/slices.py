@@ -14,7 +14,8 @@ from robustfit.models.graph_model import GraphModel, column_key
 from robustfit.models.grouped import GroupedModel
 from robustfit.solvers.linear import EPSILON
 
-_ROUNDINGS = 16
+# Values count as equal within so many times a model's stated precision, or a formula's bound on its rounding.
+_ROUNDINGS, _MARGIN = 16, 4
 # An integrator's error does not fall with a state that has decayed below this share of the largest.
 _DECAYED = 1e-3
 
@@ -131,7 +132,7 @@ class FormulaSlices(Slices):
     def survey(self, owner: Ints, x: Floats) -> Survey:
         _, program, count = self._programs
         found = np.array(self._run(program, owner, x))
-        rounding = _ROUNDINGS * EPSILON * np.where(np.isfinite(found[1]), found[1], np.abs(found[0]))
+        rounding = _MARGIN * EPSILON * np.where(np.isfinite(found[1]), found[1], np.abs(found[0]))
         return Survey(found[0], rounding, found[2 : 2 + count], found[2 + count :])
 
 
