@@ -2,12 +2,14 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from intervals._support import FORMAT, FrozenDict, InputError, jsonable, listing
 from intervals.results import Box, Cluster, Frame, Result, clusters_frame
+from robustfit.checker.formulas import lines
 from robustfit.checker.reading import UnreadableError
 from robustfit.checker.replay import replay
 from robustfit.tables import Column, Table, load_table
@@ -32,7 +34,8 @@ class Check(Result):
     Attributes:
         valid: Whether the evidence shows the whole claim, about the data that were given, if any.
         reason: Why not, or that it does.
-        model: The model or the expression, as it was written. Like all that follows, it is empty unless `valid`.
+        model: The model or the expression, as it was written. If `claim` has a `formula`, that was checked in its
+            place. Like all that follows, it is empty unless `valid`.
         method: The fit's method, or "minimize".
         search_box: {name: (lo, hi)}, the box that the claim is about.
         minimum: The ends between which the global minimum lies.
@@ -126,7 +129,7 @@ def cells_of(column: Column) -> list[Any]:
 
 
 def _difference(claim: Mapping[str, Any], columns: Mapping[str, list[Any]], table: Table) -> str | None:
-    """Say how the table differs from the certificate's data, if it does. Its other columns count only under `.`."""
+    """Say how the table differs from the certificate's data, if it does."""
     if claim["method"] == "minimize":
         return "It is about no data"
     for name, own in columns.items():
@@ -142,10 +145,22 @@ def _difference(claim: Mapping[str, Any], columns: Mapping[str, list[Any]], tabl
             return f"It is about other data, in which {name!r} holds only numbers"
         if (row := next((i for i, cell in enumerate(cells) if cell != own[i]), None)) is not None:
             return f"It is about other data: in row {row + 1}, {name!r} is {own[row]!r} there and {cells[row]!r} here"
-    if "." in str(claim["model"]).rpartition("~")[2].replace("+", " ").replace("-", " - ").split():
-        written = re.findall(r"[\w.]+|(?<=`)[^`]+(?=`)", str(claim["model"]))
-        if others := [name for name in table.variables if name not in columns and name not in written]:
-            return f"It is about other data, in which `.` does not stand for {others[0]!r}"
+    return _other_meaning(claim, columns.keys(), table)
+
+
+def _other_meaning(claim: Mapping[str, Any], columns: Set[str], table: Table) -> str | None:
+    """Say how the model would mean something else beside the table's other columns, if it would."""
+    words = [word for line in lines(str(claim["model"])[:100_000]) for word in (*line, ";")]
+    names = {word.strip("`") for word, then in pairwise(words) if then != "(" and not re.match(r"\.?\d|\W$", word)}
+    if "formula" in claim:
+        # Only then can a column be named and yet be left out, as in `y ~ . - z`.
+        covered = columns | names
+    elif taken := [name for name in table.variables if name in names - columns]:
+        return f"It is about other data, in which {taken[0]!r} is no column"
+    else:
+        covered = {name for name in columns if name in names or not name.startswith("(")}
+    if "." in words and (others := [name for name in table.variables if name not in covered]):
+        return f"It is about other data, in which `.` does not stand for {others[0]!r}"
     return None
 
 

@@ -3,13 +3,12 @@
 import json
 import sys
 
-from .reading import UnreadableError
+from .reading import UnreadableError, require
 from .replay import replay
 
 if __name__ == "__main__":
     try:
-        if len(sys.argv) != 2 or sys.argv[1] in ("-h", "--help"):
-            raise UnreadableError(__doc__)
+        require(len(sys.argv) == 2 and sys.argv[1] not in ("-h", "--help"), __doc__, UnreadableError)
         found = replay(sys.argv[1])
     except UnreadableError as error:
         print(ascii(str(error))[1:-1], file=sys.stderr)

@@ -1,4 +1,4 @@
-"""Arrays of intervals with doubles for ends. An infinite end means that there is no bound on that side.
+"""Arrays of intervals with doubles for ends. An infinite end means no bound on that side. No end may be NaN.
 
 Arb supplies every function. Of the processor we assume only IEEE 754: a sum, a product, a quotient or a root is one of
 the two doubles nearest to the exact result. Each is then moved outward, but an exact 0 stays 0.
@@ -83,9 +83,6 @@ class Reals:
         return _outward(lo.sum(-1) - share * abs(lo).sum(-1), hi.sum(-1) + share * abs(hi).sum(-1))
 
 
-ALL, ONE = Reals(-np.inf, np.inf), Reals(1.0)
-
-
 def where(condition: Any, a: Any, b: Any) -> Reals:
     return Reals(np.where(condition, Reals(a).lo, Reals(b).lo), np.where(condition, Reals(a).hi, Reals(b).hi))
 
@@ -116,7 +113,7 @@ def at(name: str, points: Any) -> Reals:
 
 
 with np.errstate(all="ignore"):
-    PI = at("acos", -1.0)
+    ALL, ONE, PI = Reals(-np.inf, np.inf), Reals(1.0), at("acos", -1.0)
     _EXP = [at("exp", np.arange(-750.0, 710)), *(at("exp", np.arange(8192) / 2**bits) for bits in (13, 26))]
 
 

@@ -24,10 +24,11 @@ class Claim:
 
         # A row counts unless one of its values is missing, or its weight is 0.
         within(sum(map(len, data.values())), 500_000, "values in the data")
+        within(max(map(len, [*data, *self.names])), 1000, "characters in a name")
         table = [dict(zip(data, row, strict=True)) for row in zip(*data.values(), strict=True)] if self.is_fit else [{}]
         weights = claim.get("weights")
         rows = {i: row for i, row in enumerate(table, 1) if None not in row.values() and row.get(weights) != 0}
-        self.row_numbers, self.rows, self.n, self.dropped = [*rows], [*rows.values()], len(rows), len(table) - len(rows)
+        self.row_numbers, self.rows, self.n, self.length = [*rows], [*rows.values()], len(rows), len(table)
 
         self.formulas = f = Formulas()
         self.parameters = {name: f.add("number", Fraction(float(x))) for name, x in claim.get("fixed", {}).items()}
@@ -42,7 +43,7 @@ class Claim:
         self.output = f.add("/", self.output, columns[claim["sigma"]]) if "sigma" in claim else self.output
 
         f.meanings, self.constraints = dict(self.parameters) if self.is_fit else f.meanings, []
-        for words in lines(";".join(claim.get("constraints", []))):
+        for words in lines("\n;".join(claim.get("constraints", []))):
             (k,) = [k for k, word in enumerate(words) if word in ("<=", ">=")]
             less, more = [f.parse(words[:k]), f.parse(words[k + 1 :])][:: 1 if words[k] == "<=" else -1]
             excuse = f.add("number", Fraction(float(claim.get("constraint_tol", 0))))
@@ -51,7 +52,7 @@ class Claim:
         if self.is_fit:
             leverage = numbers([row[claim["leverage"]] if claim["method"] == "gm" else 1 for row in self.rows], -1)
             self.cost = MethodCost(claim["method"], tuning := claim["tuning"], leverage)
-            self.limit = Reals(numbers(tuning["cutoff"], -1)) * numbers(tuning["scale"])
+            self.limit = Reals(np.broadcast_to(numbers(tuning["cutoff"], -1), self.n)) * numbers(tuning["scale"])
             proved, undecided = set(claim["outliers"]["proved"]), set(claim["outliers"]["undecided"])
             require(proved | undecided <= rows.keys(), "An outlier is no row of the data")
             self.outlying, self.inlying = np.isin([*rows], [*proved]), ~np.isin([*rows], [*proved, *undecided])

@@ -77,12 +77,11 @@ def enclose(formulas: Formulas, output: int, known: dict[int, Sloped], offsets: 
                 slope = slope if factor is ONE else slope * factor
                 f.slopes[j] = slope + f.slopes[j] if j in f.slopes else slope
         slopes = {j: slope / b.range for j, slope in f.slopes.items()} if name == "/" else f.slopes
-        f = f._replace(slopes=slopes, sure=f.sure & a.sure & b.sure, never=f.never | a.never | b.never)
+        known[node] = f = f._replace(slopes=slopes, sure=f.sure & a.sure & b.sure, never=f.never | a.never | b.never)
         # A parameter that occurs twice widens the range, and the slopes may then give a better one.
         if node == output or (len(args) == 2 and a.slopes.keys() & b.slopes.keys()):
             reach = sum((slope * offsets[:, [j]] for j, slope in f.slopes.items()), f.centre)
-            f = f._replace(range=where(f.sure, f.range & reach, f.range))
-        known[node] = f
+            known[node] = f._replace(range=where(f.sure, f.range & reach, f.range))
     return known[output]
 
 

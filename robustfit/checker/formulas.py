@@ -8,9 +8,9 @@ from typing import Any
 from .reading import UnreadableError, require, within
 
 _WORD = re.compile(r"`[^`\n]+`|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?|\.{0,3}[^\W\d][\w.]*|\*\*|[<>]=|#.*|\S|\n")
-_SAME = {"**": "^", "ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "<": "<=", ">": ">="}
 _PRIMITIVE = "sqrt exp expm1 log log1p sin cos asin atan sinh cosh tanh erf abs step gamma lgamma".split()
 _DERIVED = {"tan": "sin(u)/cos(u)", "acos": "pi/2 - asin(u)", "log10": "log(u)/log(10)", "log2": "log(u)/log(2)"}
+_DERIVED |= {"ln": "log(u)", "arcsin": "asin(u)", "arccos": "acos(u)", "arctan": "atan(u)"}
 
 
 def lines(text: str) -> list[list[str]]:
@@ -22,7 +22,7 @@ def lines(text: str) -> list[list[str]]:
         if word == ";" or (word == "\n" and not depth and found[-1] and found[-1][-1] not in "+-*/^,~<=>="):
             found.append([])
         elif word[0] not in "#\n":
-            found[-1].append(_SAME.get(word, word))
+            found[-1].append({"**": "^", "<": "<=", ">": ">="}.get(word, word))
     return [line for line in found if line]
 
 

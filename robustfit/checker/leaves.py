@@ -62,7 +62,7 @@ class Settler:
             require(np.isfinite(x.size.hi).all(), "A part of the model without parameters is undefined in a row")
             x = x[:, :1] if np.ptp(x.lo) == np.ptp(x.hi) == 0 else x
             self.known[node] = Sloped(x, x, {})
-        self.batch = max(1, min(20_000, 10_000_000 // (len(f.needed(*outputs)) * (p + 2)), 10**6 // p**2) // claim.n)
+        self.batch = min(20_000, 10**7 // len(f.needed(*outputs) + outputs) // (p + 2), 10**6 // p**2) // claim.n or 1
 
     def image(self, z: Reals) -> Reals:
         return z if self.plain else product(self.basis, z.map(np.transpose)).map(np.transpose) + self.origin

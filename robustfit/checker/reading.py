@@ -28,10 +28,11 @@ def within(count: int, limit: int, what: str) -> None:
 
 
 def numbers(value: Any, *shape: int) -> np.ndarray:
-    """Return doubles of this shape. JSON has an infinite one as "inf" or "-inf"."""
-    exact = all(x in ("inf", "-inf") or x == float(x) for x in np.array(value, dtype=object).flat)
-    require(exact, "a value is no double", UnreadableError)
-    return np.array(value, dtype=float).reshape(shape)
+    """Return doubles that are written in this shape, or as one number. An infinite one is "inf" or "-inf"."""
+    given = np.array(value, dtype=object)
+    require(all(x in ("inf", "-inf") or x == float(x) for x in given.flat), "a value is no double", UnreadableError)
+    require(given.shape in (given.reshape(shape).shape, (), (0,)), "a list has the wrong shape", UnreadableError)
+    return given.astype(float).reshape(shape)
 
 
 class _SmallReads(io.FileIO):
@@ -61,6 +62,7 @@ def read(path: Any) -> dict[str, Any]:
                     content += piece
             kind = ARRAYS.get(name)
             parts[name] = np.frombuffer(content, kind) if kind else json.loads(content, object_pairs_hook=_unique)
-            version = parts["claim"]["format"]
-            require(version == 1, f"it has format {version!r:.20}, and this checker reads only 1", UnreadableError)
+            require((v := parts["claim"]["format"]) == 1, f"it has format {v!r:.20}, and not 1", UnreadableError)
+    indented = json.JSONEncoder(indent=1).iterencode(parts["claim"])
+    require(not any("\n" + 11 * " " in line for line in indented), "its claim has over 10 levels", UnreadableError)
     return parts

@@ -32,12 +32,15 @@ def replay(path: Any) -> dict[str, Any]:
     except Exception as error:  # Whatever a stranger's file makes go wrong, it has then confirmed nothing.
         cause = f"it has no {error}" if isinstance(error, KeyError) else getattr(error, "strerror", None) or error
         raise UnreadableError(f"Cannot read the certificate '{path}': {cause!s:.300}.") from None
-    known = f"{_READ} {'outliers tuning sigma weights leverage' * claim.is_fit}".split()
     left_out = ["Whether a cluster is `unique`, or `attains` the minimum."]
     left_out += ["That `formula` is what `model` means, at any `fixed` values."] * ("formula" in written)
     left_out += ["How the `tuning` and any weights were chosen.", "That the data are yours."] * claim.is_fit
-    left_out += [f"{claim.dropped} of the rows, for a missing value or a weight of 0."] * bool(claim.dropped)
-    left_out += [f"The entry {key!r:.60}." for key in written if key not in known and written[key] is not None]
+    if dropped := sorted({*range(1, claim.length + 1)}.difference(claim.row_numbers)):
+        left_out += [f"{len(dropped)} of the rows, for a missing value or a weight of 0: {dropped!s:.200}."]
+    known = [(written, _READ + " outliers tuning sigma weights leverage" * claim.is_fit)]
+    known += [(each, "box unique attains") for each in written["minimizers"]]
+    for part, keys in known + [(written.get("outliers"), "proved undecided")] * claim.is_fit:
+        left_out += [f"The entry {key!r:.60}." for key in part if key not in keys.split() and part[key] is not None]
     return {"valid": True, "reason": "It holds.", "claim": written, "data": parts["data"], "not_checked": left_out}
 
 
@@ -144,9 +147,9 @@ def _by_subsets(settler: Settler, budget: int) -> None:
         free = free & ~((rise := (e.square() / leverage).lo) > room[:, None])
         alive, full = ~(room < 0) & ((kept | free).sum(axis=1) >= h), kept.sum(axis=1) == h
         if (last := alive & full).any():
-            require(np.isfinite(room[last]).all(), "A subset of rows that may be the best does not fix the parameters")
-            reach = (Reals(shape[last].mT).square().sum() * room[last, None] * 1.03).root()
-            settler.settle(Reals(-1.0, 1.0) * reach + best[last], POINT, best[last])
+            z = Reals(-1, 1) * (Reals(shape[last].mT).square().sum() * room[last, None] * 1.03).root() + best[last]
+            require(whitened[last].all() and np.isfinite(z.size.hi).all(), "A subset of rows leaves a parameter open")
+            settler.settle(z, POINT, best[last])
         # Branch k keeps the k-th free row, and trims those before it. The order only steers.
         rank = np.lexsort((-np.where(whitened[:, None], rise, leverage.hi), ~free)).argsort()
         parents, k = np.nonzero((alive & ~full)[:, None] & (np.arange(n) <= (kept | free).sum(axis=1)[:, None] - h))

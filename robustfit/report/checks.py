@@ -1,5 +1,7 @@
 """What the checker confirmed, in words."""
 
+from typing import Any
+
 from intervals._support import row_list
 from intervals.present import Document, Panel, Section, box_in_words, boxes_listing, enclosure
 from robustfit.api.check import Check
@@ -17,18 +19,20 @@ def describe(result: Check) -> Document:
         f"The certificate is valid: the global minimum of {cost} lies in {enclosure(result.minimum)}.",
         "Every point that attains it lies in a cluster below.",
     ]
+    if "formula" in claim:
+        finding.append(f"This is confirmed of the formula above. Whether it is what '{result.model}' means is not.")
     if result.outliers is not None:
         proved, undecided = result.outliers.proved, result.outliers.undecided
         finding += [f"Outlying at every such point: {row_list(proved)}."] if proved else []
         finding += [f"Undecided: {row_list(undecided)}."] if undecided else []
         finding.append(f"No {'other ' * bool(proved or undecided)}row is an outlier at any of them.")
+        finding += [f"Left out: {line}" for line in result.not_checked if line[0].isdigit()]
     problem = [f"Searched: {box_in_words(result.search_box)}."]
-    problem += [f"Written out: {claim['formula']}"] if "formula" in claim else []
     problem += [f"Subject to: {'; '.join(claim['constraints'])}."] if claim.get("constraints") else []
     given = {"constraint_tol": claim["constraint_tol"]} if claim.get("constraint_tol") else {}
     if result.outliers is not None:
         given |= {key: claim[key] for key in ("sigma", "weights") if key in claim}
-        given |= {key: "by row" if isinstance(value, list) else value for key, value in claim["tuning"].items()}
+        given |= {key: _by_row(value) if key == "cutoff" else value for key, value in claim["tuning"].items()}
     for words, values in (("Fixed", claim.get("fixed")), ("With", given)):
         problem += [f"{words}: {', '.join(f'{key} = {value}' for key, value in values.items())}."] if values else []
     sections = [
@@ -36,7 +40,12 @@ def describe(result: Check) -> Document:
         Section("Problem", problem),
         Section("Not checked", result.not_checked),
     ]
-    return Document(_TITLE, result.model or "", finding, sections)
+    return Document(_TITLE, claim.get("formula", result.model), finding, sections)
+
+
+def _by_row(cutoff: Any) -> Any:
+    """A cutoff for each row could make an outlier of any, so their range is shown."""
+    return f"{min(map(float, cutoff))} to {max(map(float, cutoff))} by row" if isinstance(cutoff, list) else cutoff
 
 
 def panels(result: Check) -> list[Panel]:

@@ -1,6 +1,7 @@
 """A certificate that was changed is refused with the reason, or its claim is still true."""
 
 import copy
+import json
 import re
 import time
 import zipfile
@@ -188,6 +189,63 @@ def test_what_else_a_claim_says_is_listed_as_not_checked(parts_of, tmp_path):
     assert not any(cluster.unique for cluster in found.minimizers)
 
 
+def test_entries_within_a_cluster_or_the_outliers_are_listed_too(parts_of, tmp_path):
+    parts = parts_of("lts")
+    parts["claim"]["minimizers"][0]["point"], parts["claim"]["outliers"]["certain"] = [0, 0], [1]
+    assert {"The entry 'point'.", "The entry 'certain'."} <= set(rf.check(packed(tmp_path / "c", parts)).not_checked)
+
+
+def test_a_comment_hides_no_later_constraint(parts_of, reason):
+    parts = parts_of("ring")
+    parts["claim"]["constraints"] = ["x^2 + y^2 <= 1 # a disc", "x >= 5"]
+    assert "misses a bound or a constraint" in reason(parts)
+
+
+def test_a_parameter_with_an_alias_for_a_name_is_no_other(parts_of, tmp_path):
+    parts = parts_of("twins")
+    parts["claim"] |= {"model": "y ~ a*cos(b*x) + ln - log", "fixed": {"ln": 1, "log": 0}}
+    assert not rf.check(packed(tmp_path / "c", parts))
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "column", "words"),
+    [
+        ("lts", "y ~ .;", "z", "`.` does not stand for 'z'"),
+        ("lts", "y ~ . # z ~", "z", "`.` does not stand for 'z'"),
+        ("twins", "y ~ a*cos(b*x)", "b", "'b' is no column"),
+        ("twins", "z = x; y ~ a*cos(b*z)", "z", "'z' is no column"),
+        ("twins", "y ~ a*cos(b*x)", "cos", "It holds"),
+    ],
+)
+def test_a_model_must_mean_the_same_beside_the_other_columns(parts_of, tmp_path, name, model, column, words):
+    parts = parts_of(name)
+    parts["claim"]["model"] = model
+    table = (LINE if name == "lts" else WAVE) | {column: X * X}
+    assert words in rf.check(packed(tmp_path / "c", parts), table).reason
+
+
+def test_the_headline_says_what_a_claim_is_really_about(parts_of, tmp_path):
+    parts = parts_of("twins")
+    parts["claim"] |= {"model": "y ~ other", "formula": parts["claim"]["model"]}
+    parts["claim"]["tuning"]["cutoff"] = [2.5] * 11 + [99]
+    parts["data"] = {name: [*values, 1] for name, values in parts["data"].items()} | {"z": [0] * 12 + [None]}
+    words = " ".join(rf.check(packed(tmp_path / "c", parts)).summary().split())
+    headline = words.partition("Minimisers")[0]
+    assert headline.startswith("Check of a certificate: y ~ a*cos(b*x)") and "'y ~ other' means is not" in headline
+    assert "Left out: 1 of the rows" in headline and "[13]" in headline and "2.5 to 99.0 by row" in words
+
+
+def _folded(parts):
+    """Two clusters' ends, in a list that a person reads as one cluster elsewhere."""
+    first, second = ([*each["box"]["a"], *each["box"]["b"]] for each in parts["claim"]["minimizers"])
+    parts["claim"]["minimizers"] = [{"box": {"a": first, "b": second}}]
+
+
+def _long_name(parts):
+    """Each label would make a copy of the name."""
+    parts["data"] = {"x": [0] * 999, "y": [0] * 999, "g" * 10**5: [*map(str, range(999))]}
+
+
 def _chain(parts):
     parts["tree"], parts["cuts"] = np.array([0, *[0, -1] * 20_000, -1, -1]), np.zeros(20_001)
 
@@ -211,6 +269,11 @@ def _doubling(parts):
         (lambda parts: parts["claim"].update(model="s = s + 1; y ~ a*s"), "100 levels"),
         (lambda parts: parts["claim"].update(model="y ~ " + "." * 99_000), r"has no '\.'"),
         (_doubling, "100 levels"),
+        (_folded, "wrong shape"),
+        (_long_name, "1,000 characters in a name"),
+        (lambda parts: parts["claim"].update(search_box={"a": [[0], [9]], "b": [[-1], [1]]}), "wrong shape"),
+        (lambda parts: parts["claim"]["tuning"].update(cutoff=[]), "broadcast"),
+        (lambda parts: parts["claim"].update(note=json.loads("[" * 700 + "]" * 700)), "over 10 levels"),
         (_chain, "10,000 levels"),
         (lambda parts: parts.update(tree=np.zeros(9_000_000)), "boxes × parameters"),
         (lambda parts: parts.update(data=" " * 9_000_000), "bytes in one JSON"),
