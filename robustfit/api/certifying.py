@@ -50,8 +50,11 @@ class Certifier:
         model = require_formula(own)
         self.model, graph = model, model.residual_graph()
         require_rules([graph.residual], model.names)
-        if pole := removable_pole(graph.residual, model.names, problem.parameters.box):
-            raise no_certificate(f"across the pole at {pole}", "Give bounds that keep the two apart")
+        given = task.problem.parameters.constraints
+        walls = [one.node - given.tolerance for one in given.written] if given else []
+        if pole := removable_pole(graph.residual, model.names, problem.parameters.box, walls):
+            mend = f"Give bounds that keep the two apart, or a constraint such as '{pole.replace('=', '>=')} + 0.1'"
+            raise no_certificate(f"across the pole at {pole}", mend)
 
         table, grouping = task.specification.table, {one.column for one in _factors(own)}
         self.labelled = {*grouping, *(model.observed.levels.keys() & own.sources)}

@@ -26,10 +26,11 @@ from intervals.expression import (
     to_text,
     topological,
 )
-from robustfit.models.enclosures import GraphRows
+from robustfit.models.enclosures import GraphRows, RowEnclosures
 
 # No name in a model can hold a backtick.
 _BETWEEN = "`between"
+_MOST_HALVINGS, _MOST_BOXES = 40, 100_000
 
 
 class _Pole(NamedTuple):
@@ -48,12 +49,28 @@ def graph_rows(residuals: Sequence[Node], names: Sequence[str], columns: Mapping
     return rows if pole is None else _BridgedRows(residuals, names, columns, pole)
 
 
-def removable_pole(formula: Node, names: Sequence[str], box: Ends) -> str | None:
-    """Return where a formula has a removable pole, such as "a = b", if that may be within a box."""
+def unbridged(rows: RowEnclosures) -> RowEnclosures:
+    """Return rows that are enclosed only as they are written, which is all that a certificate's checker can follow."""
+    return rows.plain if isinstance(rows, _BridgedRows) else rows
+
+
+def removable_pole(formula: Node, names: Sequence[str], box: Ends, walls: Sequence[Node] = ()) -> str | None:
+    """Return a formula's removable pole, such as "a = b", if it may lie in a box where all `walls` are at most 0."""
     if (pole := _find_pole(formula, names)) is None:
         return None
-    lo, hi, _ = Tape([named(pole.u) - pole.v], names).enclose(box.lo[None], box.hi[None])
-    return None if lo.item() > 0 or hi.item() < 0 else f"{pole.u} = {to_text(pole.v)}"
+    gap = named(pole.u) - pole.v
+    outputs = [gap, -gap, *(wall for wall in walls if set(names_in([wall])) & set(names_in([gap])))]
+    tape, lo, hi = Tape(outputs, names), box.lo[None], box.hi[None]
+    # Halve the boxes in which neither the gap nor a wall rules the pole out, along each side that matters in turn.
+    for side in np.tile(np.flatnonzero(np.isin(names, names_in(outputs))), _MOST_HALVINGS):
+        doubtful = ~(tape.enclose(lo, hi).lo > 0).any(axis=(1, 2))
+        if not doubtful.any():
+            return None
+        if len(outputs) == 2 or doubtful.sum() > _MOST_BOXES:
+            break
+        lo, hi = lo[doubtful].repeat(2, axis=0), hi[doubtful].repeat(2, axis=0)
+        hi[::2, side] = lo[1::2, side] = lo[::2, side] / 2 + hi[::2, side] / 2
+    return f"{pole.u} = {to_text(pole.v)}"
 
 
 class _BridgedRows(GraphRows):
@@ -61,6 +78,7 @@ class _BridgedRows(GraphRows):
         self, residuals: Sequence[Node], names: Sequence[str], columns: Mapping[str, Floats], pole: _Pole
     ) -> None:
         super().__init__(residuals, names, columns)
+        self.plain = GraphRows(residuals, names, columns)
         self._ends = Tape([named(pole.u), pole.v], self.names)
         self._bridged = Tape([pole.bridged, pole.numerator], [*self.names, _BETWEEN], self.columns)
 

@@ -32,6 +32,7 @@ from robustfit.costs import Cost, LossCost, LossSum, Method, Squares
 from robustfit.costs.bounds import Affine
 from robustfit.estimators.methods import estimate, estimate_at, polish
 from robustfit.estimators.results import Estimate, FitStatus, Options
+from robustfit.models.removable import unbridged
 from robustfit.problem import Problem
 from robustfit.solvers.solution import Settings, Solver
 from robustfit.verified.admissible import AdmissibleSearch, is_screened
@@ -70,7 +71,8 @@ class Prover:
             raise InputError("A proof needs independent errors. Give one sigma for each row instead of a matrix.")
         self.problem, self.options, self.names = problem, options, problem.model.names
         problem.model.check_box(problem.parameters.ranges)
-        self.rows = CurvedRows(problem.model.enclosures(enclosure), problem.noise.enclosed_factors())
+        rows = problem.model.enclosures(enclosure)
+        self.rows = CurvedRows(unbridged(rows) if options.recording else rows, problem.noise.enclosed_factors())
         self.box, self.feasibility = problem.parameters.box, Feasibility.of(problem.parameters)
         with np.errstate(all="ignore"):
             self.coefficients = linear_coefficients(self.rows)

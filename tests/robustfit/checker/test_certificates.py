@@ -133,6 +133,13 @@ def test_a_checkpoint_without_leaves_is_refused_and_one_with_them_resumes_plainl
     assert state.read_bytes() == before
 
 
+@pytest.mark.parametrize("apart", [{"constraints": "ka >= ke + 0.3"}, {"bounds": {"ka": (0.6, 3), "ke": (0.01, 0.59)}}])
+def test_a_removable_pole_that_is_kept_away(apart):
+    data = {"t": X, "y": np.round(9 * (np.exp(-0.2 * X) - np.exp(-1.5 * X)), 1)}
+    model = "y ~ 8*ka/(ka - ke)*(exp(-ke*t) - exp(-ka*t))"
+    assert replays(rf.fit, model, data, "ls", verify=True, **{"bounds": (0.01, 3), **apart})
+
+
 def test_hbk_on_threads(data_dir, tmp_path):
     rf.fit("Y ~ .", data_dir / "hbk.csv", "lts", verify=True, workers=2, certificate=tmp_path / "c")
     found = rf.check(tmp_path / "c")
@@ -147,6 +154,7 @@ def test_hbk_on_threads(data_dir, tmp_path):
         ("u' = -k*u; u(0) = 5; e ~ u", {}, "differential equations"),
         ("y ~ a + b*step(x - c)", {}, r"step\(\) of an unknown"),
         ("e ~ (exp(-a*x) - exp(-b*x))/(b - a)", {}, "pole at b = a"),
+        ("e ~ (exp(-a*x) - exp(-b*x))/(b - a)", {"constraints": "b >= a; a <= 3"}, "such as 'b >= a"),
         (DECAY, {"constraints": "a*k = 1"}, "the equation"),
         (DECAY, {"certificate": "no/such/folder/c"}, "does not exist"),
         (DECAY, {"certificate": True}, "must be the path"),
