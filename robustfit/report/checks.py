@@ -3,7 +3,7 @@
 from typing import Any
 
 from intervals._support import row_list
-from intervals.present import Document, Panel, Section, box_in_words, boxes_listing, enclosure
+from intervals.present import Document, Panel, Section, box_in_words, boxes_listing, constraints_in_words, enclosure
 from robustfit.api.check import Check
 
 _TITLE = "Check of a certificate"
@@ -28,7 +28,8 @@ def describe(result: Check) -> Document:
         finding.append(f"No {'other ' * bool(proved or undecided)}row is an outlier at any of them.")
         finding += [f"Left out: {line}" for line in result.not_checked if line[0].isdigit()]
     problem = [f"Searched: {box_in_words(result.search_box)}."]
-    problem += [f"Subject to: {'; '.join(claim['constraints'])}."] if claim.get("constraints") else []
+    if claim.get("constraints"):
+        problem.append(f"Subject to: {constraints_in_words(list(claim['constraints']), 0.0)}.")
     given = {"constraint_tol": claim["constraint_tol"]} if claim.get("constraint_tol") else {}
     if result.outliers is not None:
         given |= {key: claim[key] for key in ("sigma", "weights") if key in claim}

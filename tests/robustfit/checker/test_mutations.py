@@ -201,6 +201,12 @@ def test_a_comment_hides_no_later_constraint(parts_of, reason):
     assert "misses a bound or a constraint" in reason(parts)
 
 
+def test_a_strict_inequality_is_said_to_allow_equality(parts_of, tmp_path):
+    parts = parts_of("ring")
+    parts["claim"]["constraints"] = ["x^2 + y^2 < 1"]
+    assert "x^2 + y^2 < 1 (with equality allowed)" in rf.check(packed(tmp_path / "c", parts)).summary()
+
+
 def test_a_parameter_with_an_alias_for_a_name_is_no_other(parts_of, tmp_path):
     parts = parts_of("twins")
     parts["claim"] |= {"model": "y ~ a*cos(b*x) + ln - log", "fixed": {"ln": 1, "log": 0}}
