@@ -31,6 +31,10 @@ WRITTEN = {
         ("add(*total, *term)", "(total[0] + term[1], total[1] + term[1])", "exact_optimum"),
         ("rest[0, j] != 0 or rest[1, j] != 0", "abs(rest[0, j]) > 1e-12", "exact_optimum"),
     ],
+    ("robustfit/verified/elimination.py", "tests/robustfit/verified/test_constrained.py"): [
+        ("above(self.slack[places] + errors[sound], 2)", "self.slack[places]", "eliminated"),
+        (" + error_bound(magnitude, p + 1), 2)", ", 2)", "eliminated"),
+    ],
     ("robustfit/checker/arithmetic.py", "tests/robustfit/checker/test_enclosing.py"): [
         ("np.minimum(x * (1 - STEP), x * (1 + STEP))", "x", "operations"),
         ("np.maximum(x * (1 - STEP), x * (1 + STEP))", "x", "operations"),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import robustfit as rf
-from robustfit.api import solving
+from robustfit.api import weighing
 from tests.robustfit.samples import warned
 
 MODEL = "x' = -k*x; x(0) = x0; a ~ x; b ~ s*(1 - x)"
@@ -77,7 +77,7 @@ def test_a_proof_judges_each_output_by_its_own_scale():
 
 def test_proofs_that_are_repeated_with_other_scales_share_one_budget(monkeypatch):
     once = rf.fit(MODEL, sample(), **PROOF).proof.boxes
-    monkeypatch.setattr(solving, "revised_ratios", lambda problem, codes, ratios, *_, **__: ratios)
+    monkeypatch.setattr(weighing, "revised_ratios", lambda problem, codes, ratios, *_, **__: ratios)
     assert rf.fit(MODEL, sample(), **PROOF).proof.boxes > 2 * once
     proof = rf.fit(MODEL, sample(), max_boxes=once + 1, **PROOF).proof
     assert (proof.status, proof.boxes) == ("incomplete", once + 1)
@@ -85,7 +85,7 @@ def test_proofs_that_are_repeated_with_other_scales_share_one_budget(monkeypatch
 
 def test_a_checkpoint_that_was_begun_with_one_scale_resumes(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(solving, "_outputs_to_scale", lambda task: None)
+        patch.setattr(weighing, "_outputs_to_scale", lambda task: None)
         rf.fit(MODEL, sample(), checkpoint=tmp_path / "saved", max_boxes=2, **PROOF)
     fit = rf.fit(MODEL, sample(), checkpoint=tmp_path / "saved", **PROOF)
     assert fit.proof.status == "proved" and warned(fit, "begun with one scale")

@@ -181,10 +181,13 @@ def assert_as_by_splitting(*question, **options):
         "u' = b - k*u; u(0) = a; y ~ u",
         "u' = -k*u + step(t - 1)/10; u(0) = 1 + a; y ~ 2*u - b",
         "u' = -k*u; u(0) = 1; y ~ a*u*u + b",
+        "u' = -k*u; u(0) = a; u += b + 0.1 at 1.1; u += 0.2 at 2 over 1; y ~ u",
+        "u' = (b + 0.2)*w(t) - k*u; u(0) = a; y ~ u",
     ],
 )
 def test_initial_values_inflows_and_gains_of_differential_equations(model):
     data = {"t": X, "y": 0.5 + 2 * np.exp(-X) + 0.05 * np.random.default_rng(0).normal(size=9)}
+    data["w"] = 1 + X % 1 / 4
     assert_as_by_splitting(model, data, "ls", bounds={"a": (0, 5), "b": (-1, 1), "k": (0.3, 3)})
 
 
@@ -196,9 +199,9 @@ def test_edges_and_jumps(model):
 
 
 def test_the_terms_of_a_system_know_all_that_moves_its_states():
-    """Anything else, such as a jump, must be shared out among the terms as the rates and initial values are."""
+    """Anything else must be shared out among the terms as the rates, initial values and doses are."""
     known = {"states", "rates", "initial", "parameters", "outputs", "start", "clock", "text", "start_place"}
-    assert {field.name for field in dataclasses.fields(System)} == known
+    assert {field.name for field in dataclasses.fields(System)} == known | {"doses", "inputs"}
 
 
 @pytest.mark.usefixtures("at_once")
