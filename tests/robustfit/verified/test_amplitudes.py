@@ -182,7 +182,7 @@ def assert_as_by_splitting(*question, **options):
         "u' = -k*u + step(t - 1)/10; u(0) = 1 + a; y ~ 2*u - b",
         "u' = -k*u; u(0) = 1; y ~ a*u*u + b",
         "u' = -k*u; u(0) = a; u += b + 0.1 at 1.1; u += 0.2 at 2 over 1; y ~ u",
-        "u' = (b + 0.2)*w(t) - k*u; u(0) = a; y ~ u",
+        "u' = (b + 0.2)*w(t) - k*u; u(0.1) = a; y ~ u",
     ],
 )
 def test_initial_values_inflows_and_gains_of_differential_equations(model):
