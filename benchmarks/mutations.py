@@ -31,10 +31,6 @@ WRITTEN = {
         ("add(*total, *term)", "(total[0] + term[1], total[1] + term[1])", "exact_optimum"),
         ("rest[0, j] != 0 or rest[1, j] != 0", "abs(rest[0, j]) > 1e-12", "exact_optimum"),
     ],
-    ("robustfit/verified/elimination.py", "tests/robustfit/verified/test_constrained.py"): [
-        ("above(self.slack[places] + errors[sound], 2)", "self.slack[places]", "eliminated"),
-        (" + error_bound(magnitude, p + 1), 2)", ", 2)", "eliminated"),
-    ],
     ("robustfit/checker/arithmetic.py", "tests/robustfit/checker/test_enclosing.py"): [
         ("np.minimum(x * (1 - STEP), x * (1 + STEP))", "x", "operations"),
         ("np.maximum(x * (1 - STEP), x * (1 + STEP))", "x", "operations"),
@@ -207,6 +203,7 @@ CALLS = dict.fromkeys(["above", "below", "inline_above"], "({})") | {
 TESTS_OF_CALLS = {
     "intervals/ode/rational.py": "tests/intervals/ode/test_rational.py",
     "robustfit/verified/admissible.py": "tests/robustfit/verified/test_admissible.py",
+    "robustfit/verified/elimination.py": "tests/robustfit/verified/test_elimination.py",
 }
 
 # Margins that no argument needs, and why. They stay, since they keep each step of a derivation valid on its own.

@@ -1,14 +1,9 @@
 """Proofs of fits, feasible sets and twins under constraints."""
 
-from fractions import Fraction
-
 import numpy as np
 import pytest
 
 import robustfit as rf
-from intervals._support import Ends
-from robustfit.costs.bounds import Affine
-from robustfit.verified.elimination import Elimination
 from tests.replays import replays
 
 DECAY, T = "y ~ a*exp(-k*t)", np.linspace(0, 4, 12)
@@ -144,38 +139,3 @@ def test_equations_count_in_the_structural_test():
         with pytest.raises(rf.InputError, match="either of two factors"):
             rf.identify("y ~ a*x + b*c*x^2", constraints=branched)
     assert not rf.identify("y ~ a*x + b*c*x^2", constraints="a*b = 1").structure.unidentifiable
-
-
-def exact(array):
-    return np.vectorize(Fraction, otypes=[object])(array)
-
-
-@pytest.mark.parametrize("seed", range(30))
-def test_eliminated_forms_hold_in_exact_arithmetic(seed):
-    """Rows and constraints are exactly linear, so all of the new slack is rounding."""
-    rng, (p, n, m) = np.random.default_rng(seed), (3, 4, 2)
-    centre, radius = rng.normal(size=(1, p)), 10 ** rng.uniform(-3, 3, (1, p))
-    box = Ends(centre - radius, centre + radius)
-    x = np.clip(centre + radius * rng.uniform(-1, 1, p), *box)
-
-    def form(count):
-        value, slopes = rng.normal(size=(1, count)), rng.normal(size=(1, p, count)) / radius[..., None]
-        zeros = np.zeros_like(value)
-        return Affine(centre, radius, radius, value, zeros, zeros, zeros + np.inf, zeros + np.inf, slopes)
-
-    rows, walls = form(n), form(m)
-    u = (exact(x) - exact(centre))[0]
-    true, at_walls = (exact(each.value)[0] + u @ exact(each.slopes)[0] for each in (rows, walls))
-    elimination = Elimination(rows, walls, box)
-    for wall, value in enumerate(map(float, at_walls)):
-        elimination.exchange(wall, np.nextafter(value, -np.inf), np.nextafter(value, np.inf), np.zeros((1, p), bool))
-        [pivot], [slopes] = elimination.exchanges[-1][1:]
-        u[pivot] = u @ exact(slopes)
-    assert all(exact(elimination.lo)[0] <= u) and all(u <= exact(elimination.hi)[0])
-    misses = abs(true - exact(elimination.value)[0, :n] - u @ exact(elimination.slopes)[0, :, :n])
-    assert all(misses <= exact(elimination.slack)[0, :n])
-    found = elimination._form(np.array([0]))
-    misses = abs(true - exact(found.value)[0] - (u - exact(found.centre)[0]) @ exact(found.slopes)[0])
-    assert all(misses <= exact(found.slack)[0])
-    assert all(exact(found.least)[0] <= abs(true)) and all(abs(true) <= exact(found.most)[0])
-    assert found.slack.max() < 1e-10
