@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
@@ -11,39 +10,19 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, overload
 
 import numpy as np
 
-from intervals._support import (
-    FORMAT,
-    Bools,
-    Floats,
-    FrozenDict,
-    Ints,
-    jsonable,
-    listing,
-    read_only,
-    time_limit,
-)
+from intervals._support import FORMAT, Floats, FrozenDict, jsonable, listing, time_limit
 from intervals.results import Frame, Result
 from robustfit.api.answers import Answers
+from robustfit.api.fit_inference import FitInference
 from robustfit.api.invertible import Invertible
 from robustfit.api.options import IntervalMethod, choice, share
 from robustfit.api.prediction import Band, FittedCurve
-from robustfit.api.task import Task
 from robustfit.costs import Method
 from robustfit.estimators.methods import estimate
-from robustfit.estimators.outputs import divided, output_codes
-from robustfit.estimators.results import Estimate, FitStatus, Options
-from robustfit.inference import block_covariance, covariance
-from robustfit.inference.advice import active_constraints, advice
+from robustfit.estimators.results import Options
+from robustfit.inference.advice import advice
 from robustfit.inference.coefficients import Coefficient
-from robustfit.inference.covariance import Covariance, Uncertainty
-from robustfit.inference.diagnostics import Diagnostics, diagnose
-from robustfit.inference.jacobian import Factors, factorised_at
 from robustfit.inference.misfit import misfit
-from robustfit.inference.statistics import statistics
-from robustfit.inference.verdicts import Verdicts
-from robustfit.models.grouped import GroupedModel
-from robustfit.solvers.arrow import ArrowFactors
-from robustfit.tables import Table
 from robustfit.typing import IntervalName, PerRow
 
 if TYPE_CHECKING:
@@ -51,8 +30,6 @@ if TYPE_CHECKING:
 
     from robustfit.verified.findings import FitProof
 
-# With more parameters by group than this, `statistics` holds no correlations, nor the JSON `cov`.
-_MOST_CORRELATED = 200
 _NAMED = 20
 
 
@@ -69,15 +46,13 @@ class Iteration(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Invertible, Result):
+class Fit(FitInference, Invertible, Result):
     """A fitted model. Start with `summary()`, `params`, `stderr`, `outliers` and `warnings`.
 
     Arrays over rows hold one entry for each row used, and `rows` says which those are. `proof` is what `verify=True`
     proved, a `FitProof`, or else None.
     """
 
-    _task: Task
-    _estimate: Estimate
     proof: FitProof | None = None
 
     _view = "robustfit.report.fit_summary"
@@ -89,281 +64,11 @@ class Fit(Invertible, Result):
         outliers += f", {len(self.clear_outliers)} clear" if self.outliers else ""
         return f"<Fit by {self.method}, {self.status}: {values}; {outliers}{warning_count(self.warnings)}>"
 
-    @property
-    def model(self) -> str:
-        """The model's text."""
-        return self._task.specification.text
-
-    @property
-    def table(self) -> Table:
-        """The data, as they were read."""
-        return self._task.specification.table
-
-    @property
-    def method(self) -> Method:
-        """The method of the fit. It equals its name, such as "mm"."""
-        return self._task.options.estimation.method
-
-    @property
-    def status(self) -> FitStatus:
-        """One of "converged", "exact_fit" or "not_converged". The last still holds the best point found."""
-        return self._estimate.status
-
-    @property
-    def converged(self) -> bool:
-        """Whether the status is any but "not_converged"."""
-        return self.status is not FitStatus.NOT_CONVERGED
-
-    @property
-    def n(self) -> int:
-        """The number of rows used."""
-        return len(self.rows)
-
-    @cached_property
-    def params(self) -> FrozenDict[str, float]:
-        """The minimiser of the method's cost, in the model's order. Fixed parameters are among them."""
-        return FrozenDict(self._task.reported(self._estimate.params))
-
-    @property
-    def fixed(self) -> FrozenDict[str, float]:
-        """The parameters that were held, with their values."""
-        return FrozenDict(self._task.problem.parameters.fixed)
-
-    @cached_property
-    def per(self) -> FrozenDict[str, str]:
-        """For each parameter that takes a value in each group, the column that forms the groups."""
-        model = self._task.problem.model
-        return FrozenDict(model.per if isinstance(model, GroupedModel) else {})
-
-    @property
-    def _caption(self) -> str:
-        """The model's text, with the groups that it does not show."""
-        hidden = [
-            f"{name}[{column}]"
-            for name, column in self.per.items()
-            if not re.search(rf"{re.escape(name)}`?\s*\[", self.model)
-        ]
-        return f"{self.model}, with {listing(hidden)}" if hidden else self.model
-
-    @property
-    def constraints(self) -> tuple[str, ...]:
-        """The constraints between the parameters, as they were written."""
-        return self._task.problem.parameters.stated[0]
-
-    @property
-    def constraint_tol(self) -> float:
-        """By how much each constraint was allowed to be missed."""
-        return self._task.problem.parameters.stated[1]
-
-    @property
-    def active_constraints(self) -> tuple[str, ...]:
-        """The inequalities on which the fit lies. The standard errors allow for equations, but not for these."""
-        return active_constraints(self._task.working, self._estimate, self._plain) if self.constraints else ()
-
-    @property
-    def objective(self) -> float:
-        """The method's cost at `params`."""
-        return self._estimate.objective
-
-    @property
-    def scale(self) -> float:
-        """The spread of the residuals over `sigma`, as the method measures it. See `noise` for several outputs."""
-        return float(self._estimate.scale)
-
-    @cached_property
-    def noise(self) -> FrozenDict[str, FrozenDict[str, Any]]:
-        """For each output, the `kind` of its noise and its `scale`. That of the first output is the fit's `scale`.
-
-        The spread at a prediction ŷ is scale·ŷ if it is "proportional", scale·√ŷ for "poisson", and scale·ŷ^`power`. If
-        it is "combined", it is √(`a`² + `b`²ŷ²), and the scale is its value at the median size of the response.
-        """
-        if (weighing := self._task.weighing) is not None:
-            return FrozenDict({name: FrozenDict(one.described(self.scale)) for name, one in weighing.spreads.items()})
-        outputs, ratios = self.outputs, self._task.noise_ratios
-        names = [self.response_name] if outputs is None else outputs.tolist()
-        scales = dict(zip(names, [1.0] * len(names) if ratios is None else ratios.tolist(), strict=True))
-        return FrozenDict({name: FrozenDict(kind="constant", scale=self.scale * own) for name, own in scales.items()})
-
-    @property
-    def tuning(self) -> FrozenDict[str, float]:
-        """The `kappa` or the `h` that the method used."""
-        return FrozenDict(self._estimate.cost.tuning)
-
-    @property
-    def iterations(self) -> int:
-        """How many iterations the solver took."""
-        return int(self._estimate.iterations)
-
     @cached_property
     def history(self) -> tuple[Iteration, ...]:
         """The iterations, if the fit was given `history=True`."""
         steps = self._estimate.history
         return tuple(Iteration(FrozenDict(self._task.reported(step.params)), float(step.objective)) for step in steps)
-
-    @cached_property
-    def rows(self) -> Ints:
-        """The 0-based position, in the data as given, of each row used."""
-        return read_only(self._task.problem.model.rows)
-
-    @cached_property
-    def dropped(self) -> tuple[int, ...]:
-        """The 0-based positions of the rows that were left out, for a missing value or a weight of zero."""
-        return tuple(self._task.dropped.tolist())
-
-    @property
-    def unobserved(self) -> tuple[int, ...]:
-        """The rows that only give a dose or an input, or that EVID or MDV marks. They are not `dropped`."""
-        return tuple(self._task.unobserved.rows.tolist())
-
-    @property
-    def experiment(self) -> str | None:
-        """The column whose values are separate runs of the differential equations."""
-        name = self._task.specification.experiment
-        return None if name is None else self.table.resolve(name)
-
-    def _breaks(self, rows: Ints) -> Floats:
-        """The times at which the curve through some of the observed values may jump or turn."""
-        return self._task.working.model.breaks(self._estimate.params, rows)
-
-    @property
-    def response(self) -> Floats:
-        """The observed values, after any transformation on the left of the formula."""
-        return read_only(self._task.problem.model.response)
-
-    @property
-    def response_name(self) -> str:
-        """The left side of the formula."""
-        return self._task.problem.model.response_name
-
-    @property
-    def predictors(self) -> tuple[str, ...]:
-        """The names of the columns that the predictions depend on."""
-        return tuple(self._task.problem.model.predictors)
-
-    @property
-    def columns(self) -> FrozenDict[str, Floats]:
-        """Each predictor's value in each row used. For categories, these index `levels`."""
-        return FrozenDict({name: read_only(values) for name, values in self._task.problem.model.predictors.items()})
-
-    @property
-    def levels(self) -> FrozenDict[str, tuple[str, ...]]:
-        """The labels of each predictor that holds categories."""
-        return FrozenDict(self._task.problem.model.levels)
-
-    @property
-    def outputs(self) -> np.ndarray | None:
-        """For a model with several outputs, the one that each entry of `response` belongs to."""
-        outputs = self._task.problem.model.outputs
-        return None if outputs is None else read_only(outputs)
-
-    @cached_property
-    def residuals(self) -> Floats:
-        """The response minus the fitted values, not divided by `sigma`."""
-        return read_only(self._task.working.noise.unweigh(self._estimate.residuals))
-
-    @cached_property
-    def fitted(self) -> Floats:
-        """The model's value in each row used."""
-        return read_only(self._task.working.model.predict(self._estimate.params[None])[0])
-
-    @property
-    def weights(self) -> Floats:
-        """How much each row counted, from 0 for a rejected row to 1."""
-        return read_only(self._estimate.weights)
-
-    @cached_property
-    def _verdicts(self) -> Verdicts:
-        task = self._task
-        outputs = None if task.noise_ratios is None else output_codes(task.problem.model)
-        return Verdicts(task.working, self._estimate, task.options.estimation, task.options.fdr, outputs, task.weighing)
-
-    @cached_property
-    def cutoff(self) -> float:
-        """A row is an outlier when |residual| / scale exceeds this.
-
-        Under `fdr` the data decide it, and a remote row may exceed it unflagged, as its prediction is uncertain.
-        """
-        return self._verdicts.cutoff
-
-    @cached_property
-    def flagged(self) -> Bools:
-        """For each row used, whether it is an outlier."""
-        return self._verdicts.flagged
-
-    @cached_property
-    def _clear(self) -> Bools:
-        return self._verdicts.clear
-
-    @cached_property
-    def _unjudged(self) -> Bools:
-        # Least squares judges every row, and a batch of such fits has no verdicts at hand.
-        return self._verdicts.unjudged if self.method.resistant else np.zeros(self.n, dtype=bool)
-
-    @property
-    def outliers(self) -> list[int]:
-        """The 0-based positions of the outliers in the data as given. The list is a copy."""
-        return sorted(set(self.rows[self.flagged].tolist()))
-
-    @property
-    def clear_outliers(self) -> list[int]:
-        """Those of the `outliers` that chance does not explain, at a false discovery rate of 1%."""
-        return sorted(set(self.rows[self._clear].tolist()))
-
-    @cached_property
-    def diagnostics(self) -> Diagnostics:
-        """For each row used: its scaled residual, weight, leverage, robust distance, kind and p-value."""
-        return diagnose(self._verdicts)
-
-    @cached_property
-    def _factors(self) -> Factors:
-        problem, found = self._task.working, self._estimate
-        same = found.reweighted is None or problem.design is not None
-        return self._verdicts.factors if same else factorised_at(problem, found.params)
-
-    @property
-    def _request(self) -> covariance.Request:
-        options, verdicts = self._task.options, self._verdicts
-        request = covariance.Request(options.estimation, options.absolute_sigma, options.bootstrap)
-        if options.covariance is not Covariance.CORRECTED or self.method is Method.LS:
-            return request
-        shifts = tuple(disagreement.shift for disagreement in verdicts.disagreements)
-        request = request._replace(trusted=verdicts.trusted, shifts=shifts)
-        return request._replace(outputs=verdicts.outputs, silent=verdicts.silent)
-
-    @property
-    def _kind_of_covariance(self) -> Any:
-        return block_covariance if isinstance(self._factors, ArrowFactors) else covariance
-
-    @cached_property
-    def _plain(self) -> Uncertainty:
-        """That of least squares on all rows at this fit's scale, which needs no bootstrap."""
-        options, kind = self._task.options, self._kind_of_covariance
-        found = kind.plain_uncertainty(self._factors, self._estimate, options.estimation, options.absolute_sigma)
-        return self._for_user(found)
-
-    @cached_property
-    def _uncertainty(self) -> Uncertainty:
-        return self._for_user(self._kind_of_covariance.uncertainty(self._factors, self._estimate, self._request))
-
-    def _for_user(self, found: Uncertainty) -> Uncertainty:
-        """Map the uncertainty of the working parameters to all of the user's, among which fixed ones have none."""
-        task = self._task
-        if isinstance(found.factors, ArrowFactors):
-            return replace(found, embedding=task.problem.parameters.is_free * 1.0)
-        change = np.eye(task.problem.p) if task.centring is None else task.centring.matrix
-        embedding = np.zeros((len(task.names), task.problem.p))
-        embedding[task.problem.parameters.is_free] = change
-        return replace(found, embedding=embedding)
-
-    @cached_property
-    def stderr(self) -> FrozenDict[str, float]:
-        """Standard errors: 0 for a fixed parameter, and NaN, with a warning, where the data cannot give one."""
-        return self._named(self._uncertainty.stderr)
-
-    @cached_property
-    def cov(self) -> Floats:
-        """The covariance matrix of `params`, in their order."""
-        return read_only(self._uncertainty.covariance)
 
     @cached_property
     def _answers(self) -> Answers:
@@ -402,40 +107,6 @@ class Fit(Invertible, Result):
         """Return the `value`, `stderr` and `interval` of an expression of the parameters, such as "log(2)/k"."""
         nodes = self._task.quantities.one(expression)
         return self._answers.of_quantities(nodes, share(level, "level"), self._is_profiled(method))[0].in_short()
-
-    @property
-    def _is_vast(self) -> bool:
-        return isinstance(self._factors, ArrowFactors) and len(self.params) > _MOST_CORRELATED
-
-    @cached_property
-    def statistics(self) -> FrozenDict[str, Any]:
-        """Measures of the fit's quality, over all the rows used. None stands for one that is undefined."""
-        found, ratios = self._estimate, self._task.noise_ratios
-        # A model of the noise weighs the rows as sigma does.
-        problem = self._task.problem if self._task.weighing is None else divided(self._task.problem, ratios)
-        if ratios is not None and self._task.weighing is None:
-            found = replace(found, residuals=found.residuals * ratios)
-        correlation = None if self._is_vast else self._uncertainty.correlation
-        has_chi2 = (
-            self._task.problem.noise.sigma is not None
-            if self._task.weighing is None
-            else self._task.options.absolute_sigma
-        )
-        return statistics(problem, found, self.residuals, self._plain, correlation, has_chi2=has_chi2)
-
-    @cached_property
-    def reweighted(self) -> FrozenDict[str, Any] | None:
-        """For `lms` and `lts`, the `params`, `stderr`, `scale` and `n` of least squares on the rows that were kept."""
-        refit = self._estimate.reweighted
-        if refit is None:
-            return None
-        if isinstance(factors := self._verdicts.factors, ArrowFactors):
-            found = block_covariance.uncertainty(factors, self._estimate, self._request, refit=True)
-        else:
-            found = covariance.reweighted_uncertainty(self._task.working, self._estimate, self._request)
-        found = self._for_user(found)
-        params = FrozenDict(self._task.reported(refit.params))
-        return FrozenDict(params=params, stderr=self._named(found.stderr), scale=self.scale, n=int(refit.kept.sum()))
 
     @cached_property
     def least_squares(self) -> Fit:
@@ -572,6 +243,3 @@ class Fit(Invertible, Result):
             "warnings": self.warnings,
         }
         return dict(jsonable(document))
-
-    def _named(self, values: Floats) -> FrozenDict[str, float]:
-        return FrozenDict(zip(self._task.names, values.tolist(), strict=True))
