@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from intervals._support import Floats, Ints
+from intervals._support import Floats, Ints, out_of_time
 from robustfit.api.task import Task
 from robustfit.costs import Method
 from robustfit.estimators.noise_fitting import NoiseFit, Weighing
@@ -14,6 +14,7 @@ _UNSETTLED = (
     "The weights of the noise model did not settle: the fit under them leads to other weights. Check the model, or try "
     "another noise."
 )
+_CUT_SHORT = "The time ran out before the weights of the noise model had settled. Raise max_seconds."
 
 
 def is_weighed(task: Task) -> bool:
@@ -32,7 +33,7 @@ def weighed(task: Task) -> tuple[Task, Estimate]:
 
 
 def under(task: Task, weighing: Weighing) -> Task:
-    doubts = () if weighing.settled else (_UNSETTLED,)
+    doubts = (_CUT_SHORT,) if weighing.cut_short else () if weighing.settled else (_UNSETTLED,)
     return replace(task, warnings=(*task.warnings, *doubts)).under(weighing)
 
 
@@ -49,7 +50,8 @@ def reweighed(task: Task, found: Estimate) -> tuple[Task, Floats] | None:
         if turns.holds(task.weighing, found.params):
             return None
         weighing, start = turns.settle(task.weighing, found)
-        require_positive(turns.kinds, task.problem.model, task.problem.model.predict(start[None])[0])
+        if not out_of_time():
+            require_positive(turns.kinds, task.problem.model, task.problem.model.predict(start[None])[0])
         # A method other than the pilot differs from it by chance, and settles on the same weights again.
         return None if turns.holds(task.weighing, start) else (task.under(weighing), start)
     codes = _outputs_to_scale(task)

@@ -44,6 +44,8 @@ class Weighing:
     ratios: Floats
     """For each value, its noise over the fit's scale, and over any sigma."""
     settled: bool = True
+    cut_short: bool = False
+    """Whether the time ran out during the turns."""
 
     @classmethod
     def of(cls, problem: Problem, spreads: Mapping[str, Spread], levels: Floats) -> "Weighing":
@@ -111,6 +113,8 @@ class NoiseFit:
                 break
         else:
             weighing = replace(weighing, settled=False)
+        if out_of_time():  # the point may be far from the fit, so the signs of its predictions say nothing
+            return replace(weighing, cut_short=True), found
         require_positive(self.kinds, self.problem.model, self.problem.model.predict(found.params[None])[0])
         return weighing, found
 

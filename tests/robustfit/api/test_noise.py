@@ -152,3 +152,9 @@ def test_the_flag(monkeypatch, capsys):
     with pytest.raises(SystemExit):
         main()
     assert "The noise of rate is poisson: its spread is" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("model", "method"), [(HILL, "mm"), (DECAY, "ls"), ("y ~ x", "ls")])
+def test_running_out_of_time_is_not_blamed_on_the_predictions(model, method):
+    fit = rf.fit(model, decay(lambda mean: 0.1 * mean, n=40), method, noise="proportional", max_seconds=1e-9)
+    assert "The time ran out before the weights of the noise model had settled. Raise max_seconds." in fit.warnings
