@@ -20,6 +20,7 @@ from intervals.expression import (
     substitute,
 )
 from robustfit.models.grouped import GroupedModel
+from robustfit.models.shorthands import reached, unused_shorthands
 from robustfit.problem.per import members_together
 
 _INDEXED = re.compile(rf"`[^`]*`|({NAME_PATTERN}\[[^\]\n]+\])")
@@ -60,17 +61,17 @@ class Quantities:
 
     def _take_shorthands(self, statements: Sequence[Statement]) -> None:
         lines = {line.left.text: line for line in statements if line.form is Form.DEFINITION}
-        used = _reached([line for line in statements if line.form is not Form.DEFINITION], lines)
+        unused = {line.left.text for line in unused_shorthands(statements)}
         for name, line in lines.items():
-            needed = [lines[other] for other in lines if other in _reached([line], lines) and other != name]
+            needed = [lines[other] for other in lines if other in reached([line], lines) and other != name]
             node = None
             with contextlib.suppress(InputError):  # it calls on the catalogue, or on an input
                 node = lower_shorthands([*needed, line])[name]
             if node is not None and set(names_in([node])) <= set(self._names):
                 self._known[name] = node
-                if name not in used and names_in([node]):
+                if name in unused and names_in([node]):
                     self.nodes |= self.in_each_group(name, node)
-            elif name not in used:
+            elif name in unused:
                 others = "" if node is None else listing([one for one in names_in([node]) if one not in self._names])
                 self.notes.append(
                     f"The model never uses the shorthand '{name}', and it is not reported either, since it holds "
@@ -100,7 +101,7 @@ class Quantities:
 
     def read(self, text: str) -> Node:
         """Return the graph of one expression."""
-        first, *others = parse_statements(_INDEXED.sub(lambda word: f"`{word[1]}`" if word[1] else word[0], text))
+        first, *others = parse_statements(_INDEXED.sub(self._as_name, text))
         if others or first.form is not Form.EXPRESSION:
             raise InputError(f"A derived quantity is one expression of the parameters, not `{text}`. {_HOW}")
         known = [*self._names, *self._known]
@@ -109,6 +110,14 @@ class Quantities:
                 mend = suggestion(piece.text, known) or f" It may use {listing(known)}."
                 raise piece.error(f"Unknown name '{piece.text}' in a derived quantity.{mend}")
         return lower(first.right, self._known)
+
+    def _as_name(self, word: re.Match[str]) -> str:
+        """`Vm[treated]` is one group's parameter, and `Vm[state]`, as in the model, stands for each group's."""
+        if not word[1]:
+            return word[0]
+        family, _, index = word[1][:-1].partition("[")
+        is_family = self._model is not None and self._model.per.get(family) == index and word[1] not in self._names
+        return f"`{family if is_family else word[1]}`"
 
     def in_each_group(self, name: str, node: Node) -> dict[str, Node]:
         if self._model is None:
@@ -119,18 +128,6 @@ class Quantities:
             own = substitute([node], {family: named(member) for family, member in members.items()})[0]
             found[f"{name}[{labels}]" if members else name] = own
         return found
-
-
-def _reached(statements: Sequence[Statement], lines: Mapping[str, Statement]) -> set[str]:
-    """Return the shorthands that the right sides need, and the left ones of observations."""
-    found, waiting = set[str](), list(statements)
-    while waiting:
-        line = waiting.pop()
-        for side in (line.right,) if line.form is Form.DEFINITION else (line.left, line.right):
-            fresh = {piece.text for piece in side.walk() if piece.kind is Kind.NAME} & lines.keys() - found
-            found |= fresh
-            waiting += [lines[name] for name in fresh]
-    return found
 
 
 def _pairs(given: Any) -> Iterator[tuple[str, str]]:

@@ -235,3 +235,12 @@ def test_the_plot_overlays_the_groups(puromycin):
     (panel,), ax = data_panels(rf.fit(MODEL, puromycin, "ls")), figure.Figure().subplots()
     panel.draw(ax)
     assert ax.get_legend_handles_labels()[1] == ["state = treated", "state = untreated"]
+
+
+def test_a_derived_quantity_may_have_the_index_or_not(puromycin):
+    expected = rf.fit("s = Vm/K; rate ~ Vm*conc/(K + conc)", puromycin, "ls", per={"Vm": "state"}).derived
+    assert [*expected] == ["s[treated]", "s[untreated]"]
+    assert rf.fit(f"s = Vm/K; {MODEL}", puromycin, "ls").derived == expected
+    assert rf.fit(MODEL, puromycin, "ls", derive="s = Vm[state]/K").derived == expected
+    with pytest.raises(rf.InputError, match=r"both 'Vm\[state\]' and 'Vm'"):
+        rf.fit(f"s = Vm/K; {MODEL} + s", puromycin, "ls")
