@@ -173,6 +173,11 @@ class Fit(FitInference, Invertible, Result):
         with time_limit(options.max_seconds):
             found = advice(task.working, self._estimate, self._plain, task.names)
         found += misfit(self._verdicts) + self._answers.warnings(0.95)
+        if self.proof is None and (walls := task.problem.parameters.constraints) is not None and walls.choices:
+            found.append(
+                f"`{walls.choices[0]}` holds where either factor is 0, and the fit may have missed the better case. "
+                "Fit each case by itself, and compare the fits."
+            )
         if self.proof is None and (idle := task.options.only_for_proofs):
             found.append(f"Without verify=True there is no search, so {listing(idle)} had no effect.")
         return tuple(

@@ -84,6 +84,11 @@ class FitConstraints:
     def texts(self) -> tuple[str, ...]:
         return tuple(one.text for one in self.written)
 
+    @property
+    def choices(self) -> list[str]:
+        """The equations that hold where either of two factors is 0, such as (a - 1)*b = 0."""
+        return [one.text for one in self.written if one.equation and _factors(one.node) > 1]
+
     def _run(self, program: Program, points: Floats) -> Floats:
         results = np.empty((len(points), len(program.outputs)))
         for place, values in enumerate(program(dict(zip(self._used, points.T[self.involved], strict=True)))):
@@ -231,14 +236,31 @@ class FitConstraints:
             rest = [other for other in guilty if other is not one]
             if rest and FitConstraints(rest, self.tolerance, self.names, *self.given_bounds).anchor is None:
                 guilty = rest
-        by_bounds = FitConstraints(guilty, self.tolerance, self.names, -everywhere, everywhere).anchor is not None
+        quoted = listing([f"`{one.text}`" for one in guilty])
+        if zeros := FitConstraints(guilty, self.tolerance, self.names, *self.given_bounds)._zeros():
+            raise InputError(
+                f"A fit cannot keep to {quoted}, which it could meet only with "
+                f"{' or '.join(f'{name} = 0' for name in zeros)}. Use fix={{{zeros[0]!r}: 0}}"
+                + (", then fit each other case in the same way, and compare the fits." if len(zeros) > 1 else ".")
+            )
+        unbounded = FitConstraints(guilty, self.tolerance, self.names, -everywhere, everywhere)
+        by_bounds = unbounded.anchor is not None or bool(unbounded._zeros())
         raise InputError(
             f"No parameters{' within the bounds' * by_bounds} were found that meet "
-            f"{listing([f'`{one.text}`' for one in guilty])}{' together' * (len(guilty) > 1)}. Loosen or "
+            f"{quoted}{' together' * (len(guilty) > 1)}. Loosen or "
             f"remove {'one' if len(guilty) > 1 else 'it'}{', or widen the bounds' * by_bounds}."
             + " If a curved one leaves no room, set constraint_tol."
             * self.curved
         )
+
+    def _zeros(self) -> list[str]:
+        """Return the parameters with each of which at 0 a point is found. Newton's method only nears b*c = 0."""
+        (lower, upper), found = self.given_bounds, []
+        for place in np.flatnonzero(self.involved & (lower <= 0) & (upper >= 0))[:_MOST_TRIED]:
+            ends = (np.where(np.arange(len(end)) == place, 0.0, end) for end in (lower, upper))
+            if FitConstraints(self.written, self.tolerance, self.names, *ends).anchor is not None:
+                found.append(self.names[place])
+        return found
 
     def tangents(self, point: Floats, units: Floats) -> Floats:
         """Return columns that span the changes which keep the equations, orthonormal in the given units."""
@@ -294,6 +316,11 @@ def _terms(node: Node) -> list[Node]:
         else:
             terms.append(part)
     return terms
+
+
+def _factors(node: Node) -> int:
+    """Count the factors that hold a parameter."""
+    return sum(map(_factors, node.args)) if node.op in (Op.MUL, Op.NEG) else int(bool(names_in([node])))
 
 
 def _sizes(points: Floats) -> Floats:

@@ -176,6 +176,8 @@ def test_compare_tests_an_equation_only_against_models_within_it():
         ({"constraints": "a >= 3", "fix": {"a": 2}}, "meet `a >= 3`"),
         ({"constraints": "a^2 + b^2 = -1", "verify": True}, r"meet `a\^2 \+ b\^2 = -1`"),
         ({"constraints": "a = 1; b = a; c = 0"}, "nothing to fit"),
+        ({"constraints": "a >= 0; b*c = 0"}, r"`b\*c = 0`, which it could meet only with b = 0 or c = 0. Use fix="),
+        ({"constraints": "b*c = 0", "bounds": (1, 2)}, r"within the bounds were found that meet `b\*c = 0`"),
         ({"constraints": "a*u <= 1"}, "Unknown name 'u'"),
         ({"constraints": "a >= 0", "constraint_tol": -1}, "constraint_tol"),
     ],
@@ -188,3 +190,11 @@ def test_bad_constraints_are_refused(keywords, message):
 def test_many_groups_refuse_a_constraint_that_binds():
     with pytest.raises(rf.InputError, match=r"misses `ka\[0\] >= 9\*ke\[0\]`"):
         rf.fit(ORAL, oral(groups=15), "ls", per=dict.fromkeys(["A", "ka", "ke"], "g"), constraints="ka >= 9*ke")
+
+
+def test_a_choice_between_factors_gets_a_warning_until_it_is_made():
+    data, text = plane(truth=(3, 0.05, 1))[0], "(a - 1)*b = 0"
+    assert any("either factor" in warning for warning in rf.fit(PLANE, data, "ls", constraints=text).warnings)
+    chosen = rf.fit(PLANE, data, "ls", constraints=text, fix={"b": 0})
+    assert chosen.params["a"] == pytest.approx(3, rel=0.05)
+    assert not any("either factor" in warning for warning in chosen.warnings)
