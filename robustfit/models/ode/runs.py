@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from intervals._support import Bools, Floats, InputError, Ints, listing
-from intervals.expression import ZERO, Program, names_in
+from intervals.expression import ZERO, Program, constant, names_in
 from intervals.ode import TIME, Dose, Input, System, error_at
 
 #: The columns in which a row says that its dose is repeated so many more times, at such an interval.
@@ -90,28 +90,33 @@ class RunReader:
             )
         names = [name for name in names_in(pattern.graphs) if name in self.spellings]
         needed = {TIME, *names_in([pattern.amount, pattern.time])}
-        duration = Program([pattern.duration])
-        # Whether a duration is 0 or infinite does not depend on its parameters, so any ordinary value serves.
-        parameters = dict.fromkeys(names_in([pattern.duration]), math.e)
+        sizes = Program([pattern.amount, pattern.duration])
+        # Whether either is 0 or infinite does not depend on its parameters, so any ordinary value serves.
+        parameters = dict.fromkeys(names_in([pattern.amount, pattern.duration]), math.e)
         for row in rows.tolist():
-            cells = {TIME: float(columns[clock][row])}
+            cells, blanks = {TIME: float(columns[clock][row])}, list[str]()
             for name in names:
                 own = self.spellings[name]
-                cell = float(columns[own][row]) if own in columns else math.nan
-                cells[name] = 0.0 if math.isnan(cell) and own in self.triggers[position] else cell
+                cells[name] = float(columns[own][row]) if own in columns else math.nan
+                blanks += [name] if math.isnan(cells[name]) and own in self.triggers[position] else []
+            cells |= dict.fromkeys(blanks, 0.0)
+            amount, length = map(float, sizes({name: np.float64(one) for name, one in (parameters | cells).items()}))
+            if not 0 < abs(amount) < math.inf:
+                # An empty term of a sum is 0, and so is an empty AMT. An empty weight in AMT*WT would lose the dose.
+                cells |= {name: math.nan for name in blanks if self.spellings[name].upper() != "AMT"}
             for name, cell in cells.items():
                 if name in needed and not math.isfinite(cell):
                     raise InputError(
                         f"Row {row + 1} gives a dose, but its '{self.spellings.get(name, clock)}' is "
                         f"{'empty' if math.isnan(cell) else 'infinite'}. Correct that cell."
                     )
-            length = float(duration({name: np.float64(value) for name, value in (parameters | cells).items()})[0])
             dose = replace(pattern, row=row, duration=pattern.duration if 0 < abs(length) < math.inf else ZERO)
             known = {name: cell for name, cell in cells.items() if math.isfinite(cell)}
             yield dose.given(known, self.system.start)
             for delay in self._delays(columns, row):
                 # A reading at the time of a repeat is of the trough, as it is in the programs that read such tables.
-                later = replace(dose, row=len(columns[clock]))
+                time = dose.time if TIME in names_in([dose.time]) else dose.time + constant(delay)
+                later = replace(dose, time=time, row=len(columns[clock]))
                 yield later.given(known | {TIME: float(Fraction(repr(cells[TIME])) + delay)}, self.system.start)
 
     def _delays(self, columns: Columns, row: int) -> list[Fraction]:

@@ -247,9 +247,10 @@ def test_rows_at_one_time_act_in_their_order(rate):
     assert model.enclosures().enclose(point, point, 0).lo[0, 0] == pytest.approx(model.response - expected)
 
 
-def test_repeats_and_a_weight_that_is_written_once():
+@pytest.mark.parametrize("time", ["TIME + lag", "lag"])
+def test_repeats_and_a_weight_that_is_written_once(time):
     data = table("ID,TIME,AMT,ADDL,II,WT,DV 1,0,2,2,1.5,70,. 1,1,.,.,.,.,1 1,3,.,.,.,.,1 1,9,.,.,.,.,1")
-    model = model_of("x' = -k*x; x(0) = 0; x += AMT*WT at TIME + lag; DV ~ x/WT", data, experiment="ID")
+    model = model_of(f"x' = -k*x; x(0) = 0; x += AMT*WT at {time}; DV ~ x/WT", data, experiment="ID")
     doses = [(0.2 + 1.5 * number, 2, 0) for number in range(3)]
     assert model.predict(np.array([[0.5, 0.2]]))[0] == pytest.approx(one_compartment(np.array([1.0, 3, 9]), doses, 0.5))
 
@@ -309,6 +310,7 @@ def test_doubts(line, rows, experiment, warning):
         ("x += AMT over AMT/RATE", "t,AMT,RATE,y 1,.,.,2 1,4,-2,. 2,.,.,1", "in row 2 has a negative duration"),
         ("x += AMT", "t,AMT,y 1,.,2 .,5,. 2,.,1", "Row 2 gives a dose, but its 't' is empty"),
         ("x += AMT*WT", "t,AMT,WT,y 1,.,3,2 1,5,.,. 2,.,3,1", "Row 2 gives a dose, but its 'WT' is empty"),
+        ("x += AMT*WT", "t,AMT,WT,y 0,5,3,. 1,5,.,. 2,.,.,1", "Row 2 gives a dose, but its 'WT' is empty"),
         ("x += AMT at lag", "t,AMT,y 0,5,. 1,5,. 2,.,1", r"rows 1 and 2.*`at t \+ lag`"),
         ("z' = AMT; z(0) = 0", "t,AMT,y 0,5,. 1,.,2 2,.,1", r"empty in every observed row.*\+= AMT"),
         ("x += 5", "t,y 1,2 2,1", "This dose has no time"),
