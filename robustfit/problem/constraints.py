@@ -168,7 +168,8 @@ class FitConstraints:
 
     def _step(self, walls: Walls, units: Floats, below: Floats, above: Floats) -> Floats:
         own = self.involved
-        units, slopes = units[:, own], walls.slopes[..., own]
+        # A parameter that is held would only drown the others, if its units are large.
+        units, slopes = np.where((below == 0) & (above == 0), 0.0, units)[:, own], walls.slopes[..., own]
         sides = np.broadcast_to(np.eye(own.sum()), (len(units), own.sum(), own.sum()))
         normals = np.concatenate([slopes * units[:, None], sides, -sides], axis=1)
         aims = walls.values + 2 * walls.rounding * ~self.equations

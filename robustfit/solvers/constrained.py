@@ -29,7 +29,9 @@ class WalledQuadratic(Quadratic):
     ) -> WalledQuadratic:
         """`plain` is in some `columns` of the points. The others are held."""
         (k, p), walls = plain.params.shape, constraints.walls(points)
-        slopes = walls.slopes[..., columns] / plain.lengths[:, None]
+        # A parameter that is held has no part in a wall. In its own units, it could drown those that can move.
+        held = (plain.below == 0) & (plain.above == 0)
+        slopes = np.where(held[:, None], 0.0, walls.slopes[..., columns] / plain.lengths[:, None])
         sizes = lengths(slopes)
         felt = (sizes > 0) & np.isfinite(sizes) & np.isfinite(walls.values)
         room = -walls.values / sizes

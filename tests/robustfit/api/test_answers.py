@@ -48,6 +48,12 @@ def test_the_profile_of_a_function_of_one_parameter_is_the_image_of_its_own(meth
     assert fit.derive("1/K", 0.9, "profile")["interval"] == pytest.approx((1 / high, 1 / low), rel=1e-3)
 
 
+@pytest.mark.parametrize("unit", [1e-20, 1e20])
+def test_the_profile_of_a_quantity_does_not_depend_on_its_units(unit):
+    found = rf.fit(SATURATION, PUROMYCIN, "ls").derive(f"{unit}*Vm/K", method="profile")["interval"]
+    assert np.divide(found, unit) == pytest.approx((2607.302, 4295.336), rel=1e-6)
+
+
 def test_a_robust_profile_ends_where_the_least_cost_meets_the_threshold():
     fit = rf.fit(SATURATION, PUROMYCIN, bounds=BOX, verify=True, ranges=True)
     conc, cost = fit.columns["conc"], fit._estimate.cost
