@@ -82,14 +82,21 @@ def compare(*fits: Fit | Sequence[Fit]) -> Comparison:
 
 def _under_common_weights(fits: tuple[Fit, ...]) -> tuple[Fit, ...]:
     """Sums of squares compare only under the same weights: those that the fullest model gave its noise."""
-    weighing = min(fits, key=lambda fit: fit.statistics["dof"])._task.weighing
-    if weighing is None or all(fit.method.resistant for fit in fits):
+    if fits[0]._task.weighing is None or all(fit.method.resistant for fit in fits):
         return fits
+    weighing = min(fits, key=lambda fit: (fit.statistics["dof"], _log_noise(fit)))._task.weighing
+    assert weighing is not None
     tasks = [fit._task.under(weighing) for fit in fits]
     return tuple(
         Fit(task, estimate(task.working.starting_at(fit._estimate.params), task.options.estimation))
         for task, fit in zip(tasks, fits, strict=True)
     )
+
+
+def _log_noise(fit: Fit) -> float:
+    """Of models that are equally full, the one that leaves the least noise gives the weights, whatever their order."""
+    with np.errstate(divide="ignore"):
+        return float(np.log(fit._task.working.noise.unweigh(np.full(fit.n, _spread(fit)[0]))).mean())
 
 
 def _compared(fits: tuple[Fit, ...]) -> Comparison:

@@ -126,6 +126,8 @@ def test_compare_gives_both_fits_the_same_weights():
     small, large = (rf.fit(model, data, "ls", noise="proportional") for model in (DECAY, DECAY + " + c"))
     fixed = [rf.fit(fit.model, data, "ls", sigma=large.fitted) for fit in (small, large)]
     assert rf.compare(small, large).fits[1].p == pytest.approx(rf.compare(fixed).fits[1].p, rel=1e-4)
+    rival = rf.fit("y ~ a/(1 + k*x)", data, "ls", noise="proportional")
+    assert rf.compare(small, rival).fits[1].delta_aic == pytest.approx(rf.compare(rival, small).fits[0].delta_aic)
     with pytest.raises(rf.InputError, match="different models of the noise"):
         rf.compare(small, rf.fit(DECAY, data, "ls"))
 
