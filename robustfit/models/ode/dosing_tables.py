@@ -23,8 +23,11 @@ def run_reader(system: System, columns: Mapping[str, str], observed: Bools, cont
         if (own := table.find(measured.column)) is None:
             raise no_such_input(measured, table.names)
         spellings[measured.column] = own
+    constants = names_in([*system.rates, *system.initial, *(output.value for output in system.outputs)])
     for position, dose in enumerate(system.doses):
-        sizes = [columns[name] for name in names_in([dose.amount]) if name in columns]
+        given = [name for name in names_in([dose.amount]) if name in columns]
+        # A weight that the equations hold too is a constant of its run, however seldom it is written.
+        sizes = [columns[name] for name in [name for name in given if name not in constants] or given]
         blanks = {own: int((np.nan_to_num(table.numbers(own)[observed]) == 0).sum()) for own in sizes}
         # Of AMT*WT, only the column that is mostly blank says when there is a dose.
         chosen = tuple(own for own, count in blanks.items() if 2 * count >= max(blanks.values()))
