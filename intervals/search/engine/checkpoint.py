@@ -34,6 +34,8 @@ class Stored(NamedTuple):
     stage: int
     setting: dict[str, Floats]
     recorded: bool
+    by_former: bool = False
+    """Whether it matched only the problem's `former_identity`."""
 
 
 class Checkpoint:
@@ -50,12 +52,19 @@ class Checkpoint:
         """Return the stored state, or None if there is none yet for this stage."""
         if self._path is None:
             return None
-        stored = load(self._path, fingerprint(self._problem.identity()), self._recording)
+        identity, former = self._problem.identity(), self._problem.former_identity()
+        stored = load(self._path, fingerprint(identity), self._recording, fingerprint(former) if former else None)
         if stored is None or stored.stage < self._problem.stage:
             check_writable(self._path)
             return None
         if stored.state.finished[0].lo.shape[1] != len(self._problem.lo):
             raise another_problem(self._path)
+        if stored.by_former:
+            self.warnings.append(
+                f"The checkpoint '{self._path}' has format 1, which does not record which parts of the expressions "
+                "were themselves asked about. The result holds only if it was saved for this very problem; if in "
+                "doubt, delete it and start again."
+            )
         self._saved_boxes = stored.state.examined
         return stored.state
 
@@ -80,7 +89,7 @@ class Checkpoint:
                 f"The checkpoint '{self._path}' could not be saved at least once ({error.strerror or error}), and "
                 "holds the last state that was. Free some space, or name another file."
             )
-            self.warnings = [warning]
+            self.warnings = [*dict.fromkeys([*self.warnings, warning])]
         now = time.perf_counter()
         self._next = now + max(self._seconds, (now - started) / _SAVING_SHARE)
 
@@ -124,12 +133,17 @@ def _from_text(text: str) -> Floats:
     return np.array([float(word) for word in text.split()])
 
 
-def load(path: str | os.PathLike[str], expected: str, recording: bool = False) -> Stored | None:
-    """Read the checkpoint of the problem with the expected fingerprint, or return None if there is no such file."""
+def load(
+    path: str | os.PathLike[str], expected: str, recording: bool = False, former: str | None = None
+) -> Stored | None:
+    """Read the checkpoint of the problem with the expected fingerprint, or return None if there is no such file.
+
+    A file of format 1 may have the `former` fingerprint instead.
+    """
     try:
         with Path(path).open("rb") as stream:
             first = stream.readline(len(_MAGIC) + 10)
-            _check_format(path, first)
+            version = _format(path, first)
             second, rest = stream.readline(), memoryview(stream.read())
     except FileNotFoundError:
         return None
@@ -144,7 +158,7 @@ def load(path: str | os.PathLike[str], expected: str, recording: bool = False) -
         stored, found = _decode(header, rest[:-_DIGEST_BYTES]), header["fingerprint"]
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"The checkpoint '{path}' is damaged: {error}. {_ANEW}") from None
-    if found != expected:
+    if found != expected and (version, found) != (1, former):
         raise another_problem(path)
     if recording and not stored.recorded:
         raise InputError(
@@ -153,7 +167,7 @@ def load(path: str | os.PathLike[str], expected: str, recording: bool = False) -
         )
     if not recording:
         stored.state.leaves.clear()
-    return stored
+    return stored._replace(by_former=found != expected)
 
 
 def another_problem(path: object) -> InputError:
@@ -164,7 +178,7 @@ def another_problem(path: object) -> InputError:
     )
 
 
-def _check_format(path: str | os.PathLike[str], first_line: bytes) -> None:
+def _format(path: str | os.PathLike[str], first_line: bytes) -> int:
     version = first_line.removeprefix(_MAGIC).strip()
     if not first_line.startswith(_MAGIC) or not version.isdigit():
         raise InputError(f"'{path}' is not a checkpoint, or its start is damaged. {_ANEW}")
@@ -173,6 +187,7 @@ def _check_format(path: str | os.PathLike[str], first_line: bytes) -> None:
             f"The checkpoint '{path}' has the newer format {int(version)}, and this release reads up to {FORMAT}. "
             "Upgrade robustfit."
         )
+    return int(version)
 
 
 def _decode(header: dict[str, Any], body: memoryview) -> Stored:

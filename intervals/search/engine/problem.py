@@ -129,6 +129,10 @@ class SearchProblem(ABC):
     def identity(self) -> Sequence[Any]:
         """Describe, by values with a stable `repr`, all that decides which points are solutions."""
 
+    def former_identity(self) -> Sequence[Any]:
+        """Return the identity in checkpoints of format 1, if that told fewer problems apart."""
+        return ()
+
     def branch(self, batch: BoxBatch, unfinished: Ints, cuts: int, allowed: int) -> Branching:
         """Cut some boxes of a batch, about `cuts` times over. Up to `allowed` pieces may be examined on the way."""
         slope = batch.facts["slope"][unfinished]

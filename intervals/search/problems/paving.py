@@ -14,7 +14,7 @@ from intervals.arithmetic.operations import Regularity
 from intervals.expression.arguments import Formula, Posed, is_pair_list, pose, read_pair
 from intervals.expression.constraints import read_tolerance, targets_of
 from intervals.expression.derived import Derived
-from intervals.expression.graph import identity_of_outputs
+from intervals.expression.graph import flatten, identity_of_outputs
 from intervals.results import Paving
 from intervals.search.engine.boxes import BoxBatch, Mark
 from intervals.search.engine.loop import search
@@ -82,6 +82,9 @@ class _Inversion(SetSearch):
     def identity(self) -> Sequence[Any]:
         ends = (end.tolist() for end in (*self.target, self.lo, self.hi))
         return "pave", identity_of_outputs(self.function.outputs), self.function.names, *ends
+
+    def former_identity(self) -> Sequence[Any]:
+        return "pave", flatten(self.function.outputs), *self.identity()[2:]
 
 
 def _inclusion_test(problem: _Inversion, batch: BoxBatch) -> None:

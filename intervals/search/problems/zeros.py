@@ -17,7 +17,7 @@ from intervals.arithmetic.operations import Regularity
 from intervals.expression.arguments import Formula, Posed, pose
 from intervals.expression.contraction import Contractor
 from intervals.expression.derived import Derived
-from intervals.expression.graph import identity_of_outputs
+from intervals.expression.graph import flatten, identity_of_outputs
 from intervals.expression.syntax import parse_relations
 from intervals.results import Roots, Status, named_box
 from intervals.search.engine.boxes import BoxBatch, Boxes, Incumbent, midpoints
@@ -126,6 +126,9 @@ class _Zeros(SearchProblem):
     def identity(self) -> Sequence[Any]:
         ends = self.lo.tolist(), self.hi.tolist()
         return "roots", identity_of_outputs(self.function.outputs), self.function.names, *ends
+
+    def former_identity(self) -> Sequence[Any]:
+        return "roots", flatten(self.function.outputs), *self.identity()[2:]
 
     def finished(self, batch: BoxBatch) -> Bools:
         _enclose(self, batch)

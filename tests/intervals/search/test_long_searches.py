@@ -139,6 +139,20 @@ def test_format_1_still_opens(tmp_path, data_dir):
         assert fit.proof.status == "proved" and encloses(fit.proof, minimum, 1e-7)
 
 
+def test_format_1_opens_where_one_expression_is_part_of_another(tmp_path):
+    shutil.copytree(SAMPLES, tmp_path, dirs_exist_ok=True)
+    zeros = iv.roots(
+        ["x*y + sin(5*x)", "x*y"], {"x": (-2, 2), "y": (-1, 2)}, checkpoint=tmp_path / "roots-format-1", max_boxes=50
+    )
+    path, box = tmp_path / "pave-format-1", {"x": (-2, 2), "y": (-2, 2)}
+    paving = iv.pave(["x^2 + y^2", "x"], [(0, 1), (0, 0.5)], box, checkpoint=path)
+    assert paving.inner_volume <= math.pi / 6 + math.sqrt(3) / 4 <= paving.outer_volume
+    assert all("has format 1" in result.warnings[0] for result in (zeros, paving))
+    assert not iv.pave(["x^2 + y^2", "x"], [(0, 1), (0, 0.5)], box, checkpoint=path).warnings
+    with pytest.raises(iv.InputError, match="another problem"):
+        iv.pave(["x^2 + y^2", "y"], [(0, 1), (0, 0.5)], box, checkpoint=path)
+
+
 def two_decays(**options):
     t = np.arange(1, 21) / 2
     y = np.round(3 * np.exp(-0.3 * t) + 5 * np.exp(-2 * t), 2)
