@@ -16,7 +16,7 @@ from robustfit.api.answers import Answers
 from robustfit.api.fit_inference import FitInference
 from robustfit.api.invertible import Invertible
 from robustfit.api.options import IntervalMethod, choice, share
-from robustfit.api.prediction import Band, FittedCurve
+from robustfit.api.prediction import Band, FittedCurve, output_freedoms
 from robustfit.costs import Method
 from robustfit.estimators.methods import estimate
 from robustfit.estimators.results import Options
@@ -158,7 +158,10 @@ class Fit(FitInference, Invertible, Result):
 
     @property
     def _curve(self) -> FittedCurve:
-        return FittedCurve.of(self._task, self._estimate.params, self._uncertainty)
+        curve = FittedCurve.of(self._task, self._estimate.params, self._uncertainty)
+        if self.outputs is None:
+            return curve
+        return replace(curve, freedoms=output_freedoms(self._task, self._factors.leverage, self.weights > 0))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a JSON file, from which `load` makes a fit that predicts, inverts and derives without the data."""

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from intervals._support import Floats, InputError, listing, suggestion
+from intervals._support import Bools, Floats, InputError, listing, suggestion
 from robustfit.api.options import share
 from robustfit.api.task import Task
 from robustfit.inference.block_covariance import BlockUncertainty
 from robustfit.inference.covariance import Uncertainty
-from robustfit.inference.noise_doubt import quantile_with_doubt
+from robustfit.inference.noise_doubt import quantile_with_doubt, quantiles_of
 from robustfit.models.base import Model
 from robustfit.models.extent import Extent
 from robustfit.models.function import FunctionSpec
@@ -24,6 +24,8 @@ from robustfit.problem import Noise
 from robustfit.problem.noise_models import Spread, by_output
 from robustfit.solvers.arrow import Arrow
 from robustfit.tables import Clock, Table, load_table
+
+_LEAST_FREEDOM = 2.0
 
 
 class Band(NamedTuple):
@@ -59,6 +61,8 @@ class FittedCurve:
     clocks: Mapping[str, Clock]
     layout: ArrayLayout
     table: Table | None = None
+    freedoms: Mapping[str, float] | None = None
+    """Where each output's noise was estimated from its own rows, the degrees of freedom that those have."""
 
     @classmethod
     def of(cls, task: Task, params: Floats, uncertainty: Uncertainty | None) -> FittedCurve:
@@ -109,13 +113,13 @@ class FittedCurve:
         else:
             (values,), (slopes,) = model.linearise(self.params[None])
             errors = found.of_predictions(slopes)
+        dof = found.dof if self.freedoms is None else np.fmin(found.dof, _of_each(self.freedoms, model))
         if self.spreads is not None:
             noise = found.noise * by_output(self.spreads, model, values, Spread.of_observations)
-            return values, errors, noise, quantile_with_doubt(self.spreads, model, values, found.dof, level)
-        ratios: Any = 1.0
-        if self.ratios is not None and model.outputs is not None:
-            ratios = np.array([self.ratios.get(name, np.nan) for name in model.outputs.tolist()])
-        return values, errors, found.noise * ratios, found.quantile(level)
+            return values, errors, noise, quantile_with_doubt(self.spreads, model, values, dof, level)
+        ratios = 1.0 if self.ratios is None or model.outputs is None else _of_each(self.ratios, model)
+        quantile = found.quantile(level) if self.freedoms is None else quantiles_of(dof, level)
+        return values, errors, found.noise * ratios, quantile
 
     def new_table(self, new: Any) -> Table:
         if not is_table(new):
@@ -145,6 +149,19 @@ class FittedCurve:
                     "This fit is weighted, so a prediction band needs the new rows' errors. Give them as sigma."
                 )
         return Noise.read(*given, table).on(np.arange(len(table))).independent.unweigh(np.ones(len(table)))
+
+
+def output_freedoms(task: Task, leverage: Floats, counted: Bools) -> dict[str, float] | None:
+    """Return `FittedCurve.freedoms`, given the rows that count. An output with hardly any borrows the others' noise."""
+    if (outputs := task.problem.model.outputs) is None or task.noise_ratios is None or task.has_given_scale:
+        return None
+    names = dict.fromkeys(outputs.tolist())
+    return {name: max(float(np.sum(1 - leverage[counted & (outputs == name)])), _LEAST_FREEDOM) for name in names}
+
+
+def _of_each(by_name: Mapping[str, float], model: Model) -> Floats:
+    assert model.outputs is not None
+    return np.array([by_name.get(name, np.nan) for name in model.outputs.tolist()])
 
 
 def is_table(given: Any) -> bool:

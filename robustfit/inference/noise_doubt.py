@@ -14,17 +14,22 @@ from robustfit.models.base import Model
 from robustfit.problem.noise_models import Spread, by_output
 
 
-def _freedom(spreads: Mapping[str, Spread], model: Model, levels: Floats, dof: float) -> Floats:
+def _freedom(spreads: Mapping[str, Spread], model: Model, levels: Floats, dof: Floats | float) -> Floats:
     return np.maximum(1 / (1 / dof + 2 * by_output(spreads, model, levels, Spread.vagueness) + 1e-15), 1.0)
 
 
 def quantile_with_doubt(
-    spreads: Mapping[str, Spread], model: Model, levels: Floats, dof: float, level: float
+    spreads: Mapping[str, Spread], model: Model, levels: Floats, dof: Floats | float, level: float
 ) -> Floats:
     """Return the multiple of an error that holds this share of the values at each prediction."""
+    return quantiles_of(_freedom(spreads, model, levels, dof), level)
+
+
+def quantiles_of(dof: Floats | float, level: float) -> Floats:
+    """Return Student's multiples for rows of which many have the same degrees of freedom."""
     from scipy.special import stdtrit
 
-    freedoms, places = np.unique(_freedom(spreads, model, levels, dof), return_inverse=True)
+    freedoms, places = np.unique(dof, return_inverse=True)
     return np.asarray(stdtrit(freedoms, (1 + level) / 2))[places]
 
 

@@ -29,6 +29,7 @@ def written_curve(curve: FittedCurve, step: StepWriter) -> dict[str, Any]:
         "errors": _written_errors(curve.uncertainty),
         "spreads": curve.spreads and {name: asdict(spread) for name, spread in curve.spreads.items()},
         "ratios": curve.ratios,
+        **({} if curve.freedoms is None else {"freedoms": curve.freedoms}),
         "sigma": weighting[0],
         "weights": weighting[1],
         "clocks": {name: [clock.unit, str(clock.origin)] for name, clock in curve.clocks.items()},
@@ -50,6 +51,7 @@ def read_curve(given: Mapping[str, Any], reported: int, step: StepReader) -> Fit
         (given["sigma"], given["weights"]),
         clocks,
         ArrayLayout(words(layout["inputs"]), layout["axis"] and int(layout["axis"]), bool(layout["is_grid"])),
+        freedoms={name: real(dof) for name, dof in given["freedoms"].items()} if "freedoms" in given else None,
     )
 
 

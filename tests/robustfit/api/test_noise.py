@@ -121,6 +121,19 @@ def test_groups_keep_their_noise():
     assert first.predict([1.0], "prediction").upper == pytest.approx(alone.predict([1.0], "prediction").upper)
 
 
+def test_the_band_of_an_output_with_few_rows_is_as_wide_as_if_it_were_alone(tmp_path):
+    t, errors = np.linspace(0, 3, 25), np.random.default_rng(0).normal(0, 0.05, (2, 25))
+    y, z = np.exp(-t) * (1 + errors)
+    data, system = {"t": t, "y": y, "z": np.where(np.arange(25) % 6, np.nan, z)}, "x' = -x; x(0) = 1; z ~ c*x"
+    both, alone = (rf.fit(text, data, "ls", noise="proportional") for text in (system + "; y ~ a*x", system))
+    both.save(tmp_path / "fit.json")
+    band, expected = (
+        rf.load(tmp_path / "fit.json").predict([1.0], "prediction")["z"],
+        alone.predict([1.0], "prediction"),
+    )
+    assert band.upper - band.lower == pytest.approx(expected.upper - expected.lower, rel=0.03)
+
+
 def test_compare_gives_both_fits_the_same_weights():
     data = decay(lambda m: 0.1 * m, n=30)
     small, large = (rf.fit(model, data, "ls", noise="proportional") for model in (DECAY, DECAY + " + c"))
