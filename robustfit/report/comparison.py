@@ -33,6 +33,10 @@ def describe(result: Comparison) -> Document:
             f"The fits are compared by their robust deviance at the common scale {figure(result.scale, 4)}, in which "
             "an outlier costs each of them the same."
         )
+    if any(fit.p is not None for fit in result.fits):
+        finding.append(
+            "An F test holds only if the simpler model is a special case of the other, which is not checked for curves."
+        )
     measure = "RSS" if result.scale is None else "deviance"
     table = Listing(["model", "parameters", measure, "AIC", "BIC", "weight", "F test"], rows, (0, 6))
     return Document("Comparison of fits", "", finding, [Section("Models", [table])], warnings=result.warnings)
