@@ -16,6 +16,7 @@ from robustfit.inference.poles import pole_between_rows
 from robustfit.inference.verdicts import Verdicts
 from robustfit.models.base import parts_of
 from robustfit.problem import Problem
+from robustfit.problem.noise_models import by_output
 from robustfit.solvers.arrow import fitted_on
 
 # Under one scale, outputs are unlike when their residuals differ by the first factor and chance does not explain it;
@@ -31,7 +32,7 @@ def misfit(verdicts: Verdicts) -> list[str]:
     if estimate.status is FitStatus.NOT_CONVERGED:
         return warnings
     warnings += [*_pole(problem, estimate.params), *_rejected_ends(problem, verdicts.flagged)]
-    if estimate.floor is not None:
+    if estimate.floor is not None and not _zero_counts(verdicts)[estimate.floor].all():
         warnings.append(floor_warning(problem.model, estimate.floor))
     if problem.noise.correlated or not estimate.scale > _resolution(problem):
         return warnings
@@ -47,6 +48,14 @@ def misfit(verdicts: Verdicts) -> list[str]:
     if verdicts.weighing is not None:
         return warnings + unsuited_noise(verdicts)
     return warnings + _growing_spread(codes, fitted, residuals, verdicts)
+
+
+def _zero_counts(verdicts: Verdicts) -> Bools:
+    """Return the rows that counted nothing. A Poisson tail is expected to, and is no limit of an instrument."""
+    model = verdicts.problem.model
+    if verdicts.weighing is None:
+        return np.zeros(len(model.response), dtype=bool)
+    return by_output(verdicts.weighing.spreads, model, model.response, lambda own, y: (y == 0) * float(own.counts)) > 0
 
 
 def _resolution(problem: Problem) -> float:

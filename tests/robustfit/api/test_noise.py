@@ -134,6 +134,12 @@ def test_the_band_of_an_output_with_few_rows_is_as_wide_as_if_it_were_alone(tmp_
     assert band.upper - band.lower == pytest.approx(expected.upper - expected.lower, rel=0.03)
 
 
+def test_counts_that_fall_to_zero_get_no_warning_of_a_floor():
+    x = np.linspace(0, 10, 30)
+    data = {"x": x, "y": np.random.default_rng(0).poisson(200 * np.exp(-0.9 * x))}
+    assert not rf.fit("y ~ a*exp(-k*x)", data, noise="poisson").warnings
+
+
 def test_compare_gives_both_fits_the_same_weights():
     data = decay(lambda m: 0.1 * m, n=30)
     small, large = (rf.fit(model, data, "ls", noise="proportional") for model in (DECAY, DECAY + " + c"))
