@@ -234,7 +234,9 @@ class ODEModel(Model):
             table = np.column_stack([codes, *(self._columns[name] for name in names)])
             settings, group = np.unique(table, axis=0, return_inverse=True)
         solutions, only = [], Regimen(equations.system.doses)
-        for (code, *setting), members in zip(settings.tolist(), split_runs(group, self._all).values(), strict=True):
+        for (code, *setting), members in zip(
+            settings.tolist(), split_runs(group.ravel(), self._all).values(), strict=True
+        ):
             run, conditions = equations.runs.get(int(code), only), dict(zip(names, setting, strict=True))
             if equations.reader is not None:
                 equations.reader.check_inputs(run, int(code), times[members], self.rows[members])
