@@ -47,7 +47,8 @@ def overlays(fit: Fit, title: str) -> list[Panel]:
     columns = fit.columns
     keys = np.column_stack([columns[name] for name in dict.fromkeys([*fit.per.values(), *fit.levels])])
     _, firsts, cells = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    varying = [name for name, values in columns.items() if (values != values[firsts][cells.ravel()]).any()]
+    cells = cells.ravel()  # numpy 2.0.0 gives a column.
+    varying = [name for name, values in columns.items() if (values != values[firsts][cells]).any()]
     if len(varying) != 1:
         return []
 
