@@ -96,13 +96,14 @@ def _reaching_test(problem: _Beyond, batch: BoxBatch) -> None:
 def _sides_test(problem: _Beyond, batch: BoxBatch) -> None:
     """Bound the cost in each part of a box that lies beyond a target. All those cases go into one elimination."""
     fit, targets = problem.fit, problem.targets
-    (form, cost), (lo, hi) = fit.form_and_cost(batch), problem.quantities.enclose(batch.box)
+    lo, hi = problem.quantities.enclose(batch.box)
     beyond = np.stack([lo < targets.lo, hi > targets.hi], axis=2)
     batch.keep(reaching := np.asarray(beyond.any(axis=(1, 2))))
     if not len(batch):
         return
     owners, which, upper = np.nonzero(beyond[reaching])
-    form, box, members = fit.form_and_cost(batch)[0], Ends(batch.lo[owners], batch.hi[owners]), np.arange(len(owners))
+    form, cost = fit.form_and_cost(batch)
+    box, members = Ends(batch.lo[owners], batch.hi[owners]), np.arange(len(owners))
     walls: Affine = rows_at(problem.quantities.forms(batch.box, form.centre), owners)
     walls = walls._replace(
         value=walls.value[members, which, None],
