@@ -16,36 +16,33 @@ from intervals.present import (
     Listing,
     Panel,
     Section,
-    box_in_words,
     boxes_listing,
     cluster_panels,
     correlation_listing,
     counted,
-    effort,
     figure,
     label,
     legend,
     listed,
-    point_in_words,
     verb,
 )
-from robustfit.identifiability.results import Identification, Practice, Profile, Structure, Twins
+from robustfit.identifiability.results import Identification, Practice, Profile, Structure
 from robustfit.report.constraints import subject_to
+from robustfit.report.twins import twins_in_words, twins_panels
 
 _PROFILES_SHOWN = 9
 
 
 def describe(result: Identification) -> Document:
-    twins, practice = result.twins, result.practical
+    practice = result.practical
     finding = [_structural_finding(result.structure)]
     sections = [Section("In principle, with perfect data", _structural_blocks(result))]
-    proved, not_proved = [], [_caveat(result.structure)]
-    if twins is not None:
-        finding.append(_twins_finding(twins))
-        sections.append(Section("Twins: other values with the same outputs", _twins_blocks(twins)))
-        if not twins.continuum:
-            proved.append(f"Within {box_in_words(twins.search_box)}, every twin lies in one of the listed clusters.")
-            not_proved.append(f"That twins agree in more than what was compared: {twins.compared}.")
+    proved, not_proved = list[str](), [_caveat(result.structure)]
+    twins = twins_in_words(result)
+    finding += twins.finding
+    sections += twins.sections
+    proved += twins.proved
+    not_proved += twins.not_proved
     if practice is not None:
         finding.append(_practical_finding(practice))
         sections.append(Section("In practice, with these data", _practical_blocks(practice)))
@@ -64,9 +61,7 @@ def panels(result: Identification) -> list[Panel]:
         for name, profile in itertools.islice(practice.profiles.items(), _PROFILES_SHOWN):
             caption = f"How much worse the best fit gets as {name} is held at other values."
             found.append(Panel("profiles", caption, partial(_draw_profile, name, profile, practice)))
-    if (twins := result.twins) is not None and not twins.continuum:
-        clusters = [twin.box for twin in twins.minimizers]
-        found += cluster_panels(clusters, twins.search_box, "Values with the same outputs")
+    found += twins_panels(result)
     if practice is not None and (region := practice.region) is not None:
         found += cluster_panels(region.clusters, region.search_box, "Boxes around the confidence region")
     return found or [
@@ -120,34 +115,6 @@ def _caveat(structure: Structure) -> str:
         "The structural answer comes from a test at random points, so it is no proof: "
         f"its chance of error is {size} {format_up(structure.chance_of_error, 2)}."
     )
-
-
-def _twins_finding(twins: Twins) -> str:
-    if twins.continuum:
-        return f"A continuum of other values, of dimension {twins.dimension}, gives the same outputs."
-    if twins.none_exists:
-        return "Proved: within the bounds there is no twin, that is, no other values give the same outputs."
-    if twins.status == "incomplete":
-        return "The search for twins is incomplete: twins may lie in any of the clusters below."
-    if not twins.others:
-        return "Any twin lies in the cluster around the reference point, which could not be proved to hold only one."
-    return (
-        f"Within the bounds, the search found {counted(len(twins.others), 'twin')}: other values whose outputs it "
-        "could not tell from the reference point's. It is proved that no twin lies outside the listed clusters."
-    )
-
-
-def _twins_blocks(twins: Twins) -> list[str | Listing]:
-    blocks: list[str | Listing] = [f"Reference point: {point_in_words(twins.at)}.", f"Compared: {twins.compared}."]
-    if twins.continuum or not twins.minimizers:
-        return blocks
-    other = "undecided" if twins.status == "incomplete" else "twin"
-    remarks = [
-        ", ".join(["the reference" if twin.is_reference else other, *["unique"] * twin.unique])
-        for twin in twins.minimizers
-    ]
-    clusters = boxes_listing([twin.box for twin in twins.minimizers], "cluster", remarks)
-    return [*blocks, clusters, effort(twins.boxes, twins.seconds)]
 
 
 def _practical_finding(practice: Practice) -> str:
