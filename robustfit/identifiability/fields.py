@@ -63,7 +63,7 @@ class Numbers(Field):
 
 
 class Modular(Numbers):
-    """Exact arithmetic modulo `PRIME`.
+    """Exact arithmetic modulo a prime.
 
     A function of `TRANSCENDENTAL` takes a random value at each new argument, and its derivatives follow from that by
     the usual rules. This is faithful so long as no identity links the calls, which the caller must check.
@@ -72,47 +72,48 @@ class Modular(Numbers):
     exact = True
     TRANSCENDENTAL = frozenset({Op.EXP, Op.LOG, Op.SIN, Op.COS})
 
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, prime: int = PRIME) -> None:
         super().__init__(seed)
+        self.prime = prime
         self._values: dict[tuple[Op, int], int] = {(Op.EXP, 0): 1, (Op.LOG, 1): 0, (Op.SIN, 0): 0, (Op.COS, 0): 1}
 
     def number(self, value: Fraction) -> int:
-        return value.numerator * self.inverse(value.denominator) % PRIME
+        return value.numerator * self.inverse(value.denominator) % self.prime
 
     def plus(self, a: Any, b: Any) -> Any:
-        return (a + b) % PRIME
+        return (a + b) % self.prime
 
     def times(self, a: Any, b: Any) -> Any:
-        return a * b % PRIME
+        return a * b % self.prime
 
     def plus_product(self, total: Any, a: Any, b: Any) -> Any:
-        return (total + a * b) % PRIME
+        return (total + a * b) % self.prime
 
     def dot(self, weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return weights @ rows % PRIME
+        return weights @ rows % self.prime
 
     def inverse(self, a: int) -> int:
-        if a % PRIME == 0:
+        if a % self.prime == 0:
             raise ZeroDivisionError
-        return pow(a, -1, PRIME)
+        return pow(a, -1, self.prime)
 
     def call(self, node: Node, argument: int) -> int:
         if (node.op, argument) not in self._values:
             value = self.draw()
             if node.op in (Op.SIN, Op.COS):
                 scale = self.inverse(1 + value * value)
-                self._values[Op.SIN, argument] = 2 * value * scale % PRIME
-                self._values[Op.COS, argument] = (1 - value * value) * scale % PRIME
+                self._values[Op.SIN, argument] = 2 * value * scale % self.prime
+                self._values[Op.COS, argument] = (1 - value * value) * scale % self.prime
             else:
                 self._values[node.op, argument] = value
         return self._values[node.op, argument]
 
     def draw(self, near: float = 1.0) -> int:
-        return self.random.randrange(PRIME)
+        return self.random.randrange(self.prime)
 
     def fraction(self, a: int) -> Fraction | None:
-        # Euclid's algorithm on (PRIME, a), stopped halfway, passes through numerator ≡ a · denominator.
-        previous, current = (PRIME, 0), (a % PRIME, 1)
+        # Euclid's algorithm on (self.prime, a), stopped halfway, passes through numerator ≡ a · denominator.
+        previous, current = (self.prime, 0), (a % self.prime, 1)
         while current[0] > _LONGEST_FRACTION:
             quotient = previous[0] // current[0]
             previous, current = current, (previous[0] - quotient * current[0], previous[1] - quotient * current[1])

@@ -1,0 +1,1 @@
+"""Global identifiability: whether the outputs leave one value of an unknown, a few, or infinitely many."""
