@@ -1,0 +1,169 @@
+"""The polynomial equations that say: these unknowns give the reference's outputs (Hong et al. 2020).
+
+Each Taylor coefficient of a state is a variable of its own, and so is the inverse of each denominator at the start.
+The equations are then the coefficients of Q x' - P for each rate P/Q, and of Q y - P for each output, whose degrees
+are no higher than the model's.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import reduce
+from operator import mul
+from typing import Any
+
+from intervals._support import require_time
+from robustfit.identifiability.uniqueness.rational import Ratio, RationalSystem, Sample, ring_of
+
+Coefficients = Callable[[int], Any]
+"""A series, as its coefficient of each order."""
+
+
+class TaylorEquations:
+    """The equations for the outputs up to given orders. `reference` gives the series of a state or an output."""
+
+    def __init__(
+        self,
+        system: RationalSystem,
+        sample: Sample,
+        orders: Sequence[int],
+        reference: Callable[[str | int, int], int],
+        divisors: Iterable[Any] = (),
+    ) -> None:
+        self.system, self.sample, self._reference = system, sample, reference
+        self._depths = _depths(system, orders)
+        self._known = _known_states(system, sample.held)
+        used = [system.rates[j] for j, state in enumerate(system.states) if self._depths.get(state)]
+        used += [system.initial[j] for j, state in enumerate(system.states) if state in self._depths]
+        divisors = _factors([*(ratio.denominator for ratio in (*used, *system.outputs)), *divisors])
+        self._lay_out(len(divisors))
+        self._terms: dict[tuple[tuple[int, int], ...], list[Any]] = {}
+        inverses = (z * self.at_start(divisor) - 1 for z, divisor in zip(self._inverses, divisors, strict=True))
+        self.polynomials = [one for one in (*self._of_states(), *self._of_outputs(orders), *inverses) if one]
+
+    def _lay_out(self, inverses: int) -> None:
+        system, sample, levels = self.system, self.sample, _levels(self.system)
+        starts = {
+            state: _lone_name(system, initial) for state, initial in zip(system.states, system.initial, strict=True)
+        }
+        jets = [(x, k) for x, depth in self._depths.items() if x not in self._known for k in range(depth + 1)]
+        jets = sorted((jet for jet in jets if jet[1] or starts[jet[0]] is None), key=lambda jet: -jet[1])
+        free = [name for name in system.parameters if name not in sample.held]
+        owners = {name: state for state, name in starts.items() if name and state in self._depths}
+        free.sort(key=lambda name: name not in owners)
+        self.ring = ring_of(len(jets) + inverses + len(free), sample.prime)
+        generators = iter(self.ring.gens())
+        self._jets = {jet: next(generators) for jet in jets}
+        self._inverses = [next(generators) for _ in range(inverses)]
+        self.parameters = {name: self.ring.constant(sample.values[name]) for name in sample.held}
+        self.parameters |= {name: next(generators) for name in free}
+        self._jets |= {(state, 0): self.parameters[name] for state, name in starts.items() if name}
+        self.weights = [1 + levels[state] for state, _ in jets] + [1] * inverses
+        self.weights += [1 + levels[owners[name]] if name in owners else 1 for name in free]
+        self.weights = self.weights or [1]
+
+    def _coefficient(self, name: str, order: int) -> Any:
+        if name in self._known:
+            return self._reference(name, order)
+        return self.sample.signal(name, order) if name in self.system.signals else self._jets[name, order]
+
+    def _monomial(self, powers: tuple[tuple[int, int], ...], order: int) -> Any:
+        """Return a coefficient of a product of powers of the states and signals, which are given by their places."""
+        if not powers:
+            return int(order == 0)
+        *others, (place, power) = powers
+        name, rest = self.system.names[place], (*others, *[(place, power - 1)] * (power > 1))
+        terms = self._terms.setdefault(powers, [])
+        for k in range(len(terms), order + 1):
+            total = sum(self._monomial(rest, j) * self._coefficient(name, k - j) for j in range(k + 1 if rest else 1))
+            terms.append(total % self.sample.prime if isinstance(total, int) else total)
+        return terms[order]
+
+    def _series(self, polynomial: Any) -> Coefficients:
+        system, groups = self.system, dict[tuple[tuple[int, int], ...], Any]()
+        moving = len(system.states) + len(system.signals)
+        for exponents, factor in polynomial.terms():
+            powers = [(place, int(power)) for place, power in enumerate(exponents) if power]
+            constants = (self.parameters[system.names[place]] ** power for place, power in powers if place >= moving)
+            key = tuple(power for power in powers if power[0] < moving)
+            term = reduce(mul, constants, self.ring.constant(int(factor) % self.sample.prime))
+            groups[key] = groups.get(key, 0) + term
+        zero, terms = self.ring.constant(0), dict[int, Any]()
+
+        def coefficient(order: int) -> Any:
+            if order not in terms:
+                require_time()
+                terms[order] = sum((factor * self._monomial(key, order) for key, factor in groups.items()), zero)
+            return terms[order]
+
+        return coefficient
+
+    def at_start(self, polynomial: Any) -> Any:
+        """Return the value at the start of a polynomial of the system's ring."""
+        return self._series(polynomial)(0)
+
+    def _equal(self, ratio: Ratio, series: Coefficients, count: int) -> Iterable[Any]:
+        numerator, denominator = map(self._series, ratio)
+        for k in range(count):
+            yield sum(denominator(j) * series(k - j) for j in range(k + 1) if denominator(j)) - numerator(k)
+
+    def _of_states(self) -> Iterable[Any]:
+        for x, rate, initial in zip(self.system.states, self.system.rates, self.system.initial, strict=True):
+            if x in self._depths:
+                yield from self._equal(initial, lambda k, x=x: self._coefficient(x, k), 1)  # type: ignore[misc]
+                slopes = lambda k, x=x: (k + 1) * self._coefficient(x, k + 1)  # noqa: E731
+                yield from self._equal(rate, slopes, self._depths[x])
+
+    def _of_outputs(self, orders: Sequence[int]) -> Iterable[Any]:
+        for j, (output, order) in enumerate(zip(self.system.outputs, orders, strict=True)):
+            yield from self._equal(output, lambda k, j=j: self._reference(j, k), order + 1)  # type: ignore[misc]
+
+
+def _depths(system: RationalSystem, orders: Sequence[int]) -> dict[str, int]:
+    """Return the highest order of each state that the outputs' coefficients need."""
+    rates, depths = dict(zip(system.states, system.rates, strict=True)), dict[str, int]()
+    waiting = list(zip(system.outputs, orders, strict=True))
+    while waiting:
+        ratio, order = waiting.pop(0)
+        for state in system.names_in(*ratio) & rates.keys():
+            if order > depths.get(state, -1):
+                depths[state] = order
+                waiting.append((rates[state], order - 1))
+    return {state: depths[state] for state in system.states if state in depths}
+
+
+def _levels(system: RationalSystem) -> dict[str, int]:
+    """Return the first derivative of the outputs in which each state shows."""
+    far = len(system.states)
+    return {state: far - depth for state, depth in _depths(system, [far] * len(system.outputs)).items()}
+
+
+def _known_states(system: RationalSystem, held: Iterable[str]) -> set[str]:
+    """Return states that are the same at every twin: the only unknown of a known ratio, and of degree 1 in it."""
+    known, seen = {*held, *system.signals}, list(system.outputs)
+    while True:
+        unknown = [(ratio, system.names_in(*ratio) - known) for ratio in seen]
+        alone = [(ratio, names.pop()) for ratio, names in unknown if len(names) == 1]
+        found = {
+            name
+            for ratio, name in alone
+            if name in system.states and all(part.degrees()[system.names.index(name)] <= 1 for part in ratio)
+        }
+        if not found:
+            return known & {*system.states}
+        known |= found
+        seen += [rate for state, rate in zip(system.states, system.rates, strict=True) if state in found]
+
+
+def _lone_name(system: RationalSystem, ratio: Ratio) -> str | None:
+    generators = system.ring.gens()
+    return (
+        system.names[generators.index(ratio.numerator)]
+        if ratio.denominator == 1 and ratio.numerator in generators
+        else None
+    )
+
+
+def _factors(polynomials: Iterable[Any]) -> list[Any]:
+    found: Mapping[str, Any] = {str(factor): factor for one in polynomials for factor, _ in one.factor()[1]}
+    return list(found.values())
