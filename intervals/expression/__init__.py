@@ -29,7 +29,7 @@ if TYPE_CHECKING:
         topological,
     )
     from intervals.expression.jumps import Jumps, steps_in
-    from intervals.expression.lowering import lower, lower_shorthands, parse_expression
+    from intervals.expression.lowering import FUNCTIONS, lower, lower_shorthands, parse_expression
     from intervals.expression.operators import LEAVES, OPERATORS, RATIONAL
     from intervals.expression.printing import to_text
     from intervals.expression.scalars import operate

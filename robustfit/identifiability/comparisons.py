@@ -5,6 +5,7 @@ vector that agrees in all of them and yet has other outputs.
 """
 
 import hashlib
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -15,6 +16,7 @@ from intervals._support import Floats, InputError, Ints, listing, require_time
 from intervals.arithmetic import Interval, Op
 from intervals.expression import (
     ONE,
+    ZERO,
     Enclosure,
     Node,
     Program,
@@ -102,6 +104,13 @@ def choose_comparison(experiment: Experiment, reference: Reference, order: int, 
     """`order` is the highest derivative of the outputs that the structural test needed."""
     if not experiment.states:
         return _at_inputs(experiment, reference, seed)
+    if experiment.signals:
+        # Twins agree for every input, so they agree for these.
+        rng, time = np.random.default_rng(seed), named(experiment.time) - experiment.start
+        powers = [time**k / math.factorial(k) for k in range(order + _SPARE_ORDERS + 1)]
+        formulas = {name: sum((int(rng.integers(1, 10)) * x for x in powers), ZERO) for name in experiment.signals}
+        found = choose_comparison(experiment.driven(formulas), reference, order, seed)
+        return replace(found, description=f"{found.description}, with polynomials as the inputs")
     nodes = [*experiment.outputs, *experiment.rates]
     switches = any(node.op in SWITCHES for node in topological(nodes))
     if (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import chain
@@ -38,16 +38,29 @@ class Experiment:
     doses: tuple[Dose, ...] = ()
     measured: tuple[Input, ...] = ()
     """The inputs that data give. The tests see these and the doses through `unforced`."""
+    signals: tuple[str, ...] = ()
+    """Arbitrary smooth functions of time, by their names in the graphs. Each run has its own."""
+    unknown_signals: tuple[str, ...] = ()
+    """Those of the signals that are not known."""
+    derived: Mapping[str, Node] = field(default_factory=dict)
+    """Functions of the unknowns that get a verdict too. They are not observed, and are not among the `nodes`."""
 
     @classmethod
-    def of_system(cls, system: System, settings: Sequence[Mapping[str, float]] = ({},)) -> Experiment:
+    def of_system(
+        cls, system: System, settings: Sequence[Mapping[str, float]] = ({},), unknown_inputs: Collection[str] = ()
+    ) -> Experiment:
         """Run a system once for each setting of its known constants, such as a dose, and observe every run."""
         runs = [(described(setting), system.fix(setting)) for setting in settings]
-        return cls.of_runs(runs, tuple(name for name in system.parameters if name not in settings[0]))
+        return cls.of_runs(runs, tuple(name for name in system.parameters if name not in settings[0]), unknown_inputs)
 
     @classmethod
-    def of_runs(cls, runs: Sequence[tuple[str, System]], unknowns: tuple[str, ...]) -> Experiment:
-        """Observe several runs of one system, each under the words that tell it apart."""
+    def of_runs(
+        cls, runs: Sequence[tuple[str, System]], unknowns: tuple[str, ...], unknown_inputs: Collection[str] = ()
+    ) -> Experiment:
+        """Observe several runs of one system, each under the words that tell it apart.
+
+        An input that has no measured values becomes a signal.
+        """
         found = []
         for where, system in runs:
             suffix = f" at {where}" * (len(runs) > 1)
@@ -64,8 +77,10 @@ class Experiment:
                 else:
                     doses.append(replace(dose, state=dose.state + suffix))
             outputs, rates = (substitute(part, meanings) for part in ([o.value for o in system.outputs], system.rates))
-            found.append([outputs, states, rates, initial.values(), doses, inputs])
-        fields = "outputs", "states", "rates", "initial", "doses", "measured"
+            measured, signals = [u for u in inputs if len(u.times)], [u.name for u in inputs if not len(u.times)]
+            hidden = [new.name for old, new in zip(system.inputs, inputs, strict=True) if old.column in unknown_inputs]
+            found.append([outputs, states, rates, initial.values(), doses, measured, signals, hidden])
+        fields = "outputs", "states", "rates", "initial", "doses", "measured", "signals", "unknown_signals"
         joined: dict[str, Any] = {name: tuple(chain(*part)) for name, *part in zip(fields, *found, strict=True)}
         labels = tuple(output.name for output in system.outputs)
         return cls(unknowns, labels=labels, start=constant(system.start), **joined)
@@ -97,7 +112,7 @@ class Experiment:
     @property
     def moving(self) -> tuple[str, ...]:
         """The names whose values change during an experiment."""
-        return (*self.inputs, *self.states, self.time) if self.states else self.inputs
+        return (*self.inputs, *self.signals, *((*self.states, self.time) if self.states else ()))
 
     @property
     def nodes(self) -> tuple[Node, ...]:
@@ -111,8 +126,16 @@ class Experiment:
 
     def mapped(self, transform: Callable[[Sequence[Node]], Sequence[Node]]) -> Experiment:
         """Return the system with all its expressions transformed in one call."""
-        nodes, m, n = tuple(transform(self.nodes)), len(self.outputs), len(self.states)
-        return replace(self, outputs=nodes[:m], rates=nodes[m : m + n], initial=nodes[m + n :])
+        nodes, m, n = tuple(transform((*self.nodes, *self.derived.values()))), len(self.outputs), len(self.states)
+        derived = dict(zip(self.derived, nodes[m + 2 * n :], strict=True))
+        return replace(
+            self, outputs=nodes[:m], rates=nodes[m : m + n], initial=nodes[m + n : m + 2 * n], derived=derived
+        )
+
+    def driven(self, formulas: Mapping[str, Node]) -> Experiment:
+        """Return the experiment in which some known signals are these formulas of the time."""
+        signals = tuple(name for name in self.signals if name not in formulas)
+        return replace(self.mapped(lambda nodes: substitute(nodes, formulas)), signals=signals)
 
     def at_start(self, nodes: Sequence[Node]) -> list[Node]:
         """Return expressions with the states and the time replaced by their initial values."""
@@ -127,7 +150,7 @@ class Experiment:
         """
         nodes = [*self.outputs, *self.rates]
         slopes = [slope for row in jacobian(nodes, self.states) for slope in row]
-        if self.time in names_in(nodes) or not set(names_in(slopes)).isdisjoint(self.states):
+        if self.signals or self.time in names_in(nodes) or not set(names_in(slopes)).isdisjoint(self.states):
             return None
         return 2 * len(self.states)
 

@@ -73,12 +73,12 @@ def _affordable(system: Experiment, field: Numbers, columns: int) -> int:
 
 
 def _ranks(system: Experiment, field: Numbers, start: Mapping[str, Any]) -> Iterator[int]:
-    """Yield, order by order, the rank of the outputs' gradients by everything in `start`."""
+    """Yield, order by order, the rank of the outputs' gradients by everything in `start` but the signals."""
     rates = {**dict(zip(system.states, system.rates, strict=True)), system.time: ONE}
-    series, span = (
-        FormalSeries(field, seeded(start, np.eye(len(start), dtype=object)), rates),
-        RowSpace(field, len(start)),
-    )
+    jets = dict.fromkeys(system.signals, lambda k: field.draw(field.random.uniform(-1, 1)))
+    varied = [j for j, name in enumerate(start) if name not in jets]
+    series = FormalSeries(field, seeded(start, np.eye(len(start), dtype=object)[:, varied]), {**rates, **jets})
+    span = RowSpace(field, len(varied))
     for order in range(MAX_ORDER + 1):
         for term in series.coefficients(system.outputs, order):
             span.add(term[1:])
@@ -112,6 +112,6 @@ def _generic_start(system: Experiment, field: Numbers, start: Mapping[str, Any])
 
 
 def _starting_values(system: Experiment, series: FormalSeries) -> dict[str, Any]:
-    """Return the unknowns, the states and the time at which a series begins."""
-    names = [*system.unknowns, *system.states, system.time]
+    """Return the unknowns, the states, the time and the signals at which a series begins."""
+    names = [*system.unknowns, *system.states, system.time, *system.signals]
     return {name: term[0] for name, term in zip(names, series.coefficients([*map(named, names)], 0), strict=True)}

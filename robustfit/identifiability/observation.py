@@ -40,14 +40,24 @@ class Observation:
 def start_series(
     system: Experiment, field: Any, start: Mapping[str, np.ndarray], inputs: Callable[[int], Any]
 ) -> FormalSeries:
-    """Return the series of an elementary system. A state or time that `start` lacks takes its initial value."""
+    """Return the series of an elementary system. A state or time that `start` lacks takes its initial value.
+
+    `inputs` is called once for each coefficient of each input and signal that `start` does not give.
+    """
+    start = {**{name: _known(inputs(0), start) for name in system.signals if name not in start}, **start}
     names = (*system.states, system.time) if system.states else ()
     waiting = {
         name: node for name, node in zip(names, (*system.initial, system.start), strict=False) if name not in start
     }
     initial = dict(zip(waiting, FormalSeries(field, start).coefficients(list(waiting.values()), 0), strict=True))
     rates = dict(zip(names, (*system.rates, ONE), strict=False))
-    return FormalSeries(field, {**initial, **start}, {**dict.fromkeys(system.inputs, inputs), **rates})
+    return FormalSeries(
+        field, {**initial, **start}, {**dict.fromkeys((*system.inputs, *system.signals), inputs), **rates}
+    )
+
+
+def _known(value: Any, like: Mapping[str, np.ndarray]) -> np.ndarray:
+    return np.array([value, *[0] * (max(map(len, like.values()), default=1) - 1)], dtype=object)
 
 
 def singular_at_start(system: Experiment, nodes: Sequence[Node], point: Mapping[str, float]) -> Node | None:

@@ -31,7 +31,8 @@ def subject_of(binding: Binding) -> Subject:
     model = binding.whole
     if isinstance(model, UnboundModel):
         if model.system is not None:
-            return Subject(_unbound_system(model.system, model.inputs), model.text, (TIME, *model.inputs))
+            inputs = (TIME, *model.inputs, *(signal.column for signal in model.signals))
+            return Subject(_unbound_system(model.system, model.inputs), model.text, inputs)
         return Subject(Experiment(model.names, model.outputs, (model.label,), model.inputs), model.text, model.inputs)
     text, inputs = binding.specification.text, tuple(model.predictors)
     if isinstance(model, GroupedModel):
@@ -52,7 +53,7 @@ def _unbound_system(system: System, constants: tuple[str, ...]) -> Experiment:
         raise InputError(
             f"The model has no output line, so nothing is observed. Add one, such as `y ~ {system.states[-1]}`."
         )
-    require_no_data(system)
+    require_no_data(replace(system, inputs=()))
     if len(constants) == len(system.parameters):
         raise InputError("The model has no parameter. Give an unknown rate a name, or write `x(0) = ?`.")
     # A known constant may be set at will, and no more settings can help than there are unknowns.

@@ -89,7 +89,7 @@ class _Explorer:
 
     def __init__(self, system: Experiment, rng: np.random.Generator) -> None:
         self.system = system
-        self.axes = (system.time, *system.inputs) if system.states else system.inputs
+        self.axes = (*[system.time] * bool(system.states), *system.inputs, *system.signals)
         self.switches = [node for node in topological(system.nodes) if node.op in SWITCHES]
         triggers = [_trigger(switch) for switch in self.switches]
         self._triggers = Program(triggers)
@@ -239,7 +239,7 @@ def find_regimes(system: Experiment, near: Mapping[str, float], seed: int) -> Re
     used = {switch: set(names_in([switch])) for switch in explorer.switches}
     regimes = [regime for regime, _ in found]
     if system.states:
-        regimes[0] = replace(regimes[0], where={axis: regimes[0].where[axis] for axis in system.inputs})
+        regimes[0] = replace(regimes[0], where={axis: regimes[0].where[axis] for axis in explorer.axes[1:]})
     return Regimes(
         point,
         tuple(regimes),

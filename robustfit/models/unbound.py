@@ -7,10 +7,11 @@ from typing import Any
 
 from intervals._support import InputError, listing, suggestion
 from intervals.expression import Kind, Node, argument_names, lower_shorthands, names_in, parse_statements, trace_named
-from intervals.ode import TIME, System
+from intervals.ode import TIME, Input, System
 from robustfit.models.catalogue.calls import IN_SHORTHANDS, expand
 from robustfit.models.formula import only_observation
 from robustfit.models.ode.source import as_system
+from robustfit.models.signals import doubts, require_one_role
 from robustfit.models.text import model_text
 
 # Without data, custom decides which names are predictors: those of the first pattern that any name matches.
@@ -35,13 +36,14 @@ class UnboundModel:
     outputs: tuple[Node, ...] = ()
     label: str = ""
     notes: tuple[str, ...] = ()
+    signals: tuple[Input, ...] = ()
+    """The arbitrary functions of time, written `u(t)`."""
 
 
 def unbound_model(model: Any, inputs: Sequence[str] | None, declared: Collection[str]) -> UnboundModel:
     """Read any kind of model. `declared` are the names that the user's arguments show to be parameters."""
     if (system := as_system(model)) is not None:
-        constants = tuple(name for name in inputs or () if name != TIME)
-        return UnboundModel(_parameters(system.parameters, constants), constants, system.text.strip(), system)
+        return _system(system, inputs or ())
     found = _function(model, inputs, declared) if callable(model) else _formula(model, inputs, declared)
     if not found.names:
         raise InputError(
@@ -49,6 +51,17 @@ def unbound_model(model: Any, inputs: Sequence[str] | None, declared: Collection
             "or write out its coefficients, as in `y ~ a + b*x`."
         )
     return found
+
+
+def _system(system: System, inputs: Sequence[str]) -> UnboundModel:
+    signals = tuple(signal for signal in system.inputs if not len(signal.times))
+    if signals and (place := signals[0].place) is not None:
+        require_one_role(signals, parse_statements(place.source), system.parameters)
+    constants = tuple(name for name in inputs if name not in (TIME, *(signal.column for signal in signals)))
+    unnamed = [signal for signal in signals if signal.column not in inputs]
+    notes = tuple(doubts(unnamed, system.states, [output.name for output in system.outputs]))
+    names = _parameters(system.parameters, constants)
+    return UnboundModel(names, constants, system.text.strip(), system, notes=notes, signals=signals)
 
 
 def _formula(model: Any, inputs: Sequence[str] | None, declared: Collection[str]) -> UnboundModel:

@@ -1,0 +1,70 @@
+"""Inputs without data: `u(t)`, where u is no state, column or function, stands for an arbitrary function of time."""
+
+import math
+from collections.abc import Collection, Sequence
+
+from intervals._support import InputError, listing, suggestion
+from intervals.expression import FUNCTIONS, Form, Kind, Statement
+from intervals.ode import Input
+
+# Functions that the model language lacks, so that a call of one is more likely a slip than an input.
+_FOREIGN = {*dir(math), "sec", "csc", "cot", "sign", "sgn", "round", "square", "heaviside", "dirac", "sinc"}
+_CUSTOMARY = {"e", "tau", "gamma", "inf", "prod", "dist"}
+
+
+def require_one_role(signals: Sequence[Input], statements: Sequence[Statement], names: Collection[str]) -> None:
+    """Refuse an input whose name also stands on its own, as one of the model's `names` or as a shorthand."""
+    shorthands = {line.left.text for line in statements if line.form is Form.DEFINITION}
+    spelt: dict[str, str] = {}
+    for signal in signals:
+        name, written, place = signal.column, signal.written, signal.place
+        assert place is not None
+        if name in shorthands:
+            raise place.error(f"'{name}' is a shorthand, and `{written}` would be an input. Write it without brackets.")
+        if name in names:
+            pieces = (piece for line in statements for piece in line.right.walk())
+            bare = next((piece for piece in pieces if piece.kind is Kind.NAME and piece.text == name), place)
+            raise (place if signal.held else bare).error(
+                f"'{name}' is used both as the input `{written}` and on its own, as a constant. Write `{written}` "
+                f"everywhere if it changes with time, `{name}` everywhere if it does not, or rename one of them."
+            )
+        if spelt.setdefault(name, written) != written:
+            raise place.error(f"'{name}' is used both as `{spelt[name]}` and as `{written}`. Write it in one way.")
+
+
+def doubts(signals: Sequence[Input], states: Collection[str], outputs: Collection[str]) -> list[str]:
+    """Return a note for each input that looks like a misspelling of something else."""
+    notes = []
+    for signal in signals:
+        name = signal.column
+        if signal.held:
+            continue
+        if name in outputs:
+            hint = f" It is not the output '{name}': for that, write the output's formula."
+        elif name.lower() in _FOREIGN - _CUSTOMARY and name.lower() not in FUNCTIONS:
+            hint = f" There is no function '{name}'."
+        else:
+            hint = suggestion(name, [state for state in states if state.casefold() == name.casefold()])
+            hint = hint or (suggestion(name, FUNCTIONS) if len(name) > 1 else "")
+        if hint:
+            notes.append(
+                f"`{signal.written}` was taken as an arbitrary known input.{hint} "
+                f"If an input is meant, say so with inputs=['{name}'] (--inputs)."
+            )
+    return notes
+
+
+def unknown_among(signals: Sequence[Input], wanted: Sequence[str], others: Collection[str]) -> tuple[Input, ...]:
+    """Return the inputs that `wanted` names. `others` are the model's states and parameters."""
+    columns = [signal.column for signal in signals]
+    for name in wanted:
+        if name in columns:
+            continue
+        if name in others:
+            mend = f" To make it an unknown function of time, write `{name}(t)` for it, and give it no equation."
+        elif signals:
+            mend = f"{suggestion(name, columns)} The inputs are {listing(columns)}."
+        else:
+            mend = f" The model has none. Write one as `{name}(t)`."
+        raise InputError(f"unknown_inputs names '{name}', which is no input of the model.{mend}")
+    return tuple(signal for signal in signals if signal.column in wanted)
