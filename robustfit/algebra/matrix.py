@@ -1,0 +1,144 @@
+"""F4's matrix: multiples of polynomials as rows over monomials, and their reduction."""
+
+import math
+import random
+from typing import Any
+
+import numpy as np
+
+from intervals._support import Ints
+from robustfit.algebra.kernels.elimination import Lanes
+from robustfit.algebra.kernels.pairs import Leaders, Polynomials
+from robustfit.algebra.kernels.preprocessing import NO_ROW, Rows
+from robustfit.algebra.kernels.primitives import LANES
+from robustfit.algebra.meter import Meter
+from robustfit.algebra.packing import Packing
+from robustfit.algebra.storage import CHUNK, MonomialTable, PolynomialStore
+
+_NONE = np.zeros(0, np.int64)
+_NO_LEADS = np.full(LANES, -1)
+# A block of rows is wrongly taken for spent with a probability below about 2 to the minus this.
+_CERTAINTY = 56
+_LARGEST_BLOCK = 2048
+
+
+class Matrix:
+    """One matrix after another, in the same arrays. The rows that a reduction leaves are in `found`."""
+
+    def __init__(self, packing: Packing, kernels: Any, meter: Meter) -> None:
+        self._fields, self._kernels, self._meter = packing.fields, kernels, meter
+        self.columns, self.found = MonomialTable(packing, kernels, meter), PolynomialStore(meter)
+        self._rows = Rows(meter.zeros(1024, np.int64), meter.zeros(8192, np.int32), meter.zeros(1024, np.int64))
+        self._pivots = meter.zeros(1024, np.int32)
+        self._prime, word = int(packing.ring.modulus()), packing.word
+        empty = [np.zeros(0, dtype) for dtype in (word, np.uint8, np.int32)]
+        self._lanes = Lanes(empty[0], empty[1], empty[2], np.zeros(LANES, word), self._prime)
+        self._random = random.Random(0)
+
+    def build(self, records: Any, store: Polynomials, leaders: Leaders, size: int, targets: Ints) -> Ints:
+        """Write the targets' rows and all that reduce them. Return the targets' rows, with the least lead first."""
+        meter, progress, wanted = self._meter, (0, 0, 0), 0
+        self._coefficients, self.found.size = store.coefficients, 0
+        while progress[0] < len(self.columns) or progress[1] < len(targets):
+            most = self.columns.reserve(wanted)
+            starts, columns, sources = self._rows
+            used, rows = starts.item(progress[2]), most + len(targets) + 1
+            self._pivots = meter.grown(self._pivots, most)
+            self._rows = Rows(
+                meter.grown(starts, rows), meter.grown(columns, used + wanted, used), meter.grown(sources, rows)
+            )
+            del starts, columns, sources
+            progress, wanted, work = self._kernels.write_rows(
+                self._fields,
+                *(records, store, leaders, size),
+                *(self.columns.table, self._rows, self._pivots, targets),
+                *(progress, self._kernels.budget),
+            )
+            meter.spend(work)
+        self._order_columns(self._rows.starts.item(progress[2]))
+        return targets[targets != NO_ROW]
+
+    def _order_columns(self, entries: int) -> None:
+        """Number the columns from the greatest monomial down. `monomials` then has each one's number in the table."""
+        meter, count = self._meter, len(self.columns)
+        dense, touched, left, factors, prime = self._lanes
+        self._lanes = Lanes(
+            meter.grown(dense, count * LANES, 0),
+            meter.grown(touched, count, 0),
+            meter.grown(left, count, 0),
+            factors,
+            prime,
+        )
+        order, other = np.arange(count, dtype=np.int32), np.empty(count, np.int32)
+        for level in range((count - 1).bit_length()):
+            self._kernels.merge_runs(self._fields, self.columns.table.records, order, other, 1 << level)
+            order, other = other, order
+            meter.spend(10 * count)
+        other[order] = np.arange(count, dtype=np.int32)
+        for first in range(0, entries, 16 * CHUNK):
+            self._kernels.renumber(self._rows.columns[first : min(first + 16 * CHUNK, entries)], other)
+            meter.spend(0)
+        self.monomials, self.pivots = order, self._pivots[order]
+        meter.spend(entries)
+
+    def remainders(self, rows: Ints) -> None:
+        """Reduce each row by the pivots alone."""
+        for first in range(0, len(rows), LANES):
+            chosen = rows[first : first + LANES]
+            self._reduce(self._rows, self._coefficients, chosen, _NONE, _NO_LEADS[: len(chosen)])
+
+    def echelon(self, rows: Ints) -> list[int]:
+        """Return the polynomials of `found` that are the reduced echelon form of the remainders, greatest first.
+
+        Most rows reduce to 0. So random combinations of a block of them are reduced in their place, until several in a
+        row give nothing new (Monagan & Pearce 2017). Blocks grow while they yield little: small ones keep rows sparse.
+        """
+        rows = rows[np.argsort(-self._rows.columns[self._rows.starts[rows]], kind="stable")]
+        zeros_needed = math.ceil(_CERTAINTY / math.log2(self._prime))
+        first, size = 0, LANES
+        while first < len(rows):
+            block, before = rows[first : first + size], self.found.size
+            first += size
+            if len(block) <= LANES:
+                self._reduce(self._rows, self._coefficients, block, _NONE, _NONE)
+            else:
+                zeros = 0
+                while zeros < zeros_needed and self.found.size - before < len(block):
+                    draws = np.frombuffer(self._random.randbytes(8 * LANES * len(block)), "<u8")
+                    mixture = (draws % np.uint64(self._prime)).astype(np.int64)
+                    zeros += LANES - self._reduce(self._rows, self._coefficients, block, mixture, _NONE)
+            gained = self.found.size - before
+            if gained <= LANES // 2:
+                size = min(2 * size, _LARGEST_BLOCK)
+            elif gained > 4 * LANES:
+                size = max(size // 2, LANES)
+        return self._interreduce()
+
+    def _interreduce(self) -> list[int]:
+        count = self.found.size
+        if count < 2:
+            return list(range(count))
+        starts, columns, _ = self.found.arrays
+        leads = columns[starts[:count]].astype(np.int64)
+        order = np.argsort(-leads)
+        del starts, columns
+        for first in range(0, count, LANES):
+            chosen, (starts, columns, values) = order[first : first + LANES], self.found.arrays
+            self._reduce(Rows(starts, columns, starts), values, chosen, _NONE, leads[chosen], skipped=1)
+        return list(range(2 * count - 1, count - 1, -1))
+
+    def _reduce(self, rows: Rows, values: Any, chosen: Ints, mixture: Ints, leads: Ints, skipped: int = 0) -> int:
+        """Load the lanes, sweep them and unload them, as the kernels describe. Return how many rows `found` gained."""
+        kernels, found, before, count = self._kernels, self.found, self.found.size, 0
+        column, work = kernels.load(self._lanes, rows, values, chosen, mixture, skipped)
+        self._meter.spend(10_000 + work + (len(self.pivots) - column) // 2)
+        while column < len(self.pivots):
+            column, count, work = kernels.sweep(
+                self._lanes, self._rows, self._coefficients, found.arrays, self.pivots, column, count, kernels.budget
+            )
+            self._meter.spend(work)
+        if count or len(leads):
+            found.reserve(LANES, LANES * (count + 1))
+            found.size, work = kernels.unload(self._lanes, count, found.arrays, found.size, self.pivots, leads)
+            self._meter.spend(work)
+        return found.size - before
