@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from robustfit.algebra.kernels.monomials import COUNT, OVERFLOWED, Table
+from robustfit.algebra.kernels.monomials import COUNT, OVERFLOWED, Hashed
 from robustfit.algebra.kernels.pairs import Polynomials
 from robustfit.algebra.meter import Meter
 from robustfit.algebra.packing import FieldOverflowError, Packing
@@ -15,12 +15,12 @@ CHUNK = 1 << 18
 
 
 class MonomialTable:
-    """A `Table` that grows."""
+    """A `Hashed` that grows."""
 
     def __init__(self, packing: Packing, kernels: Any, meter: Meter) -> None:
         self._packing, self._kernels, self._meter = packing, kernels, meter
         self._slots = meter.zeros(1024, np.int64)
-        self.table = Table(meter.zeros(513 * packing.stride, packing.word), self._slots, np.zeros(2, np.int64))
+        self.table = Hashed(meter.zeros(513 * packing.stride, packing.word), self._slots, np.zeros(2, np.int64))
 
     def __len__(self) -> int:
         if self.table.tally[OVERFLOWED]:
@@ -38,7 +38,7 @@ class MonomialTable:
                 self._kernels.rehash(old[first : first + CHUNK], slots)
                 self._meter.spend(0)
             self._slots = slots
-        self.table = Table(records, slots, tally)
+        self.table = Hashed(records, slots, tally)
         return len(slots) // 2
 
     def clear(self) -> None:

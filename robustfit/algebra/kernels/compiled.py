@@ -28,7 +28,7 @@ def lowest_bit(_: Any, word: Any) -> Any:
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     def write(context: Any, builder: Any, signature: Any, given: Any) -> None:
-        entry = _address(context, builder, array, *given, context.get_data_type(array.dtype))
+        entry = _address(context, builder, array, given[0], given[1], context.get_data_type(array.dtype))
         byte = builder.bitcast(entry, ir.IntType(8).as_pointer())
         call(builder, "llvm.prefetch.p0", ir.VoidType(), [byte, _INDEX(0), _INDEX(3), _INDEX(1)])
 

@@ -29,7 +29,7 @@ class Fields(NamedTuple):
     weights: Any
 
 
-class Table(NamedTuple):
+class Hashed(NamedTuple):
     """Monomials numbered from 0. Before their records lies a spare one, the multiplier.
 
     A slot holds 0, or a hash above a number plus 1. `tally` holds the `COUNT`, and whether a field has `OVERFLOWED`.
@@ -45,17 +45,17 @@ def place(fields: Fields, monomial: int) -> int:
     return (monomial + 1) * (WORDS + fields.words)
 
 
-def room(fields: Fields, table: Table) -> int:
+def room(fields: Fields, table: Hashed) -> int:
     """Return how many more monomials fit."""
     return min(len(table.records) // (WORDS + fields.words) - 1, len(table.slots) // 2) - table.tally[COUNT]
 
 
-def product_hash(table: Table, source: Any, at: int) -> int:
+def product_hash(table: Hashed, source: Any, at: int) -> int:
     code = table.records[HASH] + source[at + HASH]
     return code - HASH_PRIME if code >= HASH_PRIME else code
 
 
-def find_product(fields: Fields, table: Table, source: Any, at: int) -> int:
+def find_product(fields: Fields, table: Hashed, source: Any, at: int) -> int:
     """Return the number of the multiplier times the record `source[at:]`, which is added if it is new."""
     records, slots, tally = table
     code, end = product_hash(table, source, at), WORDS + fields.words
@@ -80,7 +80,7 @@ def find_product(fields: Fields, table: Table, source: Any, at: int) -> int:
     return number - 1
 
 
-def find_all(fields: Fields, table: Table, source: Any, monomials: Any, numbers: Any, first: int, last: int) -> None:
+def find_all(fields: Fields, table: Hashed, source: Any, monomials: Any, numbers: Any, first: int, last: int) -> None:
     """Renumber `monomials[first:last]`, whose records are in `source`, as in the table, which has room for them.
 
     `numbers` remembers each new number, plus 1.

@@ -10,7 +10,7 @@ from robustfit.algebra.kernels.monomials import (
     OVERFLOWED,
     WORDS,
     Fields,
-    Table,
+    Hashed,
     divides,
     find_product,
     mask_of,
@@ -36,7 +36,7 @@ def write_rows(
     store: Polynomials,
     leaders: Leaders,
     size: int,
-    columns: Table,
+    columns: Hashed,
     rows: Rows,
     pivots: Any,
     targets: Any,
@@ -95,7 +95,7 @@ def first_divisor(fields: Fields, records: Any, leaders: Leaders, size: int, mul
     return size
 
 
-def write_multiple(fields: Fields, records: Any, monomials: Any, columns: Table, lead: int, out: Any, at: int) -> None:
+def write_multiple(fields: Fields, records: Any, monomials: Any, columns: Hashed, lead: int, out: Any, at: int) -> None:
     """Write the columns of the multiple of a polynomial that begins with the monomial at `lead`."""
     multiplier, own = columns.records, place(fields, monomials[0])
     for k in range(WORDS + fields.words):
