@@ -1,0 +1,152 @@
+"""What one random point shows: which quantities are the same at every twin, and which differ at a true one.
+
+The rational model may have more twins than the model, where it forgets how a call's value follows from its argument
+or sees only the first stretch of a switching model. So "the same" can be read off it, and "differs" needs a twin that
+is known to be true.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import flint
+
+from intervals.arithmetic import Op
+from intervals.expression import Node, named, names_in
+from robustfit.identifiability.experiment import Experiment
+from robustfit.identifiability.results import Structure
+from robustfit.identifiability.uniqueness.advice import remedies
+from robustfit.identifiability.uniqueness.points import Points
+from robustfit.identifiability.uniqueness.rational import Sample
+from robustfit.identifiability.uniqueness.results import TwinRemedy
+from robustfit.identifiability.uniqueness.smoothing import Rewritten
+from robustfit.identifiability.uniqueness.solving import Fibre
+from robustfit.identifiability.uniqueness.symmetries import symmetries
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A sample's twins, with the equations that they solve."""
+
+    fibre: Fibre
+    points: Points
+    seen: tuple[Node, ...]
+
+    def steady(self, node: Node) -> bool:
+        """Whether a function of the unknowns is the same at every twin, also off the slice."""
+        return self.fibre.determines(node) and not self.points.changes([node])[0]
+
+
+@dataclass(frozen=True)
+class Finding:
+    same: frozenset[str]
+    differing: frozenset[str]
+    solutions: int | None
+    symmetries: tuple[str, ...]
+    remedies: tuple[TwinRemedy, ...]
+    loose: Node | None = field(compare=False)
+    """A call whose value the rational model could not tie to its argument."""
+    solved: Solved = field(compare=False)
+    """With the suggested unknowns fixed."""
+
+
+class Examiner:
+    """Examines one sample after another. `ArithmeticError` means that one was unlucky."""
+
+    def __init__(self, system: Experiment, rewritten: Rewritten, structure: Structure, max_bytes: float) -> None:
+        self.system, self.model, self.driven = system, rewritten.model, rewritten.driven
+        self.structure, self.max_bytes = structure, max_bytes
+        self.suggested = frozenset(name for fix in structure.fixes for name in fix.suggested)
+        self.identifiable = [name for name in system.unknowns if name not in structure.unidentifiable]
+        self.quantities = {**{name: named(name) for name in system.unknowns}, **self.model.experiment.derived}
+        self._fibres: dict[tuple[frozenset[str], tuple[Node, ...]], Fibre] = {}
+
+    def examine(self, sample: Sample) -> Finding:
+        solved = self.tightened(sample, ())
+        same = {name for name, node in self.quantities.items() if solved.steady(node)}
+        if self.model.used and self.suggested:
+            solved = self.tightened(
+                replace(solved.points.sample, held=self._known(solved) | self.suggested), solved.seen
+            )
+        loose = next((value.term for value in self.model.used if not self._tied(solved, value.name)), None)
+        if loose is not None:
+            return Finding(frozenset(same), frozenset(), None, (), (), loose, solved)
+        possible, names = solved.points, self.system.unknowns
+        true = solved.fibre.agreeing(possible, self.driven) if self.driven else possible
+        exact = {name: node for name, node in self.quantities.items() if self._is_exact(solved, node)}
+        differing = {name for name, change in zip(exact, true.changes([*exact.values()]), strict=True) if change}
+        whole = true.modulus == possible.modulus and self.suggested.issuperset({*solved.fibre.free} & {*names})
+        solutions = true.count(names) if whole else None
+        advice = self._remedies(solved, solutions) if solutions and not differing.isdisjoint(self.identifiable) else ()
+        return Finding(frozenset(same), frozenset(differing), solutions, self._symmetries(true), advice, None, solved)
+
+    def tightened(self, sample: Sample, seen: tuple[Node, ...]) -> Solved:
+        """Solve; and again for as long as a steady argument fixes its call, or a steady exp or log its argument."""
+        while True:
+            fibre = self._fibre(sample, seen)
+            solved, learnt = Solved(fibre, fibre.solve(sample), seen), list[Node]()
+            for value in self.model.calls.values:
+                outer, inner = solved.steady(named(value.name)), solved.steady(value.argument)
+                if inner and not outer:
+                    learnt.append(named(value.name))
+                elif outer and not inner and value.op in (Op.EXP, Op.LOG):
+                    learnt.append(value.argument)
+            if not learnt:
+                return solved
+            sample = replace(sample, held=self._known(solved) | {node.value for node in learnt if not node.args})
+            seen = tuple(dict.fromkeys([*seen, *(node for node in learnt if node.args)]))
+
+    def _known(self, solved: Solved) -> frozenset[str]:
+        return frozenset(name for name in self.model.experiment.unknowns if solved.steady(named(name)))
+
+    def _fibre(self, sample: Sample, seen: tuple[Node, ...]) -> Fibre:
+        if (sample.held, seen) not in self._fibres:
+            model, structure = self.model, self.structure
+            as_written = sample.held == model.known and not (model.used or self.driven or model.last_order)
+            plain = as_written and model.known.issuperset(value.name for value in model.calls.values)
+            rank = structure.rank if plain else None, structure.order if as_written else 0
+            self._fibres[sample.held, seen] = Fibre(model, sample, self.max_bytes, seen, self.suggested, rank)
+        return self._fibres[sample.held, seen]
+
+    def _tied(self, solved: Solved, name: str) -> bool:
+        """Whether a call has the same argument and the same value at every twin, so that nothing was forgotten."""
+        value = next(value for value in self.model.calls.values if value.name == name)
+        return solved.steady(named(name)) and solved.steady(value.argument)
+
+    def _is_exact(self, solved: Solved, node: Node) -> bool:
+        calls = {value.name for value in self.model.calls.values}.intersection(names_in([node]))
+        return all(self._tied(solved, name) for name in calls)
+
+    def _symmetries(self, points: Points) -> tuple[str, ...]:
+        def vector(values: Mapping[str, int]) -> dict[str, flint.nmod]:
+            return {name: flint.nmod(values[name], points.sample.prime) for name in self.system.unknowns}
+
+        twins = [vector(twin) for twin in points.plain()]
+        return symmetries(vector(points.sample.values), twins, self.identifiable, operator.eq)
+
+    def _remedies(self, solved: Solved, solutions: int) -> tuple[TwinRemedy, ...]:
+        points, names = solved.points, self.system.unknowns
+
+        def knowing(chosen: Sequence[str]) -> int:
+            return points.sharing(points.changes([*map(named, chosen)])).count(names)
+
+        return remedies(solutions, self.hidden_states, Measuring(solved, names), self.identifiable, knowing)
+
+    @property
+    def hidden_states(self) -> list[str]:
+        return [state for state in self.system.hidden_states() if state in self.model.experiment.states]
+
+
+class Measuring:
+    """Counts the twins, told apart by some names, in which some states move as at the reference."""
+
+    def __init__(self, solved: Solved, names: Collection[str]) -> None:
+        fibre, self.points, self.names = solved.fibre, solved.points, names
+        self.series = self.points.series(fibre.experiment)
+        self.last = fibre.model.last_order or max(fibre.orders) + len(fibre.experiment.states)
+
+    def __call__(self, states: Sequence[str]) -> int:
+        terms = (term for k in range(self.last + 1) for term in self.series.coefficients([*map(named, states)], k))
+        return self.points.sharing(map(self.points.change, terms)).count(self.names)

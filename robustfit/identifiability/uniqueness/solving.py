@@ -1,0 +1,146 @@
+"""The twins of a random point of a rational model, from a Gröbner basis modulo a prime.
+
+Directions that the outputs cannot see are held at the point's values. Every component of the set of twins meets that
+slice, so a function that the outputs determine locally takes all of its values there (Ilmer et al. 2022).
+"""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+
+import flint
+import numpy as np
+
+from intervals.arithmetic import RowSpace
+from intervals.expression import Node, named
+from robustfit.algebra import groebner
+from robustfit.identifiability.experiment import Experiment
+from robustfit.identifiability.fields import Modular
+from robustfit.identifiability.horizon import MAX_ORDER, starts_generically
+from robustfit.identifiability.series import FormalSeries, seeded
+from robustfit.identifiability.uniqueness.extra_states import RationalModel
+from robustfit.identifiability.uniqueness.points import Points, series_at
+from robustfit.identifiability.uniqueness.rational import RationalSystem, Sample
+from robustfit.identifiability.uniqueness.taylor_equations import TaylorEquations
+
+_SPARE_ORDERS = 12
+
+
+class Fibre:
+    """The equations of a model's twins. `ArithmeticError` from any method means that its sample was unlucky.
+
+    Args:
+        model: The rational model.
+        sample: A random point, which decides the orders to examine and the unknowns to hold beside its own.
+        max_bytes: The memory that a basis may take.
+        seen: Functions of the unknowns that are known to be the same at every twin.
+        last: The unknowns to hold rather than others.
+        rank: How many directions the outputs are known to determine, and the order by which they do.
+    """
+
+    def __init__(
+        self,
+        model: RationalModel,
+        sample: Sample,
+        max_bytes: float,
+        seen: Sequence[Node] = (),
+        last: Collection[str] = (),
+        rank: tuple[int | None, int] = (None, 0),
+    ) -> None:
+        self.model, self.max_bytes = model, max_bytes
+        self.experiment = replace(model.experiment, outputs=(*model.experiment.outputs, *seen))
+        self._columns = sorted((x for x in self.experiment.unknowns if x not in sample.held), key=last.__contains__)
+        self._gradients = self._series(self.experiment, sample, self._columns)
+        self._span = RowSpace(self._gradients.field, len(self._columns))
+        self.orders = self._orders(*rank)
+        self.free = tuple(self._columns[j] for j in self._span.free)
+        """The unknowns that are held because the outputs cannot see them."""
+        self.held = sample.held | {*self.free}
+
+    @staticmethod
+    def _series(model: Experiment, sample: Sample, columns: Sequence[str] = ()) -> FormalSeries:
+        slopes = np.array([[int(name == column) for column in columns] for name in sample.values], dtype=object)
+        return series_at(model, sample, Modular(0, sample.prime), seeded(sample.values, slopes))
+
+    def _orders(self, rank: int | None, reached_by: int) -> list[int]:
+        """Return for each output the order after its last gain in rank, which from a general start shows all."""
+        outputs, span = self.experiment.outputs, self._span
+        orders, general = [0] * len(outputs), starts_generically(self.experiment)
+        for order in range(1 + (self.model.last_order or MAX_ORDER)):
+            gains = [span.add(term[1:]) for term in self._gradients.coefficients(outputs, order)]
+            orders = [order + 1 if gain else last for gain, last in zip(gains, orders, strict=True)]
+            paused = not any(gains) if general else order >= self._horizon(self._gradients, max(orders))
+            if not span.free or span.rank == rank or (paused and order >= reached_by and not self.model.last_order):
+                break
+        # Each order brings a new derivative of an unknown input, so the rank never comes to rest.
+        return orders if self.model.last_order is None else [self.model.last_order] * len(outputs)
+
+    def _horizon(self, series: FormalSeries, examined: int) -> int:
+        """Return how far to follow a special start, from which a difference may show late."""
+        if self._decisive is not None:
+            return self._decisive
+        return 2 * max(examined, series.latest_onset()) + _SPARE_ORDERS
+
+    @cached_property
+    def _decisive(self) -> int | None:
+        return self.experiment.decisive_order()
+
+    @cached_property
+    def system(self) -> RationalSystem:
+        return RationalSystem.of(self.experiment, self.experiment.signals)
+
+    def determines(self, node: Node) -> bool:
+        """Whether the outputs leave finitely many values to a function of the unknowns."""
+        return self._span.holds(self._gradients.coefficients([node], 0)[0][1:])
+
+    def sample_at(self, point: Mapping[str, Fraction], prime: int, held: Collection[str] = ()) -> Sample:
+        """Return a rational point modulo a prime. Any unknown of the rational model that it lacks is drawn."""
+        field = Modular(prime, prime)
+        values = {x: field.number(point[x]) if x in point else field.draw() for x in self.experiment.unknowns}
+        return Sample(prime, values, frozenset(held))
+
+    def equations(self, sample: Sample) -> TaylorEquations:
+        series, outputs = self._series(self.experiment, sample), self.experiment.outputs
+
+        def reference(which: str | int, order: int) -> int:
+            return int(series.coefficients([named(which) if isinstance(which, str) else outputs[which]], order)[0][0])
+
+        return TaylorEquations(self.system, sample, self.orders, reference)
+
+    def solve(self, sample: Sample, form: Mapping[str, int] | None = None) -> Points:
+        """Return the twins, by a linear form T of the unknowns that takes a different value at each."""
+        sample = replace(sample, held=sample.held | self.held)
+        equations, rng = self.equations(sample), random.Random(sample.prime)
+        free = [name for name in self.experiment.unknowns if name not in sample.held]
+        values = {name: flint.nmod_poly([value], sample.prime) for name, value in sample.values.items()}
+        if not free:
+            return Points(sample, flint.nmod_poly([0, 1], sample.prime), values)
+        basis = groebner(equations.polynomials, equations.weights, max_bytes=self.max_bytes)
+        weights = [rng.randrange(sample.prime) if form is None else form.get(name, 0) for name in free]
+        found = basis.dimension and basis.parametrise([equations.parameters[name] for name in free], weights)
+        if not found:
+            raise ArithmeticError
+        points = Points(sample, found[0], values | dict(zip(free, found[1], strict=True)))
+        if starts_generically(self.experiment) or self.model.last_order is not None:
+            return points
+        return self.agreeing(points, self.experiment)
+
+    def agreeing(self, points: Points, model: Experiment) -> Points:
+        """Keep the twins at which a model's outputs have the sample's series far beyond `orders`."""
+        if points.modulus.degree() == 1:
+            return points
+        series, own = points.series(model), self._series(model, points.sample)
+        nodes, decisive = model.outputs, model.decisive_order()
+
+        def changes() -> Iterator[object]:
+            for order in range(1 + (self.model.last_order or MAX_ORDER)):
+                yield from map(points.change, series.coefficients(nodes, order))
+                own.coefficients(nodes, order)
+                if order >= (self._horizon(own, max(self.orders)) if decisive is None else decisive):
+                    return
+
+        return points.sharing(changes())

@@ -1,0 +1,92 @@
+"""Global identifiability within a budget: the verdicts on which two random points, modulo two primes, agree."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import islice
+from typing import NamedTuple
+
+from intervals._support import FrozenDict, OutOfTimeError, listing
+from intervals.expression import names_in
+from robustfit.algebra import TooLargeError
+from robustfit.identifiability.experiment import Experiment
+from robustfit.identifiability.results import Structure
+from robustfit.identifiability.uniqueness.findings import Examiner, Finding
+from robustfit.identifiability.uniqueness.rational import OutsideMethodError
+from robustfit.identifiability.uniqueness.results import Multiplicity, Uniqueness
+from robustfit.identifiability.uniqueness.smoothing import rewritten
+from robustfit.identifiability.uniqueness.solving import Fibre
+
+DEFAULT_SECONDS = 4.0
+_MOST_SAMPLES = 4
+# Under unknown inputs, the outputs are examined so far beyond what the local test needed.
+_SPARE_ORDERS = 3
+
+
+class Counted(NamedTuple):
+    multiplicity: Multiplicity
+    fibre: Fibre | None = None
+    """The equations whose solutions are just the twins, if there are such."""
+    varying: tuple[str, ...] = ()
+    """The unknowns of the fibre that differ between its solutions."""
+
+
+def analyse_uniqueness(
+    system: Experiment, structure: Structure, near: Mapping[str, float], seed: int, max_memory: float
+) -> Counted:
+    """Count the twins before the deadline, within so many megabytes. What is not settled is left undecided."""
+    names = list(structure.verdicts or structure.undecided)
+    verdicts = {name: Uniqueness.NONE if name in structure.unidentifiable else Uniqueness.UNDECIDED for name in names}
+    verdicts |= {name: Uniqueness.NONE for name, own in structure.verdicts.items() if own == "unidentifiable"}
+
+    def unsettled(cause: str, mend: str = "", finished: bool = True) -> Counted:
+        return Counted(Multiplicity(FrozenDict(verdicts), reason=_reason(verdicts, cause, mend), finished=finished))
+
+    try:
+        if structure.undecided:
+            raise OutOfTimeError
+        form = rewritten(system, near, seed, structure.order + _SPARE_ORDERS)
+        finding = _confirmed(Examiner(system, form, structure, max_memory * 2**20), seed)
+    except OutsideMethodError as outside:
+        return unsettled(str(outside), " Finite bounds let an interval search look for twins.")
+    except OutOfTimeError:
+        return unsettled("the time ran out", " Give it more with max_seconds (--max-seconds).", False)
+    except TooLargeError:
+        return unsettled("the memory ran out", " Give it more with max_memory (--max-memory).", False)
+    if finding is None:
+        return unsettled("no two random points gave the same answer", " Try another seed.")
+    same = finding.same | {name for name, node in system.derived.items() if finding.same.issuperset(names_in([node]))}
+    for name in names:
+        if verdicts[name] is Uniqueness.UNDECIDED and name in same | finding.differing:
+            verdicts[name] = Uniqueness.GLOBAL if name in same else Uniqueness.LOCAL
+    cause = "the later doses or switches may tell the twins apart"
+    if finding.loose is not None:
+        cause = str(OutsideMethodError(finding.loose, "is not rational in the unknowns"))
+    reason = _reason(verdicts, cause, " Finite bounds let an interval search look for twins.")
+    multiplicity = Multiplicity(FrozenDict(verdicts), finding.solutions, finding.symmetries, finding.remedies, reason)
+    fibre, points = finding.solved.fibre, finding.solved.points
+    if finding.solutions is None or fibre.model.last_order:
+        return Counted(multiplicity)
+    return Counted(multiplicity, fibre, tuple(name for name, value in points.values.items() if value.degree() > 0))
+
+
+def _confirmed(examiner: Examiner, seed: int) -> Finding | None:
+    found = list[Finding]()
+    for sample in islice(examiner.model.samples(seed), _MOST_SAMPLES):
+        try:
+            finding = examiner.examine(sample)
+        except ArithmeticError:
+            continue
+        if finding in found:
+            return finding
+        found.append(finding)
+    return None
+
+
+def _reason(verdicts: Mapping[str, Uniqueness], cause: str, mend: str) -> str | None:
+    names = [name for name, verdict in verdicts.items() if verdict is Uniqueness.UNDECIDED]
+    return (
+        f"Whether other values of {listing(names)} give the same outputs is undecided: {cause}.{mend}"
+        if names
+        else None
+    )
