@@ -35,7 +35,7 @@ _PROFILES_SHOWN = 9
 
 def describe(result: Identification) -> Document:
     practice = result.practical
-    finding = [_structural_finding(result.structure)]
+    finding = [_structural_finding(result.structure), *uniqueness_finding(result)]
     sections = [Section("In principle, with perfect data", _structural_blocks(result))]
     proved, not_proved = list[str](), [_caveat(result.structure)]
     twins = twins_in_words(result)

@@ -1,0 +1,71 @@
+"""The global verdicts of `identify`, in words."""
+
+from itertools import groupby
+
+from intervals.present import counted, listed, sentence, verb
+from robustfit.identifiability.results import Identification, Structure
+from robustfit.identifiability.uniqueness.results import Multiplicity, TwinRemedy, Uniqueness
+
+_SYMMETRIES_IN_HEADLINE = 3
+
+
+def uniqueness_finding(result: Identification) -> list[str]:
+    """Return the sentences that follow the local verdict."""
+    found, structure = result.multiplicity, result.structure
+    unique, local, undecided = map(found.having, (Uniqueness.GLOBAL, Uniqueness.LOCAL, Uniqueness.UNDECIDED))
+    if structure.undecided:
+        return []
+    sentences = []
+    if local:
+        text = f"{listed(local)} {verb(len(local), 'is', 'are')} not unique"
+        if found.solutions:
+            text += f": {_once_fixed(structure)}{_solutions(found.solutions)}, counting any complex ones"
+        sentences.append(f"Even with perfect data, {text}.")
+        sentences += [f"{symmetry}." for symmetry in found.symmetries[:_SYMMETRIES_IN_HEADLINE]]
+    elif unique and not undecided:
+        which = listed(unique) if Uniqueness.NONE in found.verdicts.values() else "every parameter"
+        has = verb(len(unique), "has", "have") if which != "every parameter" else "has"
+        sentences.append(f"By a random test, {which} {has} no twin: no other value gives the same outputs.")
+    if undecided:
+        sentences.append(f"Whether {listed(undecided)} {verb(len(undecided), 'is', 'are')} unique is undecided.")
+    return [" ".join(sentences)] if sentences else []
+
+
+def uniqueness_blocks(result: Identification) -> list[str]:
+    found = result.multiplicity
+    blocks = ["global: one value gives the outputs; local: separate values do; none: a continuum does."]
+    if (solutions := found.solutions or 0) > 1:
+        limits = " Bounds and inequalities are not taken into account." * bool(result.twins or result.constraints)
+        blocks.append(
+            sentence(f"{_once_fixed(result.structure)}{_solutions(solutions)}, complex ones included.{limits}")
+        )
+    blocks += [f"Symmetry: {symmetry}." for symmetry in found.symmetries]
+    return [*blocks, *_remedies(found)]
+
+
+def uniqueness_caveat(found: Multiplicity) -> list[str]:
+    if not (found.having(Uniqueness.GLOBAL) or found.having(Uniqueness.LOCAL)):
+        return []
+    return ["Uniqueness comes from algebra at a random point, confirmed at a second one, so it is no proof either."]
+
+
+def _solutions(count: int) -> str:
+    return f"{counted(count, 'set')} of values {verb(count, 'gives', 'give')} the same outputs"
+
+
+def _once_fixed(structure: Structure) -> str:
+    held = [name for fix in structure.fixes for name in fix.suggested]
+    return f"with {listed(held)} fixed, " if held else ""
+
+
+def _remedies(found: Multiplicity) -> list[str]:
+    def kind(remedy: TwinRemedy) -> tuple[int, int, bool]:
+        return remedy.solutions, len(remedy.measure + remedy.know), not remedy.measure
+
+    lines = []
+    for (left, size, knowing), group in groupby(sorted(found.remedies, key=kind), key=kind):
+        names = [name for remedy in group for name in remedy.measure + remedy.know]
+        which = f"any one of {listed(names)}" if len(names) > size else listed(names)
+        action = f"knowing {which}" if knowing else f"measuring {which} as well"
+        lines.append(f"Remedy: {action} leaves {'no twin' if left == 1 else f'{left} sets of values'}.")
+    return lines
