@@ -24,6 +24,7 @@ from robustfit.identifiability.region import with_region
 from robustfit.identifiability.results import Identification, Practice
 from robustfit.identifiability.structural import analyse_structure
 from robustfit.identifiability.twins import feasible_reference, find_twins, generic_point
+from robustfit.identifiability.uniqueness.verdicts import DEFAULT_SECONDS, analyse_uniqueness
 from robustfit.problem import Binding, Parameters, Specification, bind
 from robustfit.problem.checks import as_mapping, is_list, whole_number
 from robustfit.problem.parameters import named_values
@@ -88,7 +89,9 @@ def identify(
             task = Task.of(binding, fitting)
         else:
             raise InputError("With data, the columns say which names are predictors. Leave out inputs.")
-        return _answer(binding, task, point, level, seed, search)
+        # Unless it is given time, the algebra must not hold up an answer that is otherwise quick.
+        counting = DEFAULT_SECONDS if options.get("max_seconds") is None else search.max_seconds
+        return _answer(binding, task, point, level, seed, search, counting)
 
 
 def _names(inputs: Any) -> list[str] | None:
@@ -117,7 +120,7 @@ def _point(at: Any, parameters: Parameters) -> dict[str, float]:
 
 
 def _answer(
-    binding: Binding, task: Task | None, at: Any, level: float, seed: int, search: SearchOptions
+    binding: Binding, task: Task | None, at: Any, level: float, seed: int, search: SearchOptions, counting: float
 ) -> Identification:
     subject, parameters, notes = subject_of(binding), binding.parameters, list((task or binding).warnings)
     parameters.require_free()
@@ -140,8 +143,11 @@ def _answer(
     # A known 0.1 means the decimal here, so that it shows as such in a combination.
     decimals = {name: Fraction(repr(value)) for name, value in parameters.fixed.items()}
     # However short the budget, this is enough for a small model.
+    system = solved(subject.experiment.fix(decimals), equations)
     with overtime(0.3):
-        structure = analyse_structure(solved(subject.experiment.fix(decimals), equations), at, seed)
+        structure = analyse_structure(system, at, seed)
+    with time_limit(min(counting, (0.5 if searchable else 1) * seconds_left())):
+        counted = analyse_uniqueness(system, structure, at, seed, search.max_memory)
     with Interrupts(on_terminate=False):
         with time_limit(None if task is None else 0.5 * seconds_left()):
             twins = (
@@ -162,6 +168,7 @@ def _answer(
         tuple(notes),
         binding.specification.data,
         *parameters.stated,
+        multiplicity=counted.multiplicity,
     )
 
 

@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from intervals._support import FORMAT, Floats, jsonable
+from intervals._support import FORMAT, Floats, FrozenDict, jsonable
 from intervals.results import Box, Frame, Result, Status
 from robustfit.identifiability.twin_results import Twin as Twin
 from robustfit.identifiability.twin_results import Twins as Twins
+from robustfit.identifiability.uniqueness.results import UNTESTED, Multiplicity, Uniqueness
 from robustfit.inference.profile_results import Profile as Profile
 from robustfit.inference.profile_results import Verdict as Verdict
 
@@ -168,6 +169,8 @@ class Identification(Result):
         table: The data, or None.
         constraints: Those between the parameters, as they were written.
         constraint_tol: By how much they may be missed.
+        multiplicity: The global test: its `solutions` and `symmetries`, the `remedies` that would rule twins out,
+            the `reason` why anything is undecided, and whether it `finished`.
     """
 
     model: str
@@ -179,6 +182,7 @@ class Identification(Result):
     table: Table | None = field(default=None, repr=False)
     constraints: tuple[str, ...] = ()
     constraint_tol: float = 0.0
+    multiplicity: Multiplicity = UNTESTED
 
     _view = "robustfit.report.identification"
 
@@ -188,13 +192,33 @@ class Identification(Result):
         return self.structure.verdicts
 
     @property
+    def uniqueness(self) -> Mapping[str, Uniqueness]:
+        """For each unknown, by a random test: "global", "local" if it has twins, "none", or "undecided"."""
+        verdicts = dict.fromkeys([*self.structural, *self.structure.undecided], Uniqueness.UNDECIDED)
+        verdicts |= {name: Uniqueness.NONE for name, own in self.structural.items() if own is Verdict.UNIDENTIFIABLE}
+        return FrozenDict({**verdicts, **self.multiplicity.verdicts})
+
+    @property
+    def solutions(self) -> int | None:
+        """How many vectors give the same outputs, complex ones included, once the suggested unknowns are fixed.
+
+        None if that is undecided, or if they are infinitely many.
+        """
+        return self.multiplicity.solutions
+
+    @property
+    def symmetries(self) -> tuple[str, ...]:
+        """Simple changes that keep the outputs, such as "a and b can be exchanged"."""
+        return self.multiplicity.symmetries
+
+    @property
     def combinations(self) -> tuple[str, ...]:
         """Formulas of unidentifiable unknowns that are themselves identifiable."""
         return self.structure.combinations
 
     @property
     def complete(self) -> bool:
-        """False when any part of the work ran out of its budget."""
+        """False when any part of the work ran out of its budget, other than the test of `uniqueness`."""
         if not self.structure.finished or (self.practical is not None and self.practical.unfinished):
             return False
         twins, region = self.twins, self.practical.region if self.practical else None
@@ -204,7 +228,7 @@ class Identification(Result):
     @property
     def warnings(self) -> tuple[str, ...]:
         """All that a user should know before relying on the result."""
-        parts = (self.structure, self.twins, self.practical)
+        parts = (self.structure, self.multiplicity, self.twins, self.practical)
         return tuple(dict.fromkeys([*self.notes, *(text for part in parts if part for text in part.warnings)]))
 
     def _frame(self) -> Frame:
@@ -215,12 +239,14 @@ class Identification(Result):
             columns["practical"] = [str(one.verdict or "undecided") for one in profiles]
             columns["value"] = [one.estimate for one in profiles]
             columns |= {side: [one.interval[end] for one in profiles] for end, side in enumerate(("lower", "upper"))}
-        return ("name", names), columns
+        return ("name", names), columns | {"uniqueness": [str(self.uniqueness[name]) for name in names]}
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON values."""
         details = asdict(self.structure)
         del details["warnings"]
+        counts = asdict(self.multiplicity)
+        del counts["verdicts"]
         return jsonable(
             {
                 "format": FORMAT,
@@ -231,6 +257,10 @@ class Identification(Result):
                 "structural": details.pop("verdicts"),
                 "combinations": details.pop("combinations"),
                 "structure": details,
+                "uniqueness": self.uniqueness,
+                "solutions": counts.pop("solutions"),
+                "symmetries": counts.pop("symmetries"),
+                "multiplicity": counts,
                 "twins": self.twins and self.twins.to_dict(),
                 "practical": self.practical and self.practical.to_dict(),
                 "warnings": self.warnings,

@@ -29,6 +29,7 @@ from intervals.present import (
 from robustfit.identifiability.results import Identification, Practice, Profile, Structure
 from robustfit.report.constraints import subject_to
 from robustfit.report.twins import twins_in_words, twins_panels
+from robustfit.report.uniqueness import UNIQUENESS_KEY, uniqueness_blocks, uniqueness_caveat, uniqueness_finding
 
 _PROFILES_SHOWN = 9
 
@@ -37,7 +38,7 @@ def describe(result: Identification) -> Document:
     practice = result.practical
     finding = [_structural_finding(result.structure), *uniqueness_finding(result)]
     sections = [Section("In principle, with perfect data", _structural_blocks(result))]
-    proved, not_proved = list[str](), [_caveat(result.structure)]
+    proved, not_proved = list[str](), [_caveat(result.structure), *uniqueness_caveat(result.multiplicity)]
     twins = twins_in_words(result)
     finding += twins.finding
     sections += twins.sections
@@ -85,7 +86,8 @@ def _structural_blocks(result: Identification) -> list[str | Listing]:
     structure = result.structure
     if structure.undecided:
         return [f"Undecided: {listed(structure.undecided)}."]
-    blocks: list[str | Listing] = [Listing(["parameter", "verdict"], list(structure.verdicts.items()), (0, 1))]
+    rows = [(name, verdict, result.uniqueness[name]) for name, verdict in structure.verdicts.items()]
+    blocks: list[str | Listing] = [Listing(["parameter", "verdict", "uniqueness"], rows, (0, 1, 2)), UNIQUENESS_KEY]
     if result.inputs:
         blocks.append(f"Taken as inputs, not as parameters: {listed(result.inputs)}.")
     if combinations := (*structure.combinations, *structure.state_combinations):
@@ -104,7 +106,7 @@ def _structural_blocks(result: Identification) -> list[str | Listing]:
     for measurement in structure.measurements:
         gain = "everything" if measurement.sufficient else listed(measurement.gains)
         blocks.append(f"Remedy: measuring {listed(measurement.states)} as well makes {gain} identifiable.")
-    return [*blocks, _caveat(structure)]
+    return [*blocks, *uniqueness_blocks(result), _caveat(structure), *uniqueness_caveat(result.multiplicity)]
 
 
 def _caveat(structure: Structure) -> str:
@@ -180,13 +182,13 @@ def _draw_profile(name: str, profile: Profile, practice: Practice, ax: Any) -> N
 
 
 def _draw_verdicts(result: Identification, ax: Any) -> None:
-    hidden = result.structure.unidentifiable
-    for place, name in enumerate(result.structural):
-        ax.plot(
-            int(name in hidden), place, "X" if name in hidden else "o", color=STRONG if name in hidden else DARK, ms=10
-        )
-    names = [*result.structural, *result.structure.undecided]
+    marks = {"global": ("o", DARK), "local": ("D", MEDIUM), "none": ("X", STRONG), "undecided": ("$?$", MEDIUM)}
+    for place, verdict in enumerate(result.uniqueness.values()):
+        marker, colour = marks[verdict]
+        ax.plot(list(marks).index(verdict), place, marker=marker, color=colour, ms=10)
+    names, undecided = list(result.uniqueness), bool(result.structure.undecided)
     ax.set_yticks(range(len(names)), [label(name) for name in names])
-    ax.set_xticks([0, 1], ["identifiable", "unidentifiable"])
-    ax.set(xlim=(-0.6, 1.6), ylim=(len(names) - 0.5, -0.5))
-    ax.set_title("In principle" + ": undecided" * bool(result.structure.undecided))
+    last = "undecided" if undecided else "identifiable,\nperhaps twins"
+    ax.set_xticks(range(len(marks)), ["identifiable,\nunique", "identifiable,\nwith twins", "unidentifiable", last])
+    ax.set(xlim=(-0.6, 3.6 if "undecided" in result.uniqueness.values() else 2.6), ylim=(len(names) - 0.5, -0.5))
+    ax.set_title("In principle" + ": undecided" * undecided)

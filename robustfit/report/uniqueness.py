@@ -6,13 +6,15 @@ from intervals.present import counted, listed, sentence, verb
 from robustfit.identifiability.results import Identification, Structure
 from robustfit.identifiability.uniqueness.results import Multiplicity, TwinRemedy, Uniqueness
 
+UNIQUENESS_KEY = "Uniqueness is global if one value gives the outputs, local if separate ones do, none if a range does."
 _SYMMETRIES_IN_HEADLINE = 3
 
 
 def uniqueness_finding(result: Identification) -> list[str]:
     """Return the sentences that follow the local verdict."""
     found, structure = result.multiplicity, result.structure
-    unique, local, undecided = map(found.having, (Uniqueness.GLOBAL, Uniqueness.LOCAL, Uniqueness.UNDECIDED))
+    kinds = Uniqueness.GLOBAL, Uniqueness.LOCAL, Uniqueness.UNDECIDED
+    unique, local, undecided = ([name for name, own in result.uniqueness.items() if own is kind] for kind in kinds)
     if structure.undecided:
         return []
     sentences = []
@@ -33,7 +35,7 @@ def uniqueness_finding(result: Identification) -> list[str]:
 
 def uniqueness_blocks(result: Identification) -> list[str]:
     found = result.multiplicity
-    blocks = ["global: one value gives the outputs; local: separate values do; none: a continuum does."]
+    blocks = []
     if (solutions := found.solutions or 0) > 1:
         limits = " Bounds and inequalities are not taken into account." * bool(result.twins or result.constraints)
         blocks.append(
@@ -44,7 +46,7 @@ def uniqueness_blocks(result: Identification) -> list[str]:
 
 
 def uniqueness_caveat(found: Multiplicity) -> list[str]:
-    if not (found.having(Uniqueness.GLOBAL) or found.having(Uniqueness.LOCAL)):
+    if {Uniqueness.GLOBAL, Uniqueness.LOCAL}.isdisjoint(found.verdicts.values()):
         return []
     return ["Uniqueness comes from algebra at a random point, confirmed at a second one, so it is no proof either."]
 

@@ -2,7 +2,7 @@
 
 Forgetting how such a value follows from its argument can only add twins. So what is unique without that knowledge is
 unique, provided that the true values are as good as random. They are when no identity such as exp(2a) = exp(a)² links
-them (Schanuel's conjecture, which Ax proved for functions), so each linked value is written by means of the earlier ones.
+them (Schanuel's conjecture, which Ax proved for functions), so each linked value is written with earlier ones.
 """
 
 from __future__ import annotations

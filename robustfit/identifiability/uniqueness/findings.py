@@ -8,10 +8,8 @@ is known to be true.
 from __future__ import annotations
 
 import operator
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-
-import flint
 
 from intervals.arithmetic import Op
 from intervals.expression import Node, named, names_in
@@ -80,7 +78,8 @@ class Examiner:
         whole = true.modulus == possible.modulus and self.suggested.issuperset({*solved.fibre.free} & {*names})
         solutions = true.count(names) if whole else None
         advice = self._remedies(solved, solutions) if solutions and not differing.isdisjoint(self.identifiable) else ()
-        return Finding(frozenset(same), frozenset(differing), solutions, self._symmetries(true), advice, None, solved)
+        simple = symmetries(true.apart(names), self.identifiable, operator.eq)
+        return Finding(frozenset(same), frozenset(differing), solutions, simple, advice, None, solved)
 
     def tightened(self, sample: Sample, seen: tuple[Node, ...]) -> Solved:
         """Solve; and again for as long as a steady argument fixes its call, or a steady exp or log its argument."""
@@ -118,13 +117,6 @@ class Examiner:
     def _is_exact(self, solved: Solved, node: Node) -> bool:
         calls = {value.name for value in self.model.calls.values}.intersection(names_in([node]))
         return all(self._tied(solved, name) for name in calls)
-
-    def _symmetries(self, points: Points) -> tuple[str, ...]:
-        def vector(values: Mapping[str, int]) -> dict[str, flint.nmod]:
-            return {name: flint.nmod(values[name], points.sample.prime) for name in self.system.unknowns}
-
-        twins = [vector(twin) for twin in points.plain()]
-        return symmetries(vector(points.sample.values), twins, self.identifiable, operator.eq)
 
     def _remedies(self, solved: Solved, solutions: int) -> tuple[TwinRemedy, ...]:
         points, names = solved.points, self.system.unknowns

@@ -6,7 +6,7 @@ Arithmetic modulo that polynomial computes with all the twins together, whicheve
 from __future__ import annotations
 
 import random
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -129,7 +129,11 @@ class Points:
             powers.append(powers[-1] * form % self.modulus)
         return int(flint.nmod_mat([[int(power[k]) for k in range(size)] for power in powers], prime).rank())
 
-    def plain(self) -> list[dict[str, int]]:
-        """List the other twins whose values are whole numbers modulo the prime, as those of a symmetry are."""
-        roots = sorted(int(root) for root, _ in self.modulus.roots() if root != self.own_root)
-        return [{name: int(value(root)) for name, value in self.values.items()} for root in roots]
+    def apart(self, names: Sequence[str]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+        """Yield the sample and a twin as vectors over a finite field, for one twin of each set of conjugates."""
+        prime = self.sample.prime
+        for factor, _ in self.modulus.factor()[1]:
+            if factor(self.own_root):
+                field = flint.fq_default_ctx(modulus=flint.fmpz_mod_poly_ctx(prime)([*map(int, factor.coeffs())]))
+                twin = {name: field([*map(int, (self.values[name] % factor).coeffs())] or 0) for name in names}
+                yield {name: field(self.sample.values[name]) for name in names}, twin

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 
+from intervals._support import FrozenDict
+
 
 class Uniqueness(StrEnum):
     """How many values of an unknown give the same outputs. It equals its text."""
@@ -28,6 +30,7 @@ class Multiplicity:
     """Global identifiability in principle, from algebra at random points. It is very likely right, and is no proof."""
 
     verdicts: Mapping[str, Uniqueness]
+    """For those of the identifiable unknowns that were settled."""
     solutions: int | None = None
     """The vectors with the same outputs, complex ones included, once the suggested unknowns are fixed."""
     symmetries: tuple[str, ...] = ()
@@ -39,5 +42,9 @@ class Multiplicity:
     finished: bool = True
     """False if the time or the memory ran out."""
 
-    def having(self, verdict: Uniqueness) -> tuple[str, ...]:
-        return tuple(name for name, own in self.verdicts.items() if own is verdict)
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return () if self.reason is None else (self.reason,)
+
+
+UNTESTED = Multiplicity(FrozenDict())

@@ -1,8 +1,8 @@
 """Read simple symmetries off the twins of a random point, where two equal numbers mean an identity."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import combinations, permutations
 from typing import Any
 
 from intervals._support import listing
@@ -27,9 +27,7 @@ class _Change:
         clauses = []
         if self.exchanged:
             (a, b), *more = self.exchanged
-            along = f", together with {listing([f'{c} and {d}' for c, d in more])}" if len(more) == 1 else ""
-            along = along or "".join(f", {c} with {d}" for c, d in more)
-            clauses.append(f"{a} and {b} can be exchanged{along}")
+            clauses += [f"{a} and {b} can be exchanged", *(f"{c} exchanged for {d}" for c, d in more)]
         if self.negated:
             signs = f"{listing(self.negated)} changing sign"
             alone = "can change its sign" if len(self.negated) == 1 else "can change their signs together"
@@ -38,14 +36,19 @@ class _Change:
             clauses.append(f"{name} {'' if clauses else 'can be '}replaced by {formula}")
         if self.others:
             clauses.append(f"{listing(self.others)} changing to match")
-        return clauses[0] + (f", with {listing(clauses[1:])}" if clauses[1:] else "")
+        first, *rest = clauses
+        along = f"{', '.join(rest[:-1])}, and {rest[-1]}" if len(rest) > 1 else "".join(rest)
+        return f"{first}, with {along}" if along else first
 
 
 def symmetries(
-    reference: Vector, twins: Sequence[Vector], names: Sequence[str], same: Callable[[Any, Any], bool]
+    twins: Iterable[tuple[Vector, Vector]], names: Sequence[str], same: Callable[[Any, Any], bool]
 ) -> tuple[str, ...]:
-    """Word the simplest twins, without those that follow from them. Formulas use only the `names`."""
-    changes = sorted((_change(reference, twin, names, same) for twin in twins), key=lambda one: (one.size, str(one)))
+    """Word the simplest changes from a reference to its twin, without those that follow from them.
+
+    Only the `names` are exchanged, or used in formulas.
+    """
+    changes = sorted((_change(*pair, names, same) for pair in twins), key=lambda one: (one.size, str(one)))
     classes, negated, explained, found = {name: {name} for name in names}, set[str](), set[str](), []
     for change in changes:
         joins = [(a, b) for a, b in change.exchanged if b not in classes[a]]
@@ -62,7 +65,7 @@ def symmetries(
 def _change(reference: Vector, twin: Vector, names: Sequence[str], same: Callable[[Any, Any], bool]) -> _Change:
     moved = [name for name in reference if not same(reference[name], twin[name])]
     own = [name for name in moved if name in names]
-    pairs = [(a, b) for j, a in enumerate(own) for b in own[j + 1 :]]
+    pairs = combinations(sorted(own, key=lambda name: (name.endswith(")"), name)), 2)
     exchanged = [(a, b) for a, b in pairs if same(twin[a], reference[b]) and same(twin[b], reference[a])]
     negated = [name for name in own if same(twin[name], -reference[name])]
     rest = [name for name in moved if name not in negated and not any(name in pair for pair in exchanged)]

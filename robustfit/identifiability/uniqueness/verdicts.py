@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from intervals._support import FrozenDict, OutOfTimeError, listing
 from intervals.expression import names_in
 from robustfit.algebra import TooLargeError
 from robustfit.identifiability.experiment import Experiment
-from robustfit.identifiability.results import Structure
+from robustfit.identifiability.results import Structure, Verdict
 from robustfit.identifiability.uniqueness.findings import Examiner, Finding
 from robustfit.identifiability.uniqueness.rational import OutsideMethodError
 from robustfit.identifiability.uniqueness.results import Multiplicity, Uniqueness
@@ -21,6 +21,7 @@ DEFAULT_SECONDS = 4.0
 _MOST_SAMPLES = 4
 # Under unknown inputs, the outputs are examined so far beyond what the local test needed.
 _SPARE_ORDERS = 3
+_SEARCH = "Within finite bounds, the interval search looks for twins."
 
 
 class Counted(NamedTuple):
@@ -35,12 +36,10 @@ def analyse_uniqueness(
     system: Experiment, structure: Structure, near: Mapping[str, float], seed: int, max_memory: float
 ) -> Counted:
     """Count the twins before the deadline, within so many megabytes. What is not settled is left undecided."""
-    names = list(structure.verdicts or structure.undecided)
-    verdicts = {name: Uniqueness.NONE if name in structure.unidentifiable else Uniqueness.UNDECIDED for name in names}
-    verdicts |= {name: Uniqueness.NONE for name, own in structure.verdicts.items() if own == "unidentifiable"}
+    names = [name for name, verdict in structure.verdicts.items() if verdict is Verdict.IDENTIFIABLE]
 
-    def unsettled(cause: str, mend: str = "", finished: bool = True) -> Counted:
-        return Counted(Multiplicity(FrozenDict(verdicts), reason=_reason(verdicts, cause, mend), finished=finished))
+    def unsettled(cause: str, mend: str, finished: bool = True) -> Counted:
+        return Counted(Multiplicity(FrozenDict(), reason=_reason(names, cause, mend), finished=finished))
 
     try:
         if structure.undecided:
@@ -48,21 +47,20 @@ def analyse_uniqueness(
         form = rewritten(system, near, seed, structure.order + _SPARE_ORDERS)
         finding = _confirmed(Examiner(system, form, structure, max_memory * 2**20), seed)
     except OutsideMethodError as outside:
-        return unsettled(str(outside), " Finite bounds let an interval search look for twins.")
+        return unsettled(str(outside), _SEARCH)
     except OutOfTimeError:
-        return unsettled("the time ran out", " Give it more with max_seconds (--max-seconds).", False)
+        return unsettled("the time ran out", "Give it more with max_seconds (--max-seconds).", False)
     except TooLargeError:
-        return unsettled("the memory ran out", " Give it more with max_memory (--max-memory).", False)
+        return unsettled("the memory ran out", "Give it more with max_memory (--max-memory).", False)
     if finding is None:
-        return unsettled("no two random points gave the same answer", " Try another seed.")
+        return unsettled("no two random points gave the same answer", "Try another seed.")
     same = finding.same | {name for name, node in system.derived.items() if finding.same.issuperset(names_in([node]))}
-    for name in names:
-        if verdicts[name] is Uniqueness.UNDECIDED and name in same | finding.differing:
-            verdicts[name] = Uniqueness.GLOBAL if name in same else Uniqueness.LOCAL
+    settled = [name for name in names if name in same | finding.differing]
+    verdicts = {name: Uniqueness.GLOBAL if name in same else Uniqueness.LOCAL for name in settled}
     cause = "the later doses or switches may tell the twins apart"
     if finding.loose is not None:
         cause = str(OutsideMethodError(finding.loose, "is not rational in the unknowns"))
-    reason = _reason(verdicts, cause, " Finite bounds let an interval search look for twins.")
+    reason = _reason([name for name in names if name not in verdicts], cause, _SEARCH)
     multiplicity = Multiplicity(FrozenDict(verdicts), finding.solutions, finding.symmetries, finding.remedies, reason)
     fibre, points = finding.solved.fibre, finding.solved.points
     if finding.solutions is None or fibre.model.last_order:
@@ -83,10 +81,5 @@ def _confirmed(examiner: Examiner, seed: int) -> Finding | None:
     return None
 
 
-def _reason(verdicts: Mapping[str, Uniqueness], cause: str, mend: str) -> str | None:
-    names = [name for name, verdict in verdicts.items() if verdict is Uniqueness.UNDECIDED]
-    return (
-        f"Whether other values of {listing(names)} give the same outputs is undecided: {cause}.{mend}"
-        if names
-        else None
-    )
+def _reason(names: Sequence[str], cause: str, mend: str) -> str | None:
+    return f"The test of uniqueness left {listing(names)} undecided: {cause}. {mend}" if names else None
