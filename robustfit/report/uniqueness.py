@@ -25,9 +25,10 @@ def uniqueness_finding(result: Identification) -> list[str]:
         sentences.append(f"Even with perfect data, {text}.")
         sentences += [f"{symmetry}." for symmetry in found.symmetries[:_SYMMETRIES_IN_HEADLINE]]
     elif unique and not undecided:
-        which = listed(unique) if Uniqueness.NONE in found.verdicts.values() else "every parameter"
-        has = verb(len(unique), "has", "have") if which != "every parameter" else "has"
-        sentences.append(f"By a random test, {which} {has} no twin: no other value gives the same outputs.")
+        if Uniqueness.NONE in result.uniqueness.values():
+            sentences.append(f"By a random test, {listed(unique)} {verb(len(unique), 'is', 'are')} unique.")
+        else:
+            sentences.append("By a random test, they are unique too: only one set of values gives the same outputs.")
     if undecided:
         sentences.append(f"Whether {listed(undecided)} {verb(len(undecided), 'is', 'are')} unique is undecided.")
     return [" ".join(sentences)] if sentences else []
@@ -69,5 +70,5 @@ def _remedies(found: Multiplicity) -> list[str]:
         names = [name for remedy in group for name in remedy.measure + remedy.know]
         which = f"any one of {listed(names)}" if len(names) > size else listed(names)
         action = f"knowing {which}" if knowing else f"measuring {which} as well"
-        lines.append(f"Remedy: {action} leaves {'no twin' if left == 1 else f'{left} sets of values'}.")
+        lines.append(f"Remedy: {action} leaves {'one set' if left == 1 else f'{left} sets'} of values.")
     return lines
