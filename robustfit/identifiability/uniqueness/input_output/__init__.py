@@ -1,0 +1,1 @@
+"""Short equations that every twin satisfies, from input-output equations. They make the Taylor equations easy."""

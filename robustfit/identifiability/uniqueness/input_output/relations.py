@@ -1,0 +1,78 @@
+"""Relations among the parameters that hold at every twin, from as many input-output equations as can be afforded."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from robustfit.identifiability.uniqueness.input_output.elimination import Elimination, Equation
+from robustfit.identifiability.uniqueness.input_output.simplification import Simplified, simplified
+from robustfit.identifiability.uniqueness.input_output.trajectory import Jet, Trajectory
+from robustfit.identifiability.uniqueness.input_output.work import TooLargeError, Work
+from robustfit.identifiability.uniqueness.input_output.wronskian import Facts, cost_of_line, implied, kernel_is_line
+from robustfit.identifiability.uniqueness.rational import RationalSystem, Sample
+
+_WORK_OF_SIMPLIFYING = 3e7
+
+
+class Relations(NamedTuple):
+    """What holds at every twin. The polynomials are modulo the sample's prime, in all of the system's parameters."""
+
+    known: frozenset[str]
+    """The parameters that have the reference's value, with those that the sample holds."""
+    equations: list[Any]
+    nonzero: list[Any]
+    """Factors by which the equations were multiplied, and which no twin makes 0."""
+    exhausted: bool
+    """Whether more work would find nothing more."""
+
+
+class InputOutput:
+    """The relations of one system. Ranks that were proved for one sample serve for the next."""
+
+    def __init__(self, system: RationalSystem) -> None:
+        self.system = system
+        self._lines: dict[frozenset[frozenset[tuple[Jet, int]]], bool] = {}
+
+    def relations(self, sample: Sample, units: float = math.inf, max_bytes: float = math.inf) -> Relations:
+        """Return what can be found with so much `Work`. Past the deadline, raise `OutOfTimeError`."""
+        names, work, facts = self.system.parameters, Work(units, max_bytes), Facts()
+        point = [sample.values[name] for name in names]
+        found = Simplified({j: point[j] for j, name in enumerate(names) if name in sample.held}, [], [])
+        with suppress(TooLargeError, ZeroDivisionError):
+            trajectory, before = Trajectory(self.system, sample), -1
+            # Each parameter that is settled shortens the equations still to come, so the elimination begins anew.
+            while before < (before := len(found.known)):
+                elimination = Elimination(self.system, sample, {names[j] for j in found.known}, work)
+                for equation in elimination.equations() if elimination.parameters else ():
+                    with suppress(TooLargeError, ZeroDivisionError):
+                        more = self._facts(elimination, equation, trajectory)
+                        facts = Facts(facts.families + more.families, facts.zeros + more.zeros)
+                        if more.families or more.zeros:
+                            found = simplified(facts, point, found.known, Work(_WORK_OF_SIMPLIFYING, max_bytes))
+                    if len(found.known) > before:
+                        break
+        equations = [one for one in (one.subs(found.known) for one in found.equations) if one]
+        return Relations(frozenset(names[j] for j in found.known), equations, found.nonzero, not work.refused)
+
+    def _facts(self, elimination: Elimination, equation: Equation, trajectory: Trajectory) -> Facts:
+        work, jets = elimination.work, list(elimination.jets)
+
+        def of_whole() -> Facts:
+            terms = elimination.split(elimination.whole(equation))
+            return Facts() if all(one.is_constant() for one in terms.values()) else implied(trajectory, jets, terms, work)
+
+        if equation.pivot is None:
+            return of_whole()
+        monomials = list(elimination.split(elimination.at_reference(equation)))
+        key = frozenset(frozenset(pair for pair in zip(jets, one, strict=True) if pair[1]) for one in monomials)
+        if key not in self._lines:
+            with suppress(TooLargeError), work.at_most(cost_of_line(len(monomials)) / 4):
+                return of_whole()
+            self._lines[key] = kernel_is_line(self.system, jets, monomials, work)
+        if not self._lines[key]:
+            return of_whole()
+        # A twin's equation is then a multiple of the reference's, so its roots have the same sum. Twins are as generic
+        # as the reference, so that ratio is still in lowest terms at both.
+        return Facts([[one for part in elimination.trace(equation) for one in elimination.split(part).values()]])
