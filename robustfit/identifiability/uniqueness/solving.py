@@ -11,13 +11,13 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import flint
 import numpy as np
 
 from intervals.arithmetic import RowSpace
 from intervals.expression import Node, named
-from robustfit.algebra import groebner
 from robustfit.identifiability.experiment import Experiment
 from robustfit.identifiability.fields import Modular
 from robustfit.identifiability.horizon import MAX_ORDER, starts_generically
@@ -25,6 +25,7 @@ from robustfit.identifiability.series import FormalSeries, seeded
 from robustfit.identifiability.uniqueness.extra_states import RationalModel
 from robustfit.identifiability.uniqueness.points import Points, series_at
 from robustfit.identifiability.uniqueness.rational import RationalSystem, Sample
+from robustfit.identifiability.uniqueness.routes import Routes
 from robustfit.identifiability.uniqueness.taylor_equations import TaylorEquations
 
 _SPARE_ORDERS = 12
@@ -93,6 +94,10 @@ class Fibre:
     def system(self) -> RationalSystem:
         return RationalSystem.of(self.experiment, self.experiment.signals)
 
+    @cached_property
+    def _routes(self) -> Routes:
+        return Routes(self.system, self.max_bytes, whole_series=self.model.last_order is None)
+
     def determines(self, node: Node) -> bool:
         """Whether the outputs leave finitely many values to a function of the unknowns."""
         return self._span.holds(self._gradients.coefficients([node], 0)[0][1:])
@@ -103,23 +108,23 @@ class Fibre:
         values = {x: field.number(point[x]) if x in point else field.draw() for x in self.experiment.unknowns}
         return Sample(prime, values, frozenset(held))
 
-    def equations(self, sample: Sample) -> TaylorEquations:
+    def equations(self, sample: Sample, divisors: Sequence[Any] = ()) -> TaylorEquations:
         series, outputs = self._series(self.experiment, sample), self.experiment.outputs
 
         def reference(which: str | int, order: int) -> int:
             return int(series.coefficients([named(which) if isinstance(which, str) else outputs[which]], order)[0][0])
 
-        return TaylorEquations(self.system, sample, self.orders, reference)
+        return TaylorEquations(self.system, sample, self.orders, reference, divisors)
 
     def solve(self, sample: Sample, form: Mapping[str, int] | None = None) -> Points:
         """Return the twins, by a linear form T of the unknowns that takes a different value at each."""
         sample = replace(sample, held=sample.held | self.held)
-        equations, rng = self.equations(sample), random.Random(sample.prime)
+        rng = random.Random(sample.prime)
         free = [name for name in self.experiment.unknowns if name not in sample.held]
         values = {name: flint.nmod_poly([value], sample.prime) for name, value in sample.values.items()}
         if not free:
             return Points(sample, flint.nmod_poly([0, 1], sample.prime), values)
-        basis = groebner(equations.polynomials, equations.weights, max_bytes=self.max_bytes)
+        equations, basis = self._routes.basis(sample, self.equations)
         weights = [rng.randrange(sample.prime) if form is None else form.get(name, 0) for name in free]
         found = basis.dimension and basis.parametrise([equations.parameters[name] for name in free], weights)
         if not found:

@@ -19,12 +19,12 @@ from typing import Any, NamedTuple
 
 from intervals._support import require_time
 from robustfit.identifiability.uniqueness.input_output.resultants import coefficients, degree, resultant, trace
-from robustfit.identifiability.uniqueness.input_output.trajectory import Jet, Powers, Trajectory
-from robustfit.identifiability.uniqueness.input_output.work import TooLargeError, Work
+from robustfit.identifiability.uniqueness.input_output.trajectory import Derivative, Powers, Trajectory
+from robustfit.identifiability.uniqueness.input_output.work import TooCostlyError, Work
 from robustfit.identifiability.uniqueness.rational import Ratio, RationalSystem, Sample, ring_of
 
 
-class Equation(NamedTuple):
+class InputOutputEquation(NamedTuple):
     """An input-output equation, which is linear in its `leader` if a `pivot` has yet to remove a last `state` from it.
 
     That last resultant can be thousands of times longer than all before it, so it is left to the caller.
@@ -39,17 +39,17 @@ class Equation(NamedTuple):
 @dataclass(eq=False)
 class _Chain:
     polynomial: Any
-    leader: Jet
+    leader: Derivative
     reduced: int = 0
     """How many of the pivots have been applied."""
 
 
-class Elimination:
+class StateElimination:
     """The ring's generators are the states, then `jets` as they are met, and last the model's parameters."""
 
     def __init__(self, system: RationalSystem, sample: Sample, known: Collection[str], work: Work) -> None:
         self.system, self.sample, self.work = system, sample, work
-        self.jets: dict[Jet, int] = {}
+        self.jets: dict[Derivative, int] = {}
         n, chance = len(system.states), random.Random(sample.prime)
         # A state that never moves is its initial value, which spares an order of elimination.
         self._still = {j: system.initial[j] for j in range(n) if _is_still(system, j)}
@@ -64,7 +64,7 @@ class Elimination:
         self._point = start + [0] * (self.first_parameter - n) + [sample.values[name] for name in self.parameters]
         self._images = {name: self.ring.constant(value) for name, value in sample.values.items()}
         self._images |= zip(self.parameters, self.ring.gens()[self.first_parameter :], strict=True)
-        self._images |= {name: self.ring.gen(self._place(Jet(name, 0))) for name in system.signals}
+        self._images |= {name: self.ring.gen(self._place(Derivative(name, 0))) for name in system.signals}
         self._images |= zip(system.states, self.ring.gens(), strict=False)
         for j, (numerator, denominator) in self._still.items():
             inverse = pow(int(denominator.leading_coefficient()), -1, sample.prime)
@@ -83,25 +83,25 @@ class Elimination:
             total += term
         return total
 
-    def _place(self, jet: Jet) -> int:
+    def _place(self, jet: Derivative) -> int:
         if jet not in self.jets:
             place = len(self.system.states) + len(self.jets)
             if place == self.first_parameter:
-                raise TooLargeError
+                raise TooCostlyError
             self._point[place] = int(self._witness.series(jet, 1, self.work)[0])
             self.jets[jet] = place
         return self.jets[jet]
 
-    def equations(self) -> Iterator[Equation]:
+    def equations(self) -> Iterator[InputOutputEquation]:
         """Yield the equations, the cheap ones first. A chain that grows too large is given up."""
         chains = []
         for j, (numerator, denominator) in enumerate(self.system.outputs):
-            output = self.ring.gen(self._place(Jet(j, 0)))
-            chains.append(_Chain(self._image(denominator) * output - self._image(numerator), Jet(j, 0)))
+            output = self.ring.gen(self._place(Derivative(j, 0)))
+            chains.append(_Chain(self._image(denominator) * output - self._image(numerator), Derivative(j, 0)))
         while chains:
             going = []
             for chain in sorted(chains, key=lambda chain: len(chain.polynomial)):
-                with suppress(TooLargeError, ZeroDivisionError):
+                with suppress(TooCostlyError, ZeroDivisionError):
                     if equation := self._reduce(chain):
                         yield equation
                     else:
@@ -123,9 +123,9 @@ class Elimination:
         self._pivots.append((chain.polynomial, state))
         try:
             chain.polynomial = self._derivative(chain.polynomial)
-        except TooLargeError:
+        except TooCostlyError:
             chains.remove(chain)
-        chain.leader, chain.reduced = Jet(chain.leader.source, chain.leader.order + 1), 0
+        chain.leader, chain.reduced = Derivative(chain.leader.source, chain.leader.order + 1), 0
 
     def _derivative(self, polynomial: Any) -> Any:
         """Return the numerator of the derivative in time."""
@@ -133,7 +133,7 @@ class Elimination:
         powers = polynomial.degrees()
         for jet, place in list(self.jets.items()):
             if powers[place] > 0:
-                following = self.ring.gen(self._place(Jet(jet.source, jet.order + 1)))
+                following = self.ring.gen(self._place(Derivative(jet.source, jet.order + 1)))
                 total += work.times(polynomial.derivative(place), following)
         for j in self._states_in(polynomial):
             above, below = self._rates[j]
@@ -143,7 +143,7 @@ class Elimination:
             denominator = work.times(denominator, below / common)
         return total
 
-    def _reduce(self, chain: _Chain) -> Equation | None:
+    def _reduce(self, chain: _Chain) -> InputOutputEquation | None:
         """Remove the pivots' states from a chain's equation, and return it if no state is left."""
         leader = self._place(chain.leader)
         for pivot, state in self._pivots[chain.reduced :]:
@@ -152,10 +152,10 @@ class Elimination:
                 continue
             last = self._states_in(pivot) == self._states_in(polynomial) == [state]
             if last and degree(pivot, state) > 1 == degree(polynomial, leader) and not degree(pivot, leader):
-                return Equation(polynomial, leader, pivot, state)
+                return InputOutputEquation(polynomial, leader, pivot, state)
             chain.polynomial = self._essential(resultant(polynomial, pivot, state, self.work), leader)
         chain.reduced = len(self._pivots)
-        return None if self._states_in(chain.polynomial) else Equation(chain.polynomial, leader)
+        return None if self._states_in(chain.polynomial) else InputOutputEquation(chain.polynomial, leader)
 
     def _essential(self, polynomial: Any, leader: int) -> Any:
         """Drop the factors that a resultant has gathered, which do not vanish along the solutions."""
@@ -169,12 +169,12 @@ class Elimination:
                 return polynomial
         return prod(factor for factor, _ in self.work.factors(polynomial) if not factor(*self._point))
 
-    def whole(self, equation: Equation) -> Any:
+    def whole(self, equation: InputOutputEquation) -> Any:
         """Return an equation with no state left in it."""
         polynomial, leader, pivot, state = equation
         return polynomial if pivot is None else self._essential(resultant(polynomial, pivot, state, self.work), leader)
 
-    def at_reference(self, equation: Equation) -> Any:
+    def at_reference(self, equation: InputOutputEquation) -> Any:
         """Return the last resultant at the reference's parameters, without the factors that lack its leader."""
         polynomial, leader, pivot, state = equation
         values = dict(enumerate(self._point[self.first_parameter :], self.first_parameter))
@@ -183,7 +183,7 @@ class Elimination:
             raise ZeroDivisionError
         return self.work.quotient(found, content)
 
-    def trace(self, equation: Equation) -> Ratio:
+    def trace(self, equation: InputOutputEquation) -> Ratio:
         """Return the sum of the last resultant's roots in its leader z: those of a z + b at the pivot's roots."""
         polynomial, leader, pivot, state = equation
         b, a = coefficients(polynomial, leader)

@@ -6,10 +6,10 @@ import math
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from robustfit.identifiability.uniqueness.input_output.elimination import Elimination, Equation
+from robustfit.identifiability.uniqueness.input_output.elimination import InputOutputEquation, StateElimination
 from robustfit.identifiability.uniqueness.input_output.simplification import Simplified, simplified
-from robustfit.identifiability.uniqueness.input_output.trajectory import Jet, Trajectory
-from robustfit.identifiability.uniqueness.input_output.work import TooLargeError, Work
+from robustfit.identifiability.uniqueness.input_output.trajectory import Derivative, Trajectory
+from robustfit.identifiability.uniqueness.input_output.work import TooCostlyError, Work
 from robustfit.identifiability.uniqueness.input_output.wronskian import Facts, cost_of_line, implied, kernel_is_line
 from robustfit.identifiability.uniqueness.rational import RationalSystem, Sample
 
@@ -33,20 +33,20 @@ class InputOutput:
 
     def __init__(self, system: RationalSystem) -> None:
         self.system = system
-        self._lines: dict[frozenset[frozenset[tuple[Jet, int]]], bool] = {}
+        self._lines: dict[frozenset[frozenset[tuple[Derivative, int]]], bool] = {}
 
     def relations(self, sample: Sample, units: float = math.inf, max_bytes: float = math.inf) -> Relations:
         """Return what can be found with so much `Work`. Past the deadline, raise `OutOfTimeError`."""
         names, work, facts = self.system.parameters, Work(units, max_bytes), Facts()
         point = [sample.values[name] for name in names]
         found = Simplified({j: point[j] for j, name in enumerate(names) if name in sample.held}, [], [])
-        with suppress(TooLargeError, ZeroDivisionError):
+        with suppress(TooCostlyError, ZeroDivisionError):
             trajectory, before = Trajectory(self.system, sample), -1
             # Each parameter that is settled shortens the equations still to come, so the elimination begins anew.
             while before < (before := len(found.known)):
-                elimination = Elimination(self.system, sample, {names[j] for j in found.known}, work)
+                elimination = StateElimination(self.system, sample, {names[j] for j in found.known}, work)
                 for equation in elimination.equations() if elimination.parameters else ():
-                    with suppress(TooLargeError, ZeroDivisionError):
+                    with suppress(TooCostlyError, ZeroDivisionError):
                         more = self._facts(elimination, equation, trajectory)
                         facts = Facts(facts.families + more.families, facts.zeros + more.zeros)
                         if more.families or more.zeros:
@@ -56,19 +56,21 @@ class InputOutput:
         equations = [one for one in (one.subs(found.known) for one in found.equations) if one]
         return Relations(frozenset(names[j] for j in found.known), equations, found.nonzero, not work.refused)
 
-    def _facts(self, elimination: Elimination, equation: Equation, trajectory: Trajectory) -> Facts:
+    def _facts(self, elimination: StateElimination, equation: InputOutputEquation, trajectory: Trajectory) -> Facts:
         work, jets = elimination.work, list(elimination.jets)
 
         def of_whole() -> Facts:
             terms = elimination.split(elimination.whole(equation))
-            return Facts() if all(one.is_constant() for one in terms.values()) else implied(trajectory, jets, terms, work)
+            return (
+                Facts() if all(one.is_constant() for one in terms.values()) else implied(trajectory, jets, terms, work)
+            )
 
         if equation.pivot is None:
             return of_whole()
         monomials = list(elimination.split(elimination.at_reference(equation)))
         key = frozenset(frozenset(pair for pair in zip(jets, one, strict=True) if pair[1]) for one in monomials)
         if key not in self._lines:
-            with suppress(TooLargeError), work.at_most(cost_of_line(len(monomials)) / 4):
+            with suppress(TooCostlyError), work.at_most(cost_of_line(len(monomials)) / 4):
                 return of_whole()
             self._lines[key] = kernel_is_line(self.system, jets, monomials, work)
         if not self._lines[key]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from robustfit.identifiability.uniqueness.input_output.work import TooLargeError, Work
+from robustfit.identifiability.uniqueness.input_output.work import TooCostlyError, Work
 from robustfit.identifiability.uniqueness.rational import Ratio
 
 _MOST_ROWS = 9
@@ -35,7 +35,7 @@ def resultant(first: Any, second: Any, place: int, work: Work) -> Any:
             total = work.times(coefficient, power) - work.times(total, g[0])
         return total
     if size > _MOST_ROWS:
-        raise TooLargeError
+        raise TooCostlyError
     rows = [[zero] * k + g + [zero] * (gap - 1 - k) for k in range(gap)]
     g, row = [zero] * gap + g, [zero] * size
     for k in range(size, gap, -1):

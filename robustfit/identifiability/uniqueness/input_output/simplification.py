@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import flint
 
-from robustfit.identifiability.uniqueness.input_output.work import TooLargeError, Work, monic
+from robustfit.identifiability.uniqueness.input_output.work import TooCostlyError, Work, monic
 from robustfit.identifiability.uniqueness.input_output.wronskian import Facts, as_rows, complexity, reduce
 
 _SIMPLEST, _SIMPLEST_WITH_EACH_PARAMETER, _LONGEST = 40, 4, 600
@@ -30,7 +30,7 @@ class Simplified(NamedTuple):
 def simplified(facts: Facts, point: Sequence[int], known: Mapping[int, int], work: Work) -> Simplified:
     """Return the simplest consequences of some facts. `point` is the reference."""
     best = Simplified(dict(known), [], [])
-    with suppress(TooLargeError):
+    with suppress(TooCostlyError):
         while True:
             equations, nonzero = _simplest([*best.equations, *facts.zeros], best.known, work), []
             for family in facts.families:
@@ -63,7 +63,7 @@ def _simplest(polynomials: Sequence[Any], known: Mapping[int, int], work: Work) 
     """Put in the known values, and return the simplest few, with a few that hold each parameter."""
     work.spend(sum(1000 + 5 * len(one) for one in polynomials))
     short = _distinct(one for one in (one.subs(known) if known else one for one in polynomials) if len(one) <= _LONGEST)
-    chosen, counts = [], dict[int, int]()
+    chosen, counts = list[Any](), dict[int, int]()
     for one in short:
         places = [j for j, power in enumerate(one.degrees()) if power > 0]
         if len(chosen) < _SIMPLEST or any(counts.get(j, 0) < _SIMPLEST_WITH_EACH_PARAMETER for j in places):

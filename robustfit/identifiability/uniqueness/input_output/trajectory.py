@@ -21,7 +21,7 @@ most 13 log2(size) 2^-53 times the factors' norms (Percival 2003), and a centred
 Powers = tuple[int, ...]
 
 
-class Jet(NamedTuple):
+class Derivative(NamedTuple):
     """A derivative of an output, which is given by its place, or of a signal, which is given by its name."""
 
     source: int | str
@@ -109,7 +109,7 @@ class Trajectory:
             ratios[:, k] = (sums[:count] - earlier) * self._inverses % prime
         self._monomials, self._ratios, self._denominators = monomials, ratios, denominators
 
-    def series(self, jet: Jet, length: int, work: Work) -> np.ndarray:
+    def series(self, jet: Derivative, length: int, work: Work) -> np.ndarray:
         self.extend(length + jet.order, work)
         n, source = len(self.system.states), jet.source
         rows, row = (
@@ -120,7 +120,7 @@ class Trajectory:
             series = series[1:] * np.arange(1, len(series)) % self.prime
         return series
 
-    def wronskian(self, jets: Sequence[Jet], monomials: Sequence[Powers], length: int, work: Work) -> np.ndarray:
+    def wronskian(self, jets: Sequence[Derivative], monomials: Sequence[Powers], length: int, work: Work) -> np.ndarray:
         """Return the series of monomials in some jets, one in each column."""
         assert length <= LONGEST
         steps = _steps(monomials)

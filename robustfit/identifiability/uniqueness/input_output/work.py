@@ -14,7 +14,7 @@ _MOST_TERMS_DIVIDED = 150_000
 _MOST_TERMS_FACTORED = 1_500
 
 
-class TooLargeError(Exception):
+class TooCostlyError(Exception):
     """A step was not begun, because it would pass the limit on work or on memory."""
 
 
@@ -27,13 +27,13 @@ class Work:
         """Whether more units would have allowed a step that was not taken."""
 
     def require(self, units: float, size: float = 0) -> None:
-        """Raise `TooLargeError` unless a step may take so many units and bytes."""
+        """Raise `TooCostlyError` unless a step may take so many units and bytes."""
         require_time()
         if size > self.max_bytes:
-            raise TooLargeError
+            raise TooCostlyError
         if units > self.left:
             self.refused = True
-            raise TooLargeError
+            raise TooCostlyError
 
     def spend(self, units: float, size: float = 0) -> None:
         self.require(units, size)
@@ -53,7 +53,7 @@ class Work:
     def times(self, left: Any, right: Any) -> Any:
         pairs = len(left) * len(right)
         if pairs > _MOST_PAIRS:
-            raise TooLargeError
+            raise TooCostlyError
         # A term has a word and about a byte for each variable, and a sum of products holds a few such at once.
         self.spend(pairs, 4 * pairs * (16 + left.context().nvars()))
         return left * right
@@ -63,14 +63,14 @@ class Work:
         common, *others = sorted(filter(None, polynomials), key=len)
         for other in others:
             if len(common) > 1 and (len(other) > _MOST_TERMS_DIVIDED or len(common) * len(other) > 20 * _MOST_PAIRS):
-                raise TooLargeError
+                raise TooCostlyError
             self.spend(len(other) * min(len(common), 50))
             common = common.gcd(other)
         return common
 
     def quotient(self, polynomial: Any, factor: Any) -> Any:
         if len(polynomial) * len(factor) > 10 * _MOST_PAIRS:
-            raise TooLargeError
+            raise TooCostlyError
         self.spend(len(polynomial) * min(len(factor), 50))
         return polynomial / factor
 

@@ -17,8 +17,8 @@ import numpy as np
 
 from intervals._support import require_time
 from robustfit.identifiability.uniqueness.input_output.matrices import Echelon, echelon, echelon_cost, product
-from robustfit.identifiability.uniqueness.input_output.trajectory import LONGEST, Jet, Powers, Trajectory
-from robustfit.identifiability.uniqueness.input_output.work import TooLargeError, Work
+from robustfit.identifiability.uniqueness.input_output.trajectory import LONGEST, Derivative, Powers, Trajectory
+from robustfit.identifiability.uniqueness.input_output.work import TooCostlyError, Work
 from robustfit.identifiability.uniqueness.rational import RationalSystem, Sample
 
 _SPARE_ORDERS = 12
@@ -40,7 +40,7 @@ def complexity(polynomial: Any) -> tuple[int, int]:
 
 
 def reduce(matrix: np.ndarray, prime: int, work: Work) -> Echelon:
-    work.spend(*echelon_cost(*matrix.shape, prime))
+    work.spend(*echelon_cost(len(matrix), matrix.shape[1], prime))
     return echelon(matrix, prime)
 
 
@@ -59,7 +59,7 @@ def as_rows(polynomials: Sequence[Any], work: Work) -> tuple[np.ndarray, list[Po
     return matrix, monomials
 
 
-def implied(trajectory: Trajectory, jets: Sequence[Jet], terms: Mapping[Powers, Any], work: Work) -> Facts:
+def implied(trajectory: Trajectory, jets: Sequence[Derivative], terms: Mapping[Powers, Any], work: Work) -> Facts:
     """Return what the trajectory implies for an equation, which is given as the coefficient of each monomial."""
     prime = trajectory.prime
     monomials = sorted(terms, key=lambda powers: complexity(terms[powers]))
@@ -70,7 +70,7 @@ def implied(trajectory: Trajectory, jets: Sequence[Jet], terms: Mapping[Powers, 
     basis, shares = [coefficients[j] for j in span.pivots[order]], span.rows()[order]
     length = len(basis) + _SPARE_ORDERS
     if length > LONGEST:
-        raise TooLargeError
+        raise TooCostlyError
     # A special start can make many coefficients 0, as in an even function, and then a longer series says more.
     for tried in (length, 2 * length)[: 1 + (length < 300)]:
         work.spend(tried * shares.size / 200, 24 * tried * len(monomials))
@@ -100,13 +100,13 @@ def cost_of_line(count: int) -> float:
     return echelon_cost(count, count, _SMALL_PRIME)[0] + 2 * count * count
 
 
-def kernel_is_line(system: RationalSystem, jets: Sequence[Jet], monomials: Sequence[Powers], work: Work) -> bool:
+def kernel_is_line(system: RationalSystem, jets: Sequence[Derivative], monomials: Sequence[Powers], work: Work) -> bool:
     """Tell whether the outputs of generic parameters satisfy at most one equation with these monomials.
 
     The rank at any point and prime is a lower bound on the generic rank, so a small prime serves, which is faster.
     """
     if len(monomials) + _SPARE_ORDERS > LONGEST:
-        raise TooLargeError
+        raise TooCostlyError
     work.require(cost_of_line(len(monomials)), echelon_cost(len(monomials), len(monomials), _SMALL_PRIME)[1])
     chance = random.Random(0)
     sample = Sample(_SMALL_PRIME, {name: chance.randrange(1, _SMALL_PRIME) for name in system.parameters})

@@ -1,0 +1,60 @@
+"""Two routes to a basis of the twins' equations, taken in turns with growing allowances of work.
+
+The Taylor equations alone settle most models at once. Where they do not, the relations that follow from input-output
+equations join them. Those hold at every twin, so they change the time that is taken and never the answer.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from robustfit.algebra import Basis, TooLargeError, TooMuchWorkError, groebner
+from robustfit.identifiability.uniqueness.input_output.relations import InputOutput, Relations
+from robustfit.identifiability.uniqueness.rational import RationalSystem, Sample
+from robustfit.identifiability.uniqueness.taylor_equations import TaylorEquations
+
+# The work of elimination, whose unit is some 20 ns, and then that of the basis, whose unit is 1 ns.
+TURNS = ((0, 1e8), (3e7, 5e8), (3e8, 5e9), (3e9, math.inf))
+
+Equations = Callable[[Sample, Sequence[Any]], TaylorEquations]
+"""The Taylor equations at a sample, with the inverses of some polynomials."""
+
+
+class Routes:
+    """Finds the bases of one system's samples. Each sample begins at the turn that settled the one before.
+
+    Args:
+        system: The model.
+        max_bytes: The memory that either route may take.
+        whole_series: Whether twins share all of the outputs' series, as the relations assume.
+    """
+
+    def __init__(self, system: RationalSystem, max_bytes: float, whole_series: bool) -> None:
+        self.system, self.max_bytes = system, max_bytes
+        self._input_output = InputOutput(system)
+        self._turns = list(TURNS) if whole_series and system.states else [(0, math.inf)]
+
+    def basis(self, sample: Sample, equations_at: Equations) -> tuple[TaylorEquations, Basis]:
+        relations = Relations(sample.held, [], [], exhausted=False)
+        while True:
+            elimination, work = self._turns[0]
+            if elimination and not relations.exhausted:
+                relations = self._input_output.relations(sample, elimination, self.max_bytes)
+            work = math.inf if relations.exhausted else work
+            equations = equations_at(replace(sample, held=relations.known), [*map(self._lifted, relations.nonzero)])
+            polynomials = [*equations.polynomials, *(equations.at_start(self._lifted(f)) for f in relations.equations)]
+            try:
+                polynomials = polynomials or [equations.ring.constant(0)]
+                return equations, groebner(polynomials, equations.weights, max_bytes=self.max_bytes, max_work=work)
+            except (TooMuchWorkError, TooLargeError):
+                if work == math.inf:
+                    raise
+            del self._turns[0]
+
+    def _lifted(self, polynomial: Any) -> Any:
+        """Return a polynomial in the parameters as one of the system's ring."""
+        moving = (0,) * (len(self.system.states) + len(self.system.signals))
+        return self.system.ring.from_dict({(*moving, *powers): int(factor) for powers, factor in polynomial.terms()})
