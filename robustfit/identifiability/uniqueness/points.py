@@ -122,7 +122,7 @@ class Points:
 
     def count(self, names: Iterable[str]) -> int:
         """Count the different vectors of these unknowns: the degree of a random linear form's minimal polynomial."""
-        prime, size, rng = self.sample.prime, self.modulus.degree(), random.Random(self.sample.prime)
+        prime, size, rng = self.sample.prime, self.modulus.degree(), random.Random(f"count {self.sample.prime}")
         form = sum((rng.randrange(prime) * self.values[name] for name in names), self.modulus * 0)
         powers = [self.modulus**0]
         for _ in range(size - 1):

@@ -119,7 +119,7 @@ class Fibre:
     def solve(self, sample: Sample, form: Mapping[str, int] | None = None) -> Points:
         """Return the twins, by a linear form T of the unknowns that takes a different value at each."""
         sample = replace(sample, held=sample.held | self.held)
-        rng = random.Random(sample.prime)
+        rng = random.Random(f"form {sample.prime}")
         free = [name for name in self.experiment.unknowns if name not in sample.held]
         values = {name: flint.nmod_poly([value], sample.prime) for name, value in sample.values.items()}
         if not free:
