@@ -14,14 +14,16 @@ Frame = tuple[tuple[str, Any], dict[str, Any]]
 
 
 class Status(StrEnum):
-    """How much a search or an integration proved. What it reports is valid in every case.
+    """How much a search or an integration proved. What it reports as proved is valid in every case.
 
     It equals its text: "proved"; "incomplete" if a budget ran out or a doubt remains; "empty" if no point qualifies.
+    Twins may also be "counted": a random test found them all, which is very likely right and is no proof.
     """
 
     PROVED = "proved"
     INCOMPLETE = "incomplete"
     EMPTY = "empty"
+    COUNTED = "counted"
 
 
 class Result:

@@ -11,6 +11,7 @@ import numpy as np
 
 from intervals._jit import finishes_compiling
 from intervals._support import Floats, InputError, listing, overtime, seconds_left, time_limit, with_help_of
+from intervals.results import Status
 from intervals.search import Interrupts, SearchOptions
 from intervals.typing import Constraints, Numbers, SearchKeywords
 from robustfit.api.fit_result import Fit
@@ -20,10 +21,13 @@ from robustfit.estimators.methods import estimate
 from robustfit.identifiability.equations import observing, solved
 from robustfit.identifiability.practical import LeastSquares, analyse_practice
 from robustfit.identifiability.reading import subject_of
+from robustfit.identifiability.reference import feasible_reference, generic_point
 from robustfit.identifiability.region import with_region
 from robustfit.identifiability.results import Identification, Practice
 from robustfit.identifiability.structural import analyse_structure
-from robustfit.identifiability.twins import feasible_reference, find_twins, generic_point
+from robustfit.identifiability.twin_search import TwinQuestion
+from robustfit.identifiability.twins import find_twins
+from robustfit.identifiability.uniqueness.real import list_real_twins
 from robustfit.identifiability.uniqueness.verdicts import DEFAULT_SECONDS, analyse_uniqueness
 from robustfit.problem import Binding, Parameters, Specification, bind
 from robustfit.problem.checks import as_mapping, is_list, whole_number
@@ -89,9 +93,7 @@ def identify(
             task = Task.of(binding, fitting)
         else:
             raise InputError("With data, the columns say which names are predictors. Leave out inputs.")
-        # Unless it is given time, the algebra must not hold up an answer that is otherwise quick.
-        counting = DEFAULT_SECONDS if options.get("max_seconds") is None else search.max_seconds
-        return _answer(binding, task, point, level, seed, search, counting)
+        return _answer(binding, task, point, level, seed, search, options.get("max_seconds") is not None)
 
 
 def _names(inputs: Any) -> list[str] | None:
@@ -120,7 +122,7 @@ def _point(at: Any, parameters: Parameters) -> dict[str, float]:
 
 
 def _answer(
-    binding: Binding, task: Task | None, at: Any, level: float, seed: int, search: SearchOptions, counting: float
+    binding: Binding, task: Task | None, at: Any, level: float, seed: int, search: SearchOptions, timed: bool
 ) -> Identification:
     subject, parameters, notes = subject_of(binding), binding.parameters, list((task or binding).warnings)
     parameters.require_free()
@@ -129,10 +131,11 @@ def _answer(
     point, has_bounds = _point(at, parameters), _given(binding.specification.bounds)
     experiment, names, box = subject.experiment.fix(parameters.fixed), parameters.free, parameters.box
     searchable = not parameters.open_ended
-    if has_bounds and task is None:
+    if has_bounds and task is None and not point:
         parameters.require_finite("The search for twins")
     elif has_bounds and not searchable:
-        notes.append("Twins and the confidence region were not sought: they need finite bounds on every parameter.")
+        sought = "twins" if task is None else "twins or for the confidence region"
+        notes.append(f"No interval search was run for {sought}: that needs finite bounds on every parameter.")
 
     # Each question gets only a share of the time that is left, so that a slow one does not starve the later ones.
     with time_limit((0.5 if searchable else 0.9) * seconds_left()):
@@ -146,19 +149,25 @@ def _answer(
     system = solved(subject.experiment.fix(decimals), equations)
     with overtime(0.3):
         structure = analyse_structure(system, at, seed)
-    with time_limit(min(counting, (0.5 if searchable else 1) * seconds_left())):
+    # Unless it is given time, the algebra must not hold up an answer that is otherwise quick.
+    counting = search.max_seconds if timed else DEFAULT_SECONDS
+    with time_limit(min(counting, (0.5 if searchable else 0.7 if at else 1) * seconds_left())):
         counted = analyse_uniqueness(system, structure, at, seed, search.max_memory)
+    with time_limit(min(counting, (0.7 if searchable else 1) * seconds_left())):
+        real, unlisted = list_real_twins(counted, parameters, at, seed)
+    twins = None
     with Interrupts(on_terminate=False):
-        with time_limit(None if task is None else 0.5 * seconds_left()):
-            twins = (
-                find_twins(observing(experiment, equations), structure, at, box, search, seed, parameters.constraints)
-                if searchable
-                else None
-            )
+        if searchable:
+            question = TwinQuestion(observing(experiment, equations), structure, parameters, at, seed)
+            with time_limit(None if task is None else 0.5 * seconds_left()):
+                twins, real = find_twins(question, real, search, timed)
         if task is not None and practice is not None and searchable:
             # The more parameters count, the larger the region.
             options, rank = replace(search, checkpoint=None), structure.rank + len(structure.undecided)
             practice = with_region(practice, task.problem, rank, task.options.absolute_sigma, options)
+    # A proof leaves no question that the list would have answered within the bounds.
+    if unlisted is not None and (twins is None or twins.status is not Status.PROVED):
+        notes.append(unlisted)
     return Identification(
         subject.text,
         subject.inputs,
@@ -169,6 +178,7 @@ def _answer(
         binding.specification.data,
         *parameters.stated,
         multiplicity=counted.multiplicity,
+        real_twins=real,
     )
 
 

@@ -5,7 +5,6 @@ vector that agrees in all of them and yet has other outputs.
 """
 
 import hashlib
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -40,6 +39,7 @@ _SPARE_ORDERS = 2
 _CANDIDATES = 120
 _MOST_DATA_ROWS = 48
 _SINGULAR = 1e-14
+_BOX_WORK, _INTEGRATION_WORK = 1000, 50_000
 _SCALES = 10 ** np.arange(-9, 9.1, 0.5)
 
 UNDEFINED = (
@@ -81,6 +81,14 @@ class OutputDifferences:
     equations: tuple[Node, ...] = ()
     """Where the rows are derivatives, their formulas."""
 
+    def work(self, unknowns: int) -> int:
+        """Estimate the interval operations that examining one box takes."""
+        rows = self.rows
+        if not isinstance(rows, GraphRows):
+            return _INTEGRATION_WORK * unknowns**2
+        nodes = len(topological(rows.residuals)) * rows.data.shape[1]
+        return _BOX_WORK + (nodes + rows.count * unknowns) * (unknowns + 1)
+
 
 class _Differences:
     """Rows less their enclosures at a reference point."""
@@ -105,12 +113,7 @@ def choose_comparison(experiment: Experiment, reference: Reference, order: int, 
     if not experiment.states:
         return _at_inputs(experiment, reference, seed)
     if experiment.signals:
-        # Twins agree for every input, so they agree for these.
-        rng, time = np.random.default_rng(seed), named(experiment.time) - experiment.start
-        powers = [time**k / math.factorial(k) for k in range(order + _SPARE_ORDERS + 1)]
-        formulas = {name: sum((int(rng.integers(1, 10)) * x for x in powers), ZERO) for name in experiment.signals}
-        found = choose_comparison(experiment.driven(formulas), reference, order, seed)
-        return replace(found, description=f"{found.description}, with polynomials as the inputs")
+        return _driven(experiment, reference, order, seed)
     nodes = [*experiment.outputs, *experiment.rates]
     switches = any(node.op in SWITCHES for node in topological(nodes))
     if (
@@ -121,6 +124,22 @@ def choose_comparison(experiment: Experiment, reference: Reference, order: int, 
     ):
         return _at_times(experiment, reference, seed)
     return _by_series(experiment, reference.at, order)
+
+
+def _driven(experiment: Experiment, reference: Reference, order: int, seed: int) -> OutputDifferences:
+    """Twins agree for every known input, so they agree for one polynomial. It varies in every order compared."""
+    rng, time = np.random.default_rng(seed), named(experiment.time) - experiment.start
+    jets = {name: rng.integers(1, 10, order + _SPARE_ORDERS + 1).tolist() for name in experiment.signals}
+    formulas = dict.fromkeys(jets, ZERO)
+    for name, jet in jets.items():
+        for k, derivative in reversed(list(enumerate(jet))):
+            formulas[name] = derivative + formulas[name] * time / (k + 1)
+    found = choose_comparison(experiment.driven(formulas), reference, order, seed)
+    inputs = (
+        f"{name.strip('`')} is the polynomial whose value and derivatives at the start are {', '.join(map(str, jet))}"
+        for name, jet in jets.items()
+    )
+    return replace(found, description=f"{found.description}, where {' and '.join(inputs)}")
 
 
 def _by_series(experiment: Experiment, at: Mapping[str, float], order: int) -> OutputDifferences:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from intervals._support import FORMAT, Floats, FrozenDict, jsonable
 from intervals.results import Box, Frame, Result, Status
+from robustfit.identifiability.twin_results import RealTwins
 from robustfit.identifiability.twin_results import Twin as Twin
 from robustfit.identifiability.twin_results import Twins as Twins
 from robustfit.identifiability.uniqueness.results import UNTESTED, Multiplicity, Uniqueness
@@ -171,6 +172,8 @@ class Identification(Result):
         constraint_tol: By how much they may be missed.
         multiplicity: The global test: its `solutions` and `symmetries`, the `remedies` that would rule twins out,
             the `reason` why anything is undecided, and whether it `finished`.
+        real_twins: With `at`, data or bounds, the real twins of the point `at` by algebra: the `others`, those of them
+            `in_range`, and how many more are `complex`. None without a point, or where algebra has no answer.
     """
 
     model: str
@@ -183,6 +186,7 @@ class Identification(Result):
     constraints: tuple[str, ...] = ()
     constraint_tol: float = 0.0
     multiplicity: Multiplicity = UNTESTED
+    real_twins: RealTwins | None = None
 
     _view = "robustfit.report.identification"
 
@@ -262,6 +266,7 @@ class Identification(Result):
                 "symmetries": counts.pop("symmetries"),
                 "multiplicity": counts,
                 "twins": self.twins and self.twins.to_dict(),
+                "real_twins": self.real_twins and self.real_twins.to_dict(),
                 "practical": self.practical and self.practical.to_dict(),
                 "warnings": self.warnings,
             }

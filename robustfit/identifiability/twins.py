@@ -1,160 +1,170 @@
-"""Twins: all the vectors in a box whose outputs equal those at a reference point (Braems et al. 2001).
+"""The twins within finite bounds: from the interval search, or from algebra's list if the search is long.
 
-They are the global minimisers of the sum of squared differences from the reference, whose minimum is known to be 0.
-So the search is that of a verified least-squares fit, which discards every box where the sum is proved to be positive.
+That list is random, so it discards no box and is never called proved. It only lets the search end early, with the
+status COUNTED. Where intervals contradict it, they win.
 """
 
-from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from intervals._support import Ends, Floats, FrozenDict, InputError, OutOfTimeError, listing, require_time
-from intervals.arithmetic import Interval
-from intervals.expression import Constraint, Contractor
-from intervals.results import Proof, Status, named_box
-from intervals.search import BoxBatch, SearchOptions, Test, conclude, search
-from robustfit.costs.bounds import SquaresBounds
-from robustfit.identifiability.comparisons import UNDEFINED, OutputDifferences, Reference, choose_comparison
-from robustfit.identifiability.experiment import Experiment
-from robustfit.identifiability.results import Structure, Twin, Twins
-from robustfit.problem import Parameters
-from robustfit.problem.constraints import FitConstraints
-from robustfit.verified.feasibility import Feasibility
-from robustfit.verified.fit_search import FitSearch, Question
-from robustfit.verified.forms import CurvedRows
+from intervals._support import Ends, FrozenDict, InputError, OutOfTimeError, listing, time_limit
+from intervals.results import Box, Proof, Status, named_box
+from intervals.search import EarlyStop, SearchOptions
+from robustfit.identifiability.comparisons import UNDEFINED
+from robustfit.identifiability.twin_boxes import TwinBox, box_round
+from robustfit.identifiability.twin_results import RealTwins, Twin, Twins
+from robustfit.identifiability.twin_search import TwinQuestion, search_twins
+from robustfit.models.enclosures import RowEnclosures
 
-# Boxes whose cost is within this multiple of the rounding at the reference itself are not split further.
-_ROUNDINGS = 16
-_DRAWS = 100
+# A brief search gets so many interval operations, which take a few seconds. The seconds only catch a bad estimate.
+_BRIEF_WORK, _BRIEF_SECONDS = 600_000_000, 15.0
 
-
-class _TwinSearch(FitSearch):
-    """Where the differences are plain equations, each box is first contracted toward their solutions."""
-
-    def __init__(self, question: Question, options: SearchOptions, contractor: Contractor | None) -> None:
-        self.contractor = contractor
-        super().__init__(question, options)
-
-    def all_tests(self) -> dict[str, Test]:
-        return {"contraction": _contraction_test, **super().all_tests()}
+_UNFINISHED = "The search for twins is incomplete. Any cluster may hold twins, and none lies outside them."
+_CONTRADICTED = (
+    "Interval arithmetic proved that a twin which algebra listed is none, so that list was dropped. "
+    "Rely on the search, and not on the count of solutions."
+)
 
 
-def _contraction_test(problem: _TwinSearch, batch: BoxBatch) -> None:
-    if problem.contractor is not None:
-        batch.narrow(*problem.contractor(batch.lo, batch.hi, 0.0, 0.0))
-
-
-def generic_point(names: tuple[str, ...], box: Ends, seed: int) -> dict[str, float]:
-    """Return a point well inside a box, on a logarithmic scale where the box spans orders of magnitude."""
-    point = {}
-    for name, lo, hi, share in zip(names, *box, np.random.default_rng(seed).uniform(0.2, 0.8, len(names)), strict=True):
-        value = lo * (hi / lo) ** share if lo > 0 else lo * (1 - share) + hi * share
-        point[name] = next(
-            (short for digits in range(3, 17) if lo < (short := float(f"{value:.{digits}g}")) < hi), value
-        )
-    return point
-
-
-def feasible_reference(
-    parameters: Parameters, at: Mapping[str, float], given: Mapping[str, float], seed: int
-) -> dict[str, float]:
-    """Return `at` if it meets the constraints, or else a point that does and keeps the values that were `given`."""
-    names, constraints = parameters.free, parameters.constraints
-    assert constraints is not None
-    drawn = [at, *({**generic_point(names, parameters.box, seed + turn), **given} for turn in range(1, _DRAWS))]
-    points, held = np.array([[point[name] for name in names] for point in drawn]), np.isin(names, list(given))
-    # A point that was moved onto an inequality is no generic one: twins often meet there.
-    points = points[np.argsort(constraints.broken(points) & ~constraints.met(points), kind="stable")]
-    points = constraints.restored(points, *(np.where(held, points, end) for end in parameters.box))
-    if not (met := constraints.met(points)).any():
-        raise InputError(
-            f"The values in at do not meet {listing([f'`{text}`' for text in constraints.texts])}. Give a point that "
-            "does, or leave some of its values out."
-        )
-    return dict(zip(names, points[met.argmax()].tolist(), strict=True))
-
-
-def _inequalities(constraints: FitConstraints | None, point: Floats, box: Ends) -> Feasibility | None:
-    """Loosen them by as much as rounding lets the reference miss them. That can only keep more twins."""
-    if constraints is None:
-        return None
-    walls = constraints.walls(point[None])
-    loose = [
-        Constraint(constraints.texts[owner], node - max(float(value + 4 * rounding), 0.0), False)
-        for owner, node, value, rounding in zip(
-            constraints.owners, constraints.nodes, walls.values[0], walls.rounding[0], strict=True
-        )
-        if not constraints.written[owner].equation
-    ]
-    return Feasibility.within(loose, constraints.names, box, 0.0)
+class _ContradictionError(Exception):
+    """Intervals have proved that a listed twin is none."""
 
 
 def find_twins(
-    experiment: Experiment,
-    structure: Structure,
-    at: Mapping[str, float],
-    box: Ends,
-    options: SearchOptions,
-    seed: int,
-    constraints: FitConstraints | None = None,
-) -> Twins:
-    """Enclose every twin of `at` in a finite box that meets the inequalities among the constraints."""
-    names, search_box = experiment.unknowns, named_box(experiment.unknowns, *box)
-    at = FrozenDict({name: float(at[name]) for name in names})
-    whole = (Twin(search_box, unique=False, is_reference=True),)
-    if structure.freedom:
-        compared = "nothing by search, since the structural test already shows a continuum"
-        return Twins(Status.INCOMPLETE, (0.0, 0.0), whole, search_box, 0, 0.0, at, compared, structure.freedom)
-    reference = Reference(at, np.where((box.lo > 0) | (box.hi < 0), np.abs([*at.values()]), box.hi - box.lo))
+    question: TwinQuestion, listed: RealTwins | None, options: SearchOptions, timed: bool
+) -> tuple[Twins, RealTwins | None]:
+    """Enclose the twins, and return algebra's list too unless it was refuted. `timed`: the user gave `max_seconds`."""
+    insists = options.max_boxes is not None or options.checkpoint is not None
+    brief = not insists and (listed is not None or (bool(question.held) and not timed))
     try:
-        if structure.undecided:
+        with np.errstate(all="ignore"), time_limit(_BRIEF_SECONDS if brief and not timed else None):
+            return _answer(question, listed, options, brief), listed
+    except _ContradictionError:
+        twins = find_twins(question, None, options, timed)[0]
+        return replace(twins, warnings=(_CONTRADICTED, *twins.warnings)), None
+
+
+def _answer(question: TwinQuestion, listed: RealTwins | None, options: SearchOptions, brief: bool) -> Twins:
+    if not question.names:
+        return _unsearched(question)
+    boxes = [] if listed is None else _boxes(question, listed, None)
+    # Beside a continuum, even a proof that the slice holds no twin would not make the reference unique.
+    if brief and question.held and listed is not None and not listed.others and not listed.complex:
+        return _counted(question, _unsearched(question), boxes)
+    twins, stop = _unsearched(question), None
+    try:
+        if question.structure.undecided:
             raise OutOfTimeError
-        comparison = choose_comparison(experiment, reference, structure.order, seed)
-        with np.errstate(all="ignore"):
-            proof = _search(comparison, reference, box, options, _inequalities(constraints, reference.point, box))
+        if question.experiment.unknown_signals:
+            twins = _unsearched(question, _about_unknown_inputs(question))
+        else:
+            boxes = [] if listed is None else _boxes(question, listed, question.comparison.rows)
+            twins, stop = _searched(question, boxes, options, brief)
     except OutOfTimeError:
-        warning = "The time ran out before the search for twins began. Raise max_seconds."
-        return Twins(Status.INCOMPLETE, (0.0, 0.0), whole, search_box, 0, 0.0, at, "nothing", 0, (warning,))
-    clusters = [
-        Twin(cluster.box, cluster.unique, all(lo <= at[name] <= hi for name, (lo, hi) in cluster.box.items()))
-        for cluster in proof.minimizers
-    ]
-    found = tuple(sorted(clusters, key=lambda twin: not twin.is_reference))
-    status, warnings = _verdict(proof, found)
-    minimum, effort = (0.0, proof.minimum[1]), (proof.boxes, proof.seconds)
-    return Twins(status, minimum, found, search_box, *effort, at, comparison.description, 0, warnings)
+        twins = _unsearched(question, "The time ran out before the search for twins began. Raise max_seconds.")
+    except InputError as error:
+        # It is bad input only where the search is the one answer about twins.
+        if str(error) != UNDEFINED or not (question.held or listed):
+            raise
+        twins = _unsearched(question, f"No search for twins was run. {error}")
+    if brief and boxes and twins.status is Status.INCOMPLETE and stop is not EarlyStop.INTERRUPTED:
+        return _counted(question, twins, boxes)
+    return twins
 
 
-def _search(
-    comparison: OutputDifferences,
-    reference: Reference,
-    box: Ends,
-    options: SearchOptions,
-    feasibility: Feasibility | None,
-) -> Proof:
-    names, point = tuple(reference.at), reference.point
-    # Any positive factors leave the zeros where they are. These only make derivatives of all orders count equally.
-    sizes = np.nan_to_num(np.abs(reference.effects(comparison.rows)).sum(axis=1))
-    sizes = np.where(sizes > 0, sizes, 1.0) if comparison.equations else np.full(len(sizes), sizes.max() or 1.0)
-    rows, cost = CurvedRows(comparison.rows, Interval(1 / np.maximum(sizes, 1e-300))), SquaresBounds(len(sizes))
-    rounding = float(cost.upper(rows.affine(point[None], point[None]).most)[0])
-    require_time()
-    if not np.isfinite(rounding):
-        raise InputError(UNDEFINED)
-    contractor = Contractor(comparison.equations, names) if comparison.equations else None
-    problem = _TwinSearch(Question(rows, cost, box, point, ["twins"], feasibility=feasibility), options, contractor)
-    problem.atol = _ROUNDINGS * rounding if options.atol is None else options.atol
-    return conclude(problem, names, search(problem, options))
-
-
-def _verdict(proof: Proof, found: tuple[Twin, ...]) -> tuple[Status, tuple[str, ...]]:
-    if proof.status is not Status.PROVED:
-        unfinished = "The search for twins is incomplete. Any cluster may hold twins, and none lies outside them."
-        return Status.INCOMPLETE, (*proof.warnings, unfinished)
-    if all(twin.unique for twin in found):
-        return Status.PROVED, proof.warnings
-    doubt = (
-        "A cluster that is not marked unique may hold one twin, several, or only values that come very close. "
-        "This happens where twins meet, or where a parameter loses its effect."
+def _about_unknown_inputs(question: TwinQuestion) -> str:
+    hidden = listing([name.strip("`") for name in question.experiment.unknown_signals])
+    return (
+        f"No search for twins was run: a twin may have another {hidden} as well, and a search covers numbers, not "
+        "functions. To search, write the input as a formula of t with unknown parameters."
     )
-    return Status.PROVED, (*proof.warnings, doubt)
+
+
+def _unsearched(question: TwinQuestion, *warnings: str) -> Twins:
+    whole = _with_held(question, named_box(question.names, *question.box))
+    at = FrozenDict({name: float(question.at[name]) for name in whole})
+    clusters, freedom = (Twin(whole, unique=False, is_reference=True),), question.structure.freedom
+    return Twins(
+        Status.INCOMPLETE, (0.0, 0.0), clusters, whole, 0, 0.0, at, "nothing", freedom, warnings, (*question.held,)
+    )
+
+
+def _with_held(question: TwinQuestion, box: Box) -> Box:
+    sides = {**box, **{name: (float(value), float(value)) for name, value in question.held.items()}}
+    return FrozenDict({name: sides[name] for name in question.experiment.unknowns})
+
+
+def _boxes(question: TwinQuestion, listed: RealTwins, rows: RowEnclosures | None) -> list[TwinBox]:
+    """Return boxes round the reference and then round each listed twin in range, checked if there are `rows`."""
+    boxes, reference = [], question.reference
+    for values in (listed.at, *(twin.values for twin in listed.in_range)):
+        point = np.array([values[name] for name in question.names])
+        sizes = np.maximum(np.abs(point), 1e-3 * np.abs(reference.point))
+        boxes.append(box_round(point, np.where(sizes > 0, sizes, np.minimum(reference.scales, 1.0)), rows))
+    if boxes[0].refuted:
+        raise InputError(UNDEFINED)
+    if any(box.refuted for box in boxes):
+        raise _ContradictionError
+    return boxes
+
+
+def _counted(question: TwinQuestion, searched: Twins, boxes: list[TwinBox]) -> Twins:
+    inside = (named_box(question.names, *np.clip(box.ends, *question.box)) for box in boxes)
+    found = [
+        Twin(_with_held(question, ends), box.unique, box is boxes[0]) for box, ends in zip(boxes, inside, strict=True)
+    ]
+    return replace(searched, status=Status.COUNTED, minimizers=tuple(found), warnings=())
+
+
+def _searched(
+    question: TwinQuestion, boxes: list[TwinBox], options: SearchOptions, brief: bool
+) -> tuple[Twins, EarlyStop | None]:
+    if brief:
+        options = replace(options, max_boxes=max(_BRIEF_WORK // question.comparison.work(len(question.names)), 1))
+    proof, stop = search_twins(question, options)
+    if any(_is_inner(question, box.ends) and not _meet(box.ends, proof.cover) for box in boxes):
+        raise _ContradictionError
+    at = question.at
+    clusters = [
+        Twin(_with_held(question, one.box), one.unique, all(lo <= at[name] <= hi for name, (lo, hi) in one.box.items()))
+        for one in proof.minimizers
+    ]
+    twins = replace(
+        _unsearched(question, *proof.warnings, *_doubts(proof, boxes)),
+        status=Status.PROVED if proof.status is Status.PROVED else Status.INCOMPLETE,
+        minimum=(0.0, proof.minimum[1]),
+        minimizers=tuple(sorted(clusters, key=lambda twin: not twin.is_reference)),
+        boxes=proof.boxes,
+        seconds=proof.seconds,
+        compared=question.comparison.description,
+    )
+    return twins, stop
+
+
+def _is_inner(question: TwinQuestion, box: Ends) -> bool:
+    """Rounding may put a twin on a bound or a constraint just outside, where the search rightly drops it."""
+    inside, walls = (question.box.lo <= box.lo) & (box.hi <= question.box.hi), question.inequalities
+    return bool(inside.all() and (walls is None or walls.satisfied(box.lo[None], box.hi[None])[0]))
+
+
+def _meet(box: Ends, others: Ends) -> bool:
+    return bool(((others.lo <= box.hi) & (box.lo <= others.hi)).all(axis=1).any())
+
+
+def _doubts(proof: Proof, listed: list[TwinBox]) -> list[str]:
+    if proof.status is not Status.PROVED:
+        return [_UNFINISHED]
+    doubts, unique = [], [Ends(*np.array([*one.box.values()]).T) for one in proof.minimizers if one.unique]
+    if len(unique) < len(proof.minimizers):
+        doubts.append(
+            "A cluster that is not marked unique may hold one twin, several, or only values that come very close. "
+            "This happens where twins meet, or where a parameter loses its effect."
+        )
+    known = Ends(np.array([box.ends.lo for box in listed]), np.array([box.ends.hi for box in listed]))
+    if listed and not all(_meet(cluster, known) for cluster in unique):
+        doubts.append(
+            "The search found a twin that algebra does not list, and the search is to be believed: those values agree "
+            "with the reference in all that was compared. Their outputs may still differ elsewhere."
+        )
+    return doubts

@@ -64,10 +64,7 @@ class Examiner:
     def examine(self, sample: Sample) -> Finding:
         solved = self.tightened(sample, ())
         same = {name for name, node in self.quantities.items() if solved.steady(node)}
-        if self.model.used and self.suggested:
-            solved = self.tightened(
-                replace(solved.points.sample, held=self._known(solved) | self.suggested), solved.seen
-            )
+        solved = self.sliced(solved)
         loose = next((value.term for value in self.model.used if not self._tied(solved, value.name)), None)
         if loose is not None:
             return Finding(frozenset(same), frozenset(), None, (), (), loose, solved)
@@ -80,6 +77,12 @@ class Examiner:
         advice = self._remedies(solved, solutions) if solutions and not differing.isdisjoint(self.identifiable) else ()
         simple = symmetries(true.apart(names), self.identifiable, operator.eq)
         return Finding(frozenset(same), frozenset(differing), solutions, simple, advice, None, solved)
+
+    def sliced(self, solved: Solved) -> Solved:
+        """Solve again with the suggested unknowns fixed, if that may fix a call too."""
+        if not (self.model.used and self.suggested):
+            return solved
+        return self.tightened(replace(solved.points.sample, held=self._known(solved) | self.suggested), solved.seen)
 
     def tightened(self, sample: Sample, seen: tuple[Node, ...]) -> Solved:
         """Solve; and again for as long as a steady argument fixes its call, or a steady exp or log its argument."""

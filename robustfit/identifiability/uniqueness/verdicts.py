@@ -15,7 +15,6 @@ from robustfit.identifiability.uniqueness.findings import Examiner, Finding
 from robustfit.identifiability.uniqueness.rational import OutsideMethodError
 from robustfit.identifiability.uniqueness.results import Multiplicity, Uniqueness
 from robustfit.identifiability.uniqueness.smoothing import rewritten
-from robustfit.identifiability.uniqueness.solving import Fibre
 
 DEFAULT_SECONDS = 4.0
 _MOST_SAMPLES = 4
@@ -26,10 +25,10 @@ _SEARCH = "Within finite bounds, the interval search looks for twins."
 
 class Counted(NamedTuple):
     multiplicity: Multiplicity
-    fibre: Fibre | None = None
-    """The equations whose solutions are just the twins, if there are such."""
+    examiner: Examiner | None = None
+    """What can solve for the twins of another point, if the solutions of its equations are just the twins."""
     varying: tuple[str, ...] = ()
-    """The unknowns of the fibre that differ between its solutions."""
+    """The unknowns of its rational model that differ between those solutions."""
 
 
 def analyse_uniqueness(
@@ -45,7 +44,8 @@ def analyse_uniqueness(
         if structure.undecided:
             raise OutOfTimeError
         form = rewritten(system, near, seed, structure.order + _SPARE_ORDERS)
-        finding = _confirmed(Examiner(system, form, structure, max_memory * 2**20), seed)
+        examiner = Examiner(system, form, structure, max_memory * 2**20)
+        finding = _confirmed(examiner, seed)
     except OutsideMethodError as outside:
         return unsettled(str(outside), _SEARCH)
     except OutOfTimeError:
@@ -65,7 +65,7 @@ def analyse_uniqueness(
     fibre, points = finding.solved.fibre, finding.solved.points
     if finding.solutions is None or fibre.model.last_order:
         return Counted(multiplicity)
-    return Counted(multiplicity, fibre, tuple(name for name, value in points.values.items() if value.degree() > 0))
+    return Counted(multiplicity, examiner, tuple(name for name, value in points.values.items() if value.degree() > 0))
 
 
 def _confirmed(examiner: Examiner, seed: int) -> Finding | None:
