@@ -23,8 +23,7 @@ from robustfit.identifiability.reference import feasible_reference, generic_poin
 from robustfit.identifiability.twin_results import RealTwin, RealTwins
 from robustfit.identifiability.uniqueness.extra_states import RationalModel, primes
 from robustfit.identifiability.uniqueness.rational import Sample
-from robustfit.identifiability.uniqueness.real_lifting import lifted
-from robustfit.identifiability.uniqueness.real_roots import real_points
+from robustfit.identifiability.uniqueness.real_roots import real_solutions
 from robustfit.identifiability.uniqueness.verdicts import Counted
 from robustfit.problem import Parameters
 
@@ -64,7 +63,7 @@ def list_real_twins(
         return None, f"{_UNLISTED}the memory ran out. Give it more with max_memory (--max-memory)."
     if found is None:
         return None, _UNLISTED + _SPECIAL
-    twins = [_judged(FrozenDict({**at, **values}), at, parameters) for values in found]
+    twins = [_judged(FrozenDict({name: values[name] for name in names}), at, parameters) for values in found]
     twins.sort(key=lambda twin: (not twin.in_range, _distance(twin.values, at), [*twin.values.values()]))
     assert counted.multiplicity.solutions is not None
     held = tuple(name for name in names if name in counted.examiner.suggested)
@@ -72,7 +71,7 @@ def list_real_twins(
 
 
 def _solve(counted: Counted, at: Mapping[str, float]) -> list[dict[str, float]] | None:
-    """Return the unknowns that vary at each real twin, or None if the reference is special."""
+    """Return the real twins, or None if the reference is special."""
     assert counted.examiner is not None
     if (point := _as_fractions(counted.examiner.model, at)) is None:
         return None
@@ -100,7 +99,7 @@ def _solve_modulo(prime: int, counted: Counted, point: Mapping[str, Fraction]) -
         raise ArithmeticError
     if not examiner.suggested.issuperset({*fibre.free} & {*names}):
         raise ArithmeticError
-    return real_points(lifted(fibre, points, point), point) if varying else []
+    return real_solutions(fibre, points, point)
 
 
 def _as_fractions(model: RationalModel, at: Mapping[str, float]) -> dict[str, Fraction] | None:

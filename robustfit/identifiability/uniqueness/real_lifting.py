@@ -8,7 +8,7 @@ where the Chinese remainder theorem would take one for each 31 bits, and a fitte
 from __future__ import annotations
 
 import random
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -26,7 +26,7 @@ _MIXTURES = 4
 
 
 class AtEachTwin:
-    """An `fmpz_poly` modulo the monic f. It is reduced only by `%`, so a sum of products is reduced once."""
+    """An `fmpz_mod_poly` modulo the monic f. It is reduced only by `%`, so a sum of products is reduced once."""
 
     __slots__ = ("f", "value")
 
@@ -46,69 +46,79 @@ class AtEachTwin:
     __radd__, __rmul__ = __add__, __mul__
 
     def __mod__(self, modulus: int) -> AtEachTwin:
-        return AtEachTwin(self.value % self.f % modulus, self.f)
+        return AtEachTwin(self.value % self.f, self.f)
 
     def __bool__(self) -> bool:
         return bool(self.value)
-
-    def total(self) -> int:
-        """Return the sum over the roots of f, by Lagrange's interpolation formula."""
-        return int((self.value * self.f.derivative() % self.f)[self.f.degree() - 1])
 
 
 class PrimePower(Modular):
     """Whole numbers and `AtEachTwin` modulo a power of a prime. Only what is nowhere 0 modulo the prime divides."""
 
-    def __init__(self, base: int, exponent: int) -> None:
-        super().__init__(0, base**exponent)
-        self.base, self.exponent = base, exponent
+    def __init__(self, f: Any, exponent: int) -> None:
+        """`f` is the `nmod_poly` whose roots are the twins modulo the prime."""
+        self.base, self.exponent, self._first_f = int(f.modulus()), exponent, f
+        super().__init__(0, self.base**exponent)
+        self._polynomials = flint.fmpz_mod_poly_ctx(self.prime)
+        self.f = self._polynomials(_coefficients(f))
+
+    def element(self, coefficients: Sequence[int]) -> AtEachTwin:
+        return AtEachTwin(self._polynomials(coefficients), self.f)
 
     def inverse(self, a: Any) -> Any:
         if not isinstance(a, AtEachTwin):
             if a % self.base == 0:
                 raise ZeroDivisionError
             return pow(a, -1, self.prime)
-        common, first, _ = flint.nmod_poly(a.value, self.base).xgcd(flint.nmod_poly(a.f, self.base))
+        common, first, _ = flint.nmod_poly(_coefficients(a), self.base).xgcd(self._first_f)
         if common != 1:
             raise ZeroDivisionError
-        inverse = AtEachTwin(_whole(first), a.f)
+        inverse = self.element(_coefficients(first))
         for _ in range((self.exponent - 1).bit_length()):
             inverse = self.times(inverse, self.plus_product(2, a * -1, inverse))
         return inverse
 
 
-def _whole(polynomial: Any) -> Any:
-    return flint.fmpz_poly([int(one) for one in polynomial.coeffs()])
+def _coefficients(polynomial: Any) -> list[int]:
+    if isinstance(polynomial, int):
+        return [polynomial]
+    return [int(one) for one in getattr(polynomial, "value", polynomial).coeffs()]
 
 
 def lifted(
     fibre: Fibre, points: Points, point: Mapping[str, Fraction]
 ) -> Iterator[tuple[PrimePower, dict[str, AtEachTwin]]]:
     """Yield the unknowns that vary between the twins of a point, modulo the prime and then its repeated squares."""
-    sample, model, f = points.sample, fibre.experiment, _whole(points.modulus)
-    values = {name: AtEachTwin(_whole(one), f) for name, one in points.values.items() if one.degree() > 0}
-    ring, rng = PrimePower(sample.prime, 1), random.Random(0)
-    slopes = np.array([[int(name == column) for column in values] for name in sample.values], dtype=object)
+    sample, model, ring = points.sample, fibre.experiment, PrimePower(points.modulus, 1)
+    values = {name: ring.element(_coefficients(one)) for name, one in points.values.items() if one.degree() > 0}
+    rng = random.Random(0)
+
+    def compared(ring: PrimePower, moved: Mapping[str, AtEachTwin], columns: Collection[str] = ()) -> list[np.ndarray]:
+        start = {name: moved[name] if name in moved else ring.number(point[name]) for name in sample.values}
+        slopes = np.array([[int(name == column) for column in columns] for name in start], dtype=object)
+        series, last = (
+            series_at(model, sample, ring, seeded(start, slopes)),
+            zip(model.outputs, fibre.orders, strict=True),
+        )
+        return [series.coefficients([output], k)[0] for output, order in last for k in range(order + 1)]
+
     while True:
         yield ring, values
-        ring = PrimePower(sample.prime, 2 * ring.exponent)
-        own = {name: ring.number(point.get(name, Fraction(drawn))) for name, drawn in sample.values.items()}
-        at_reference = series_at(model, sample, ring, seeded(own, slopes[:, :0]))
-        at_twins, rows = series_at(model, sample, ring, seeded(own | values, slopes)), []
-        for output, last in zip(model.outputs, fibre.orders, strict=True):
-            for order in range(last + 1):
-                (value, *gradient), (target,) = (
-                    one.coefficients([output], order)[0] for one in (at_twins, at_reference)
-                )
-                rows.append([*gradient, ring.plus(value, -target)])
+        finer = PrimePower(points.modulus, 2 * ring.exponent)
+        guess = {name: finer.element(_coefficients(one)) for name, one in values.items()}
+        # The misses are multiples of the old modulus, so the step takes derivatives only modulo that.
+        table = np.array(compared(ring, values, values), dtype=object)
+        for row, (found,), (wanted,) in zip(table, compared(finer, guess), compared(finer, {}), strict=True):
+            row[0] = ring.element([one // ring.prime for one in _coefficients(finer.plus(found, -wanted))])
         # There are more equations than unknowns. Random sums of them are regular at every twin, as each is simple.
-        table, system = np.array(rows, dtype=object), RowSpace(ring, len(values) + 1)
+        system, table = RowSpace(ring, len(values) + 1), np.roll(table, -1, axis=1)
         for _ in values:
             require_time()
-            system.add(ring.dot(np.array([rng.randrange(sample.prime) for _ in rows], dtype=object), table))
+            system.add(ring.dot(np.array([rng.randrange(ring.base) for _ in table], dtype=object), table))
         if system.free != [len(values)]:
             raise ArithmeticError
-        values = {name: ring.plus(values[name], step) for name, step in zip(values, system.kernel()[0], strict=False)}
+        steps = (finer.element(_coefficients(step)) * ring.prime for step in system.kernel()[0])
+        ring, values = finer, {name: guess[name] + step for name, step in zip(values, steps, strict=False)}
 
 
 def fractions_of(remainders: Sequence[int], ring: PrimePower) -> tuple[list[int], int] | None:
