@@ -53,6 +53,7 @@ def good_calls(method: MethodName, column: str | None) -> None:
     assert_type(dosed.unobserved, tuple[int, ...])
     rf.feasible("model.ode", "data.csv", (0, 5), error=0.1, experiment="ID")
     rf.identify("model.ode", "data.csv", experiment="ID")
+    print(rf.identify("model.ode", unknown_inputs=["u"], derive={"half": "log(2)/k"}).known_inputs)
     assert_type(rf.fit("y ~ a*x", "data.csv", per={"a": "run"}).per["a"], str)
     rf.feasible("y ~ a*x", "data.csv", (0, 5), error=0.1, per={"a": "run"})
     rf.identify("y ~ a*x", "data.csv", per={"a": "run"})

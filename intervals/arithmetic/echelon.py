@@ -59,6 +59,12 @@ class RowSpace:
         weights = np.append(self.field.times(-1, shares[used]), 1)
         return self.field.dot(weights, np.vstack([self._rows[used], row[self.free]]))
 
+    def reduced(self, row: np.ndarray) -> np.ndarray:
+        """Return a row less the vector of the span that matches it in the pivot columns."""
+        rest = np.zeros(self.width, dtype=object)
+        rest[self.free] = self._remainder(row)
+        return rest
+
     def holds(self, row: np.ndarray) -> bool:
         return not any(self._remainder(row))
 

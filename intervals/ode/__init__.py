@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from intervals._support.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from intervals.ode.dose_text import no_such_input
+    from intervals.ode.dose_text import input_calls, no_such_input
     from intervals.ode.dose_times import check_doses, natural_bounds
     from intervals.ode.events import Events, with_switched_infusions
     from intervals.ode.forcing import FIRST_RANK, RANK, Dose, Input

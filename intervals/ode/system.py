@@ -67,6 +67,14 @@ class System:
             doses=tuple(dose.given(values, self.start) for dose in self.doses),
         )
 
+    def lone_outputs(self) -> list[Output]:
+        """Return the outputs that share no name with the equations, not even through other outputs."""
+        linked, lone = {*self.states, *names_in(self.drivers)} - {TIME}, list(self.outputs)
+        while joined := [output for output in lone if not linked.isdisjoint(names_in([output.value]))]:
+            linked |= {*names_in(output.value for output in joined)} - {TIME}
+            lone = [output for output in lone if output not in joined]
+        return lone
+
     def dynamics(self) -> System:
         """Return the system without its outputs, and without the parameters and inputs that only they use."""
         used = set(names_in(self.drivers))

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from intervals._support import suggestion
 from intervals.arithmetic.operations import Op
@@ -20,12 +20,15 @@ def is_ode(text: str) -> bool:
     return any(statement.form in (Form.RATE, Form.INITIAL, Form.DOSE) for statement in parse_statements(text))
 
 
-def parse_system(text: str, initial: Mapping[str, Node] | None = None, start: float = 0.0) -> System:
+def parse_system(
+    text: str, initial: Mapping[str, Node] | None = None, start: float = 0.0, lone_outputs: bool = False
+) -> System:
     """Parse equations, initial values, shorthands and outputs, in any order.
 
     `initial` supplies the initial values that the text leaves out, and `start` their time if it gives none.
+    `lone_outputs` lets some outputs, though not all, have nothing to do with the equations.
     """
-    return read_system(parse_statements(text), initial, start)
+    return read_system(parse_statements(text), initial, start, lone_outputs)
 
 
 def require_no_data(system: System) -> None:
@@ -42,7 +45,9 @@ def require_no_data(system: System) -> None:
             )
 
 
-def read_system(lines: list[Statement], initial: Mapping[str, Node] | None = None, start: float = 0.0) -> System:
+def read_system(
+    lines: list[Statement], initial: Mapping[str, Node] | None = None, start: float = 0.0, lone_outputs: bool = False
+) -> System:
     """As `parse_system`, for text that has been parsed."""
     statements, clock = _without_clock(lines)
     rates = _by_state(statements, Form.RATE, "has two equations")
@@ -88,12 +93,12 @@ def read_system(lines: list[Statement], initial: Mapping[str, Node] | None = Non
     parts = {line: [graph for dose in own for graph in dose.graphs] for line, own in doses.items()}
     needed = [g for line, graph in graphs.items() if line.form is not Form.DEFINITION for g in parts.get(line, [graph])]
     used = names_in([*needed, *values.values()])
-    return System(
+    system = System(
         states=tuple(rates),
         rates=tuple(graphs[line] for line in rates.values()),
         initial=tuple(values[state] for state in rates),
         parameters=tuple(name for name in used if name not in (*rates, *inputs, TIME)),
-        outputs=_outputs(graphs, rates, [graph for own in parts.values() for graph in own]),
+        outputs=_outputs(graphs),
         start=start,
         clock=clock,
         text=lines[0].left.source,
@@ -101,6 +106,13 @@ def read_system(lines: list[Statement], initial: Mapping[str, Node] | None = Non
         doses=tuple(dose.given({}, start) for own in doses.values() for dose in own),
         inputs=tuple(measured for name, measured in inputs.items() if name in used),
     )
+    # An output may measure a parameter of the dynamics directly. One that shares no name with them is likely a slip.
+    if (lone := system.lone_outputs()) and (not lone_outputs or len(lone) == len(system.outputs)):
+        raise next(line.right for line in statements if line.left is lone[0].place).error(
+            f"The output '{lone[0].name}' uses no state: nothing in it has an equation. "
+            f"The states are {', '.join(rates)}."
+        )
+    return system
 
 
 def _check_initial_values(written: dict[str, Statement], values: dict[str, Node], inputs: dict[str, Input]) -> None:
@@ -191,27 +203,13 @@ def _initial_values(values: dict[str, Node], written: dict[str, Statement], star
     return resolved
 
 
-def _outputs(
-    graphs: dict[Statement, Node], states: Mapping[str, Statement], doses: Sequence[Node]
-) -> tuple[Output, ...]:
+def _outputs(graphs: dict[Statement, Node]) -> tuple[Output, ...]:
     outputs: dict[str, Output] = {}
-    # An output may measure a parameter of the dynamics directly. One that shares no name with them is a slip.
-    dynamic = [
-        graph
-        for line, graph in graphs.items()
-        if line.form in (Form.RATE, Form.INITIAL)
-        or (line.form is Form.OBSERVATION and not states.keys().isdisjoint(names_in([graph])))
-    ]
-    linked = {*states, *names_in([*dynamic, *doses])} - {TIME}
-    for (form, left, right), value in graphs.items():
+    for (form, left, _), value in graphs.items():
         if form is not Form.OBSERVATION:
             continue
         name = left.text if left.kind is Kind.NAME else re.sub(r"\s+", " ", left.written)
         if name in outputs:
             raise left.error(f"The output '{name}' is defined twice. Remove or rename one.")
-        if linked.isdisjoint(names_in([value])):
-            raise right.error(
-                f"The output '{name}' uses no state: nothing in it has an equation. The states are {', '.join(states)}."
-            )
         outputs[name] = Output(name, lower(left), value, left)
     return tuple(outputs.values())

@@ -20,7 +20,7 @@ from robustfit.api.task import Task
 from robustfit.estimators.methods import estimate
 from robustfit.identifiability.equations import observing, solved
 from robustfit.identifiability.practical import LeastSquares, analyse_practice
-from robustfit.identifiability.reading import subject_of
+from robustfit.identifiability.reading import Subject, subject_of
 from robustfit.identifiability.reference import feasible_reference, generic_point
 from robustfit.identifiability.region import with_region
 from robustfit.identifiability.results import Identification, Practice
@@ -32,7 +32,7 @@ from robustfit.identifiability.uniqueness.verdicts import DEFAULT_SECONDS, analy
 from robustfit.problem import Binding, Parameters, Specification, bind
 from robustfit.problem.checks import as_mapping, is_list, whole_number
 from robustfit.problem.parameters import named_values
-from robustfit.typing import Bounds, Data, IdentifyKeywords, Model, Values
+from robustfit.typing import Bounds, Data, Derive, IdentifyKeywords, Model, Values
 
 _OF_DATA = ("x", "y", "start", "sigma", "weights", "absolute_sigma", "per", "experiment")
 
@@ -47,6 +47,8 @@ def identify(
     at: Values | Numbers | None = None,
     *,
     inputs: str | Sequence[str] | None = None,
+    unknown_inputs: str | Sequence[str] | None = None,
+    derive: Derive | None = None,
     constraints: Constraints | None = None,
     constraint_tol: float | None = None,
     level: float = 0.95,
@@ -63,6 +65,8 @@ def identify(
         fix: {name: value} for parameters that are known.
         at: {name: value}: the point whose twins are sought. By default the fit, or else a seeded point in the bounds.
         inputs: Without data, the names that are predictors. By default x and t, or other customary names.
+        unknown_inputs: Without data, those of the inputs `u(t)` whose course is not known. The others are known.
+        derive: Quantities that get a verdict too, as {"half": "log(2)/k"}.
         constraints: What the parameters must meet, such as "ka >= ke" or "a + b = 1; a >= 0".
         constraint_tol: Let each constraint be missed by this much (0). Verdicts and twins take equations as exact.
         level: The confidence of the intervals and of the region.
@@ -80,27 +84,39 @@ def identify(
         "fix": fix,
         "constraints": constraints,
         "constraint_tol": constraint_tol,
+        "derive": derive,
     }
+    known, hidden = (
+        _names(inputs, "inputs", "the predictors", "x"),
+        _names(unknown_inputs, "unknown_inputs", "inputs", "u"),
+    )
+    if both := [name for name in hidden or () if name in (known or ())]:
+        raise InputError(f"inputs says that '{both[0]}' is known, and unknown_inputs that it is not. Keep one.")
     with time_limit(search.max_seconds):
         if data is None and of_data["x"] is None and of_data["y"] is None:
             _refuse_without_data(of_data)
             declared = tuple(point) if isinstance(point, Mapping) else ()
-            binding = bind(Specification(model, **limits, inputs=_names(inputs), also_declared=declared))
+            binding = bind(Specification(model, **limits, inputs=known, also_declared=(*declared, *(hidden or ()))))
             task = None
+        elif hidden:
+            raise InputError(
+                "A fit needs the values of every input, so unknown_inputs cannot go with data. Leave out one."
+            )
         elif inputs is None:
             fitting = fit_options("ls", seed, {"absolute_sigma": of_data.pop("absolute_sigma")})
             binding = bind(Specification.of(model, data, **limits, **of_data))
             task = Task.of(binding, fitting)
         else:
             raise InputError("With data, the columns say which names are predictors. Leave out inputs.")
-        return _answer(binding, task, point, level, seed, search, options.get("max_seconds") is not None)
+        subject = subject_of(binding, hidden or ())
+        return _answer(subject, binding, task, point, level, seed, search, options.get("max_seconds") is not None)
 
 
-def _names(inputs: Any) -> list[str] | None:
+def _names(inputs: Any, keyword: str, what: str, example: str) -> list[str] | None:
     names = [name.strip() for name in inputs.split(",")] if isinstance(inputs, str) else inputs
     if names is not None and not (is_list(names) and all(isinstance(name, str) for name in names)):
-        raise InputError(f"inputs must be the names of the predictors, as in inputs=['x'], not {inputs!r}.")
-    return None if names is None else list(dict.fromkeys(names))
+        raise InputError(f"{keyword} must be the names of {what}, as in {keyword}=['{example}'], not {inputs!r}.")
+    return None if names is None else list(dict.fromkeys(name.removesuffix("(t)") for name in names))
 
 
 def _refuse_without_data(of_data: Mapping[str, Any]) -> None:
@@ -122,9 +138,16 @@ def _point(at: Any, parameters: Parameters) -> dict[str, float]:
 
 
 def _answer(
-    binding: Binding, task: Task | None, at: Any, level: float, seed: int, search: SearchOptions, timed: bool
+    subject: Subject,
+    binding: Binding,
+    task: Task | None,
+    at: Any,
+    level: float,
+    seed: int,
+    search: SearchOptions,
+    timed: bool,
 ) -> Identification:
-    subject, parameters, notes = subject_of(binding), binding.parameters, list((task or binding).warnings)
+    parameters, notes = binding.parameters, [*(task or binding).warnings, *binding.quantities.notes]
     parameters.require_free()
     parameters.require_met()
     equations = [one for one in (parameters.constraints.written if parameters.constraints else ()) if one.equation]
@@ -179,6 +202,8 @@ def _answer(
         *parameters.stated,
         multiplicity=counted.multiplicity,
         real_twins=real,
+        known_inputs=subject.known_inputs,
+        unknown_inputs=subject.unknown_inputs,
     )
 
 

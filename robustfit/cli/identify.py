@@ -33,6 +33,10 @@ class QuestionFlags:
     experiment: Experiment = None
     start: Start = None
     inputs: Annotated[list[str] | None, Flag("Without data: the names that are predictors.", "NAME,...")] = None
+    unknown_inputs: Annotated[list[str] | None, Flag("Those of the inputs u(t) that are not known.", "NAME,...")] = None
+    derive: Annotated[list[str] | None, Flag("A quantity to judge too, as 'half = log(2)/k'.", "NAME=EXPRESSION")] = (
+        None
+    )
     level: Annotated[float | None, Flag("The confidence of the intervals (0.95).", "X")] = None
     seed: Seed = None
 
@@ -45,6 +49,8 @@ class QuestionFlags:
             per=arguments.per(self.per),
             experiment=self.experiment,
             inputs=inputs,
+            unknown_inputs=arguments.items(self.unknown_inputs) or None,
+            derive=self.derive,
             level=self.level,
             seed=self.seed,
         )

@@ -19,7 +19,7 @@ import numpy as np
 from intervals._support import OutOfTimeError
 from intervals.arithmetic import Op, RowSpace
 from intervals.expression import ONE, ZERO, Node, apply, constant, named, names_in, topological
-from robustfit.identifiability.observation import Observation, RankTest
+from robustfit.identifiability.observation import Observation, PointTest
 from robustfit.identifiability.series import FormalSeries, elementary, seeded
 
 # A family of m terms costs about m² (m + 150) operations: m points, m terms at each, and the elimination. The budget is
@@ -79,7 +79,7 @@ def _families(varying: list[Node], known: list[Node], parts: list[Node]) -> Iter
 
 
 class _CombinationSearch:
-    def __init__(self, test: RankTest) -> None:
+    def __init__(self, test: PointTest) -> None:
         self.test, self.field = test, test.field
         self._budget = max(_LEAST_BUDGET, _BUDGET_PER_UNKNOWN * len(test.unknowns))
         self._solved: set[_Family] = set()
@@ -115,6 +115,8 @@ class _CombinationSearch:
         terms, span = elementary(family.terms), RowSpace(self.field, size)
         try:
             for number in count():
+                if number == len(self._points) and not self.test.affords_points:
+                    return []
                 if not sum(span.add(row) for row in self._equations(family, terms, number)) or not span.free:
                     break
         except ArithmeticError:  # a term, such as a power of a negative unknown, is undefined here
@@ -167,7 +169,7 @@ def _is_plain(node: Node) -> bool:
     return all(part.op in (Op.NAME, Op.ADD, Op.SUB, Op.MUL, Op.DIV) for part in topological([node]))
 
 
-def find_combinations(test: RankTest, formulas: Sequence[Node], groups: Sequence[Sequence[int]]) -> list[Node]:
+def find_combinations(test: PointTest, formulas: Sequence[Node], groups: Sequence[Sequence[int]]) -> list[Node]:
     """Return independent identifiable functions, looking within each group of unknowns, small groups first.
 
     At the deadline, return those found so far.
@@ -179,7 +181,7 @@ def find_combinations(test: RankTest, formulas: Sequence[Node], groups: Sequence
     return found
 
 
-def _accepted(test: RankTest, formulas: Sequence[Node], groups: Sequence[Sequence[int]]) -> Iterator[Node]:
+def _accepted(test: PointTest, formulas: Sequence[Node], groups: Sequence[Sequence[int]]) -> Iterator[Node]:
     search = _CombinationSearch(test)
     known = [named(name) for name in search.known]
     steady = [

@@ -147,12 +147,14 @@ class Experiment:
         """For equations that are linear with constant coefficients, return the last derivative that can matter.
 
         The difference of two outputs obeys one such equation of order 2n, or 2n + 1 where there is a constant input.
+        Each known signal adds 2n + 1 coefficients to it, and as many of its derivatives, if they are generic, show
+        them all (Hermite and Padé). A signal times a state is not linear.
         """
-        nodes = [*self.outputs, *self.rates]
-        slopes = [slope for row in jacobian(nodes, self.states) for slope in row]
-        if self.signals or self.time in names_in(nodes) or not set(names_in(slopes)).isdisjoint(self.states):
+        nodes, varying = [*self.outputs, *self.rates], [*self.states, *self.signals]
+        slopes = [slope for row in jacobian(nodes, varying) for slope in row]
+        if self.unknown_signals or self.time in names_in(nodes) or not set(names_in(slopes)).isdisjoint(varying):
             return None
-        return 2 * len(self.states)
+        return (1 + len(self.signals)) * (2 * len(self.states) + 1) - 1
 
     def influential(self) -> set[str]:
         """Return the names from which a path through the equations leads to an output."""

@@ -1,9 +1,11 @@
 """The rank test: the span of the gradients of the outputs' Taylor coefficients, at a random point (Sedoglavic 2002)."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import copy
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import Any
+from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,7 +14,9 @@ from intervals.arithmetic import Op, RowSpace
 from intervals.expression import ONE, Node, Program, named, names_in, topological
 from robustfit.identifiability.experiment import Experiment
 from robustfit.identifiability.fields import DIGITS, PRIME, Modular, Numbers, Precise
-from robustfit.identifiability.horizon import MAX_ORDER, horizon, latest_departure, starts_generically
+from robustfit.identifiability.gathering import gathered
+from robustfit.identifiability.horizon import horizon, last_order, latest_departure, starts_generically
+from robustfit.identifiability.nuisance import Jets, Sieve
 from robustfit.identifiability.regimes import Regime, Regimes
 from robustfit.identifiability.series import ARITHMETIC, FormalSeries, elementary, seeded
 
@@ -27,33 +31,51 @@ class Observation:
 
     point: Mapping[str, Any]
     span: RowSpace
-    expansions: tuple[tuple[FormalSeries, int], ...]
-    """For each regime, its series and the highest order examined."""
+    gradients: Callable[[Sequence[Node]], Iterable[np.ndarray]]
+    """The rows that observing some expressions as well would add."""
 
     def measuring(self, states: Iterable[str]) -> RowSpace:
         """Return the span if these states were observed as well."""
-        nodes = [named(state) for state in states]
-        terms = (series.coefficients(nodes, k) for series, order in self.expansions for k in range(order + 1))
-        return self.span.extended(term[1:] for row in terms for term in row)
+        return self.span.extended(self.gradients([named(state) for state in states]))
+
+
+class PointTest(Protocol):
+    """A rank test that has been made at a `first` point, and can be repeated at others."""
+
+    @property
+    def field(self) -> Numbers: ...
+
+    @property
+    def unknowns(self) -> tuple[str, ...]: ...
+
+    @property
+    def first(self) -> Observation: ...
+
+    @property
+    def affords_points(self) -> bool: ...
+
+    def observe(self) -> Observation: ...
 
 
 def start_series(
-    system: Experiment, field: Any, start: Mapping[str, np.ndarray], inputs: Callable[[int], Any]
+    system: Experiment, field: Any, start: Mapping[str, np.ndarray], inputs: Callable[[int], Any] | Jets
 ) -> FormalSeries:
     """Return the series of an elementary system. A state or time that `start` lacks takes its initial value.
 
-    `inputs` is called once for each coefficient of each input and signal that `start` does not give.
+    `inputs` gives each coefficient of each input and signal that `start` does not.
     """
-    start = {**{name: _known(inputs(0), start) for name in system.signals if name not in start}, **start}
+    if isinstance(inputs, Jets):
+        motion = inputs.motion()
+    else:
+        motion = dict.fromkeys((*system.inputs, *system.signals), inputs)
+        start = {**{name: _known(inputs(0), start) for name in system.signals if name not in start}, **start}
     names = (*system.states, system.time) if system.states else ()
     waiting = {
         name: node for name, node in zip(names, (*system.initial, system.start), strict=False) if name not in start
     }
     initial = dict(zip(waiting, FormalSeries(field, start).coefficients(list(waiting.values()), 0), strict=True))
     rates = dict(zip(names, (*system.rates, ONE), strict=False))
-    return FormalSeries(
-        field, {**initial, **start}, {**dict.fromkeys((*system.inputs, *system.signals), inputs), **rates}
-    )
+    return FormalSeries(field, {**initial, **start}, {**motion, **rates})
 
 
 def _known(value: Any, like: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -70,20 +92,22 @@ def singular_at_start(system: Experiment, nodes: Sequence[Node], point: Mapping[
 class RankTest:
     """Observes a model at one random point after another, in exact arithmetic wherever that is faithful."""
 
+    affords_points = True
+
     def __init__(self, regimes: Regimes, seed: int, prefer_exact: bool = True) -> None:
         self.near = regimes.point
         self.unknowns = tuple(self.near)
         self.places = elementary(regimes.places)
         smooth = _with_regular_start(regimes)
-        self.regimes = [Regime(regime.system.mapped(elementary), regime.where) for regime in smooth]
+        self.regimes = [Regime(_simplified(regime.system), regime.where) for regime in smooth]
         nodes = [*self.places, *(node for regime in self.regimes for node in regime.system.nodes)]
         self.calls = [node for node in topological(nodes) if node.op not in ARITHMETIC]
         self.field: Numbers = Modular(seed) if prefer_exact and self._exact_is_faithful(seed) else Precise(seed)
         self._last_gains: list[int] = []
         self.exhaustive = True
         """Whether the orders that were not examined are known to add nothing."""
+        self.order = 0
         self.first = self.observe()
-        self.order = max(order for _, order in self.first.expansions)
 
     def observe(self) -> Observation:
         """Draw a new point. The first call finds out how many orders matter, and later ones stop there."""
@@ -99,29 +123,30 @@ class RankTest:
 
     def _observe(self, point: Mapping[str, Any]) -> Observation:
         field, p = self.field, len(point)
-        unknowns = seeded(point, np.eye(p, dtype=object))
-        span, expansions = RowSpace(field, p), list[tuple[FormalSeries, int]]()
+        span, expansions = RowSpace(field, p), list[tuple[FormalSeries, Sieve, int]]()
         for number, regime in enumerate(self.regimes):
             where = {name: field.draw(value) for name, value in regime.where.items()}
-            start = unknowns | seeded(where, np.zeros((len(where), p), dtype=object))
+            jets = Jets(regime.system, field, self.unknowns)
+            start, sieve = jets.start({**point, **where}), jets.sieve()
             if expansions:
                 start |= self._handed_over(expansions[-1][0], self.regimes[number - 1].system)
-            series = start_series(regime.system, field, start, lambda k: field.draw(field.random.uniform(-1, 1)))
-            expansions.append((series, self._expand(number, series, span)))
+            series = start_series(regime.system, field, start, jets)
+            expansions.append((series, sieve, self._expand(number, series, sieve, span)))
             if not span.free:
                 break
-        return Observation(point, span, tuple(expansions))
+        self.order = max(self.order, *(order for *_, order in expansions))
+        return Observation(point, span, partial(_gradients, expansions))
 
-    def _expand(self, number: int, series: FormalSeries, span: RowSpace) -> int:
+    def _expand(self, number: int, series: FormalSeries, sieve: Sieve, span: RowSpace) -> int:
         """Add the gradients of one regime's coefficients to the span, and return the last order examined."""
         system = self.regimes[number].system
         outputs = [*system.outputs, *self.places]
         last = self._last_gains[number] if number < len(self._last_gains) else None
-        last_gain = 0
-        for order in range(MAX_ORDER + 1):
-            if sum(span.add(term[1:]) for term in series.coefficients(outputs, order)):
+        last_gain, limit = 0, last_order(system)
+        for order in range(limit + 1):
+            if sum(span.add(sieve.passed(term[1:])) for term in series.coefficients(outputs, order)):
                 last_gain = order
-            if span.free and last is None and (_paused(system, series, order, last_gain) or order == MAX_ORDER):
+            if span.free and last is None and (_paused(system, series, order, last_gain) or order == limit):
                 last = self._last_order(number, series, order)
             if not span.free or order == last:
                 break
@@ -165,16 +190,33 @@ class RankTest:
         return all(call.op in Modular.TRANSCENDENTAL for call in calls) and _independent(system, calls, seed)
 
     def chance_of_error(self) -> float:
-        """Bound the chance that a minor which is not identically 0 vanishes at the point (Schwartz and Zippel).
+        systems = (regime.system for regime in self.regimes)
+        return chance_of_error([replace(x, outputs=(*x.outputs, *self.places)) for x in systems], self.order)
 
-        The verdicts rest on p + 1 minors, each a sum of products of p entries. Every further order raises an entry's
-        degree by at most twice the summed degrees of the equations.
-        """
-        p, degree = len(self.unknowns), 0
-        for system in (regime.system for regime in self.regimes):
-            equations = _degree([*system.outputs, *system.rates, *self.places])
-            degree = max(degree, 2 * (self.order + 2) * equations * _degree(system.initial))
-        return min((p + 1) * p * degree, PRIME) / PRIME
+
+def chance_of_error(systems: Sequence[Experiment], order: int) -> float:
+    """Bound the chance that a minor which is not identically 0 vanishes at the point (Schwartz and Zippel).
+
+    The verdicts rest on a minor for each of them and one more, each a sum of products of an entry from each column.
+    Every further order raises an entry's degree by at most twice the summed degrees of the equations.
+    """
+    first, degree = systems[0], 0
+    for system in systems:
+        equations = _degree([*system.outputs, *system.rates])
+        degree = max(degree, 2 * (order + 2) * equations * _degree(system.initial))
+    p, columns = len(first.unknowns), len(first.unknowns) + len(first.unknown_signals) * (order + 1)
+    slopes = sum(_degree([node]) for node in first.derived.values())
+    return min((p + 1 + len(first.derived)) * (columns * degree + 2 * slopes), PRIME) / PRIME
+
+
+def _simplified(system: Experiment) -> Experiment:
+    return system.mapped(lambda nodes: gathered(elementary(nodes), system.moving))
+
+
+def _gradients(expansions: Sequence[tuple[FormalSeries, Sieve, int]], nodes: Sequence[Node]) -> Iterator[np.ndarray]:
+    for series, sieve, order in expansions:
+        own = copy.copy(sieve)
+        yield from (own.passed(term[1:]) for k in range(order + 1) for term in series.coefficients(nodes, k))
 
 
 def _paused(system: Experiment, series: FormalSeries, order: int, last_gain: int) -> bool:

@@ -1,5 +1,6 @@
 """From a model, with or without data, to the experiment that the tests examine."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from robustfit.models.graph_model import GraphModel, column_key
 from robustfit.models.grouped import GroupedModel
 from robustfit.models.ode.model import ODEModel
 from robustfit.models.ode.runs import Regimen
+from robustfit.models.signals import unknown_among
 from robustfit.models.unbound import UnboundModel
 from robustfit.problem import Binding
 
@@ -24,16 +26,37 @@ class Subject:
     experiment: Experiment
     text: str
     inputs: tuple[str, ...]
+    known_inputs: tuple[str, ...] = ()
+    unknown_inputs: tuple[str, ...] = ()
 
 
-def subject_of(binding: Binding) -> Subject:
+def subject_of(binding: Binding, unknown_inputs: Sequence[str] = ()) -> Subject:
     """Return the experiment of a binding. With data, their columns are its design."""
     model = binding.whole
-    if isinstance(model, UnboundModel):
-        if model.system is not None:
-            inputs = (TIME, *model.inputs, *(signal.column for signal in model.signals))
-            return Subject(_unbound_system(model.system, model.inputs), model.text, inputs)
-        return Subject(Experiment(model.names, model.outputs, (model.label,), model.inputs), model.text, model.inputs)
+    subject = _unbound(model, unknown_inputs) if isinstance(model, UnboundModel) else _bound(binding)
+    return replace(subject, experiment=replace(subject.experiment, derived=dict(binding.quantities.nodes)))
+
+
+def _unbound(model: UnboundModel, wanted: Sequence[str]) -> Subject:
+    if wanted and model.system is None:
+        raise InputError(
+            "unknown_inputs is for differential equations. A formula has a single output, which an unknown input could "
+            "explain whatever the parameters are. Leave it out."
+        )
+    hidden = unknown_among(
+        model.signals, wanted, [*model.names, *model.inputs, *(model.system.states if model.system else ())]
+    )
+    known = tuple(signal.column for signal in model.signals if signal.column not in hidden)
+    if model.system is not None:
+        experiment = _unbound_system(model.system, model.inputs, hidden)
+        return Subject(experiment, model.text, (TIME, *model.inputs, *known), known, hidden)
+    return Subject(
+        Experiment(model.names, model.outputs, (model.label,), model.inputs), model.text, model.inputs, known
+    )
+
+
+def _bound(binding: Binding) -> Subject:
+    model = binding.whole
     text, inputs = binding.specification.text, tuple(model.predictors)
     if isinstance(model, GroupedModel):
         model = model.base if isinstance(model.base, BlackBoxModel) else model.spelt_out
@@ -48,7 +71,7 @@ def subject_of(binding: Binding) -> Subject:
     return Subject(experiment, text, inputs)
 
 
-def _unbound_system(system: System, constants: tuple[str, ...]) -> Experiment:
+def _unbound_system(system: System, constants: tuple[str, ...], hidden: tuple[str, ...]) -> Experiment:
     if not system.outputs:
         raise InputError(
             f"The model has no output line, so nothing is observed. Add one, such as `y ~ {system.states[-1]}`."
@@ -59,7 +82,7 @@ def _unbound_system(system: System, constants: tuple[str, ...]) -> Experiment:
     # A known constant may be set at will, and no more settings can help than there are unknowns.
     values = np.random.default_rng(0).uniform(0.5, 2, (len(system.parameters) - len(constants), len(constants)))
     settings = [dict(zip(constants, row, strict=True)) for row in np.unique(values.round(3), axis=0).tolist()]
-    return Experiment.of_system(system, settings)
+    return Experiment.of_system(system, settings, hidden)
 
 
 def _bound_system(model: ODEModel) -> Experiment:

@@ -57,6 +57,11 @@ class Regimes:
     """Whether some state starts at 0 and stays there."""
 
 
+def _graphs(system: Experiment) -> list[Node]:
+    """The derived quantities too must be defined and smooth at the point."""
+    return [*system.nodes, *system.derived.values()]
+
+
 def _trigger(switch: Node) -> Node:
     """Return the expression whose sign chooses the branch."""
     return switch.args[0] if len(switch.args) == 1 else switch.args[0] - switch.args[1]
@@ -90,7 +95,7 @@ class _Explorer:
     def __init__(self, system: Experiment, rng: np.random.Generator) -> None:
         self.system = system
         self.axes = (*[system.time] * bool(system.states), *system.inputs, *system.signals)
-        self.switches = [node for node in topological(system.nodes) if node.op in SWITCHES]
+        self.switches = [node for node in topological(_graphs(system)) if node.op in SWITCHES]
         triggers = [_trigger(switch) for switch in self.switches]
         self._triggers = Program(triggers)
         self._initial, self._rates = Program([system.start, *system.initial]), Program(system.rates)
@@ -195,7 +200,7 @@ def _beside(crossings: Sequence[Floats]) -> Floats:
 
 def _wildness(system: Experiment, values: Mapping[str, Floats], count: int) -> Floats:
     """For each sample, how many powers of ten the intermediate values stray from 1; infinite where undefined."""
-    nodes = [node for node in topological(system.nodes) if node.args]
+    nodes = [node for node in topological(_graphs(system)) if node.args]
     results = _stacked(Program(nodes)(values), count)
     underflows: Bools = (results == 0) & np.array([node.op is Op.EXP for node in nodes], dtype=bool)[:, None]
     with np.errstate(all="ignore"):
@@ -232,7 +237,8 @@ def find_regimes(system: Experiment, near: Mapping[str, float], seed: int) -> Re
             break
     if best is None:
         raise InputError(
-            "The model is undefined at every point that the structural test tried. "
+            f"The model{' or a derived quantity' * bool(system.derived)} is undefined at every point that the "
+            "structural test tried. "
             "Give `at`, values of the parameters at which it is defined."
         )
     _, point, found = best

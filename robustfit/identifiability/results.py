@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -69,6 +70,8 @@ class Structure:
     """False if the time ran out. Combinations and remedies may then be missing, or even the verdicts."""
     undecided: tuple[str, ...] = ()
     """The unknowns that have no verdict for that reason."""
+    derived: Mapping[str, Verdict] = field(default_factory=FrozenDict)
+    """The verdicts on derived quantities. The other fields are about the unknowns alone."""
 
     @property
     def unidentifiable(self) -> tuple[str, ...]:
@@ -160,6 +163,8 @@ class Identification(Result):
     Attributes:
         model: The model's text.
         inputs: The names that were taken as predictors, or as time, rather than as parameters.
+        known_inputs: Those of the `inputs` that are arbitrary known functions of time, written `u(t)`.
+        unknown_inputs: The functions of time that were taken as unknown.
         structure: The test in principle: its `verdicts`, `rank` and `combinations`, and the `fixes` and further
             `measurements` that would help.
         twins: With bounds, the `minimizers` that give the same outputs as the point `at`, the `others` among them,
@@ -187,13 +192,18 @@ class Identification(Result):
     constraint_tol: float = 0.0
     multiplicity: Multiplicity = UNTESTED
     real_twins: RealTwins | None = None
+    known_inputs: tuple[str, ...] = ()
+    unknown_inputs: tuple[str, ...] = ()
 
     _view = "robustfit.report.identification"
 
     @property
     def structural(self) -> Mapping[str, Verdict]:
-        """For each unknown, whether perfect data would determine it: "identifiable" or "unidentifiable"."""
-        return self.structure.verdicts
+        """For each unknown and derived quantity, whether perfect data would determine it.
+
+        The verdict is "identifiable" or "unidentifiable".
+        """
+        return FrozenDict({**self.structure.verdicts, **self.structure.derived})
 
     @property
     def uniqueness(self) -> Mapping[str, Uniqueness]:
@@ -239,16 +249,16 @@ class Identification(Result):
         names = list(self.structural) or list(self.structure.undecided)
         columns: dict[str, Any] = {"structural": [str(self.structural.get(name, "undecided")) for name in names]}
         if self.practical is not None:
-            profiles = [self.practical.profiles[name] for name in names]
-            columns["practical"] = [str(one.verdict or "undecided") for one in profiles]
-            columns["value"] = [one.estimate for one in profiles]
-            columns |= {side: [one.interval[end] for one in profiles] for end, side in enumerate(("lower", "upper"))}
+            profiles = [self.practical.profiles.get(name) for name in names]  # a derived quantity has none
+            columns["practical"] = [str((one and one.verdict) or "undecided") for one in profiles]
+            figures = [(math.nan,) * 3 if one is None else (one.estimate, *one.interval) for one in profiles]
+            columns |= dict(zip(("value", "lower", "upper"), map(list, zip(*figures, strict=True)), strict=True))
         return ("name", names), columns | {"uniqueness": [str(self.uniqueness[name]) for name in names]}
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON values."""
         details = asdict(self.structure)
-        del details["warnings"]
+        del details["warnings"], details["verdicts"]
         counts = asdict(self.multiplicity)
         del counts["verdicts"]
         return jsonable(
@@ -258,7 +268,9 @@ class Identification(Result):
                 "constraints": self.constraints,
                 "constraint_tol": self.constraint_tol,
                 "inputs": self.inputs,
-                "structural": details.pop("verdicts"),
+                "known_inputs": self.known_inputs,
+                "unknown_inputs": self.unknown_inputs,
+                "structural": self.structural,
                 "combinations": details.pop("combinations"),
                 "structure": details,
                 "uniqueness": self.uniqueness,

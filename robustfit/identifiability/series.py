@@ -6,7 +6,7 @@ y = f(u) follows from y' = f'(u) u', whose coefficient k - 1 needs only earlier 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Any
@@ -32,12 +32,12 @@ from robustfit.identifiability.fields import Field
 ARITHMETIC = LEAVES | RATIONAL
 
 
-def elementary(outputs: Sequence[Node]) -> list[Node]:
+def elementary(outputs: Sequence[Node], keep: Collection[Op] = ()) -> list[Node]:
     """Rewrite smooth expressions with the four operations and as few kinds of function, each of one argument."""
     image: dict[Node, Node] = {}
     for node in topological(outputs):
         args = [image[operand] for operand in node.args]
-        if args and (operator := OPERATORS[node.op]).elementary:
+        if args and node.op not in keep and (operator := OPERATORS[node.op]).elementary:
             image[node] = operator.elementary(*operator.arguments(node, *args))
         else:
             image[node] = apply(node.op, *args, k=node.value) if args else node
@@ -62,7 +62,7 @@ class FormalSeries:
     """The series of `elementary` expressions, from the coefficients of order 0 of their names.
 
     `motion` gives the later coefficients of each name that moves: a node is the name's rate of change, and a function
-    returns the value of the coefficient of an order, which does not depend on the unknowns.
+    returns the coefficient of an order, or only its value if that does not depend on the unknowns.
     """
 
     def __init__(
@@ -146,7 +146,7 @@ class FormalSeries:
         motion = self._motion[node.value]
         if isinstance(motion, Node):
             return self.field.times(self.field.number(Fraction(1, k)), self._term(motion, k - 1))
-        return self._known(motion(k))
+        return term if isinstance(term := motion(k), np.ndarray) else self._known(term)
 
     def _known(self, value: Any) -> np.ndarray:
         vector = self._zero.copy()

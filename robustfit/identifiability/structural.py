@@ -1,17 +1,19 @@
 """Identifiability in principle: the verdicts, the combinations that can be known, and the remedies."""
 
+import contextlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from fractions import Fraction
 
-from intervals._support import FrozenDict, InputError, OutOfTimeError, require_time
+from intervals._support import FrozenDict, OutOfTimeError, require_time
 from intervals.arithmetic import RowSpace
-from intervals.expression import Node, named, names_in, to_text
+from intervals.expression import Node, names_in, to_text
+from robustfit.identifiability.choosing import chosen_test
 from robustfit.identifiability.combinations import find_combinations
+from robustfit.identifiability.derived import derived_verdicts
 from robustfit.identifiability.experiment import Experiment
-from robustfit.identifiability.observation import Observation, RankTest, singular_at_start
+from robustfit.identifiability.observation import Observation, PointTest, RankTest
 from robustfit.identifiability.regimes import Regimes, find_regimes
 from robustfit.identifiability.results import Fix, Measurement, Structure, Verdict
+from robustfit.identifiability.singular import SingularTest
 
 
 def analyse_structure(system: Experiment, near: Mapping[str, float] | None = None, seed: int = 0) -> Structure:
@@ -34,24 +36,22 @@ def analyse_structure(system: Experiment, near: Mapping[str, float] | None = Non
 
 
 def _analyse(system: Experiment, near: Mapping[str, float], seed: int) -> Structure:
-    regimes = find_regimes(system, near, seed)
-    first = regimes.regimes[0]
-    if (singular := singular_at_start(first.system, first.system.rates, {**regimes.point, **first.where})) is not None:
-        return _from_a_later_state(system, regimes, singular, seed)
-    test = RankTest(regimes, seed)
-    span, names = test.first.span, system.unknowns
-    if span.free and regimes.unexplored:
-        raise InputError(
-            f"The structural test cannot handle `{to_text(regimes.unexplored[0], 60)}`: the answer depends on "
-            "whether the states ever reach the other side of it. Test the formula of each side on its own."
-        )
+    chosen = chosen_test(system, find_regimes(system, near, seed), seed)
+    if chosen.passed_over is not None:
+        return _all_identifiable(system, chosen.test, chosen.passed_over)
+    test, regimes, exhaustive = chosen.test, chosen.regimes, chosen.exhaustive
+    span, names, derived = test.first.span, system.unknowns, dict[str, Verdict]()
     determined, groups = span.determined(), _entangled(span)
+    with contextlib.suppress(OutOfTimeError):
+        derived.update(derived_verdicts(chosen, seed))
     found, measurements = _combinations(test, regimes, groups), tuple[Measurement, ...]()
     warnings, finished = [_local_warning(switch, regimes.point) for switch in regimes.local], True
     try:
+        if len(derived) < len(system.derived):
+            raise OutOfTimeError
         if len(found) < span.rank - len(determined):
             require_time()
-            if test.field.exact and test.calls and not system.states:
+            if isinstance(test, RankTest) and test.field.exact and test.calls and not system.states:
                 # A combination may bring calls of its own, as sin(p) beside sin(x + p), which an identity links to
                 # the model's.
                 others = _combinations(RankTest(regimes, seed, prefer_exact=False), regimes, groups)
@@ -60,10 +60,11 @@ def _analyse(system: Experiment, near: Mapping[str, float], seed: int) -> Struct
         measurements = _measurements(system, test.first) if span.free else ()
     except OutOfTimeError:
         finished = False
+        missing = "verdicts on derived quantities, " * (len(derived) < len(system.derived))
         warnings.append(
-            "The time ran out, so identifiable combinations and remedies may be missing. Raise max_seconds."
+            f"The time ran out, so {missing}identifiable combinations and remedies may be missing. Raise max_seconds."
         )
-    if not (exhaustive := test.exhaustive or not span.free):
+    if not exhaustive:
         warnings.append(
             f"The structural test examined {test.order} derivatives of the outputs, and could not show that later "
             "ones reveal nothing more. Check with profiles of simulated data, or start from less special values."
@@ -88,28 +89,15 @@ def _analyse(system: Experiment, near: Mapping[str, float], seed: int) -> Struct
         warnings=tuple(warnings),
         exhaustive=exhaustive,
         finished=finished,
+        derived=FrozenDict(derived),
     )
 
 
-def _from_a_later_state(system: Experiment, regimes: Regimes, singular: Node, seed: int) -> Structure:
-    """Answer for rates that have no Taylor series at the start, as x^n has none at x = 0.
-
-    A moment later they have one, but the states are then unknown. What is identifiable even so is identifiable; for
-    anything else the initial values might have helped, and there is no answer.
-    """
-    later = tuple(f"`{state}" for state in system.states)
-    start = system.start + Fraction(1, 1000)
-    relaxed = replace(system, unknowns=(*system.unknowns, *later), initial=tuple(map(named, later)), start=start)
-    test = RankTest(find_regimes(relaxed, regimes.point, seed), seed)
-    p, text = len(system.unknowns), to_text(singular, 60)
-    if regimes.resting or not test.first.span.determined() >= set(range(p)):
-        raise InputError(
-            f"The structural test cannot handle `{text}`, which has no Taylor series at the initial state. "
-            "Start from a state where it is smooth, or make the exponent a fixed whole number."
-        )
-    verdicts = FrozenDict(dict.fromkeys(system.unknowns, Verdict.IDENTIFIABLE))
+def _all_identifiable(system: Experiment, test: RankTest | SingularTest, singular: Node) -> Structure:
+    verdicts, derived = (FrozenDict(dict.fromkeys(x, Verdict.IDENTIFIABLE)) for x in (system.unknowns, system.derived))
+    text, figures = to_text(singular, 60), (len(verdicts), test.order, test.field.exact, test.chance_of_error())
     warning = f"`{text}` is not smooth at the initial state, so the structural test started from a general later one."
-    return Structure(verdicts, p, test.order, test.field.exact, test.chance_of_error(), warnings=(warning,))
+    return Structure(verdicts, *figures, warnings=(warning,), derived=derived)
 
 
 def _named(columns: Iterable[int], names: Sequence[str]) -> tuple[str, ...]:
@@ -128,7 +116,7 @@ def _entangled(span: RowSpace) -> list[list[int]]:
     return sorted(sorted(group) for group in nx.connected_components(links))
 
 
-def _combinations(test: RankTest, regimes: Regimes, groups: list[list[int]]) -> list[Node]:
+def _combinations(test: PointTest, regimes: Regimes, groups: list[list[int]]) -> list[Node]:
     smallest = [support for support in test.first.span.supports() if len(support) > 1]
     if not smallest:
         return []
@@ -169,7 +157,9 @@ def _measurements(system: Experiment, observation: Observation) -> tuple[Measure
     found = [described([state], spans[state]) for state in useful]
     chosen, reached = list[str](), observation.span
     for state in useful:
-        if (larger := reached.extended(spans[state].basis())).rank > reached.rank:
+        # Two states may cancel an unknown input between them.
+        together = observation.measuring([*chosen, state]) if system.unknown_signals else spans[state]
+        if (larger := reached.extended(together.basis())).rank > reached.rank:
             chosen, reached = [*chosen, state], larger
     if len(chosen) > 1:
         found.insert(0, described(chosen, reached))

@@ -4,8 +4,9 @@ import math
 from collections.abc import Collection, Sequence
 
 from intervals._support import InputError, listing, suggestion
-from intervals.expression import FUNCTIONS, Form, Kind, Statement
-from intervals.ode import Input
+from intervals.expression import FUNCTIONS, Form, Kind, Statement, Syntax
+from intervals.ode import TIME, Input, input_calls
+from robustfit.models.catalogue.calls import catalogue_calls
 
 # Functions that the model language lacks, so that a call of one is more likely a slip than an input.
 _FOREIGN = {*dir(math), "sec", "csc", "cot", "sign", "sgn", "round", "square", "heaviside", "dirac", "sinc"}
@@ -32,6 +33,29 @@ def require_one_role(signals: Sequence[Input], statements: Sequence[Statement], 
             raise place.error(f"'{name}' is used both as `{spelt[name]}` and as `{written}`. Write it in one way.")
 
 
+def as_predictors(statements: Sequence[Statement], named: Collection[str]) -> tuple[list[Statement], tuple[Input, ...]]:
+    """Return a formula with a plain `u` for each `u(t)`, and those inputs.
+
+    Unless it is `named` as an input, a call that looks misspelt stays an unknown function.
+    """
+    of_catalogue = {call for line in statements for call in catalogue_calls(line.right)}
+    calls = {
+        call: signal
+        for call, signal in input_calls(statements, (), TIME).items()
+        if not signal.held and call not in of_catalogue and (signal.column in named or not doubts([signal], (), ()))
+    }
+
+    def plain(piece: Syntax) -> Syntax:
+        if piece in calls:
+            return piece._replace(kind=Kind.NAME, children=())
+        return piece._replace(children=tuple(map(plain, piece.children)))
+
+    signals = tuple(dict.fromkeys(calls.values()))
+    bare = {piece.text for line in statements for piece in line.right.walk() if piece.kind is Kind.NAME}
+    require_one_role(signals, statements, bare)
+    return [line._replace(right=plain(line.right)) if calls else line for line in statements], signals
+
+
 def doubts(signals: Sequence[Input], states: Collection[str], outputs: Collection[str]) -> list[str]:
     """Return a note for each input that looks like a misspelling of something else."""
     notes = []
@@ -54,8 +78,8 @@ def doubts(signals: Sequence[Input], states: Collection[str], outputs: Collectio
     return notes
 
 
-def unknown_among(signals: Sequence[Input], wanted: Sequence[str], others: Collection[str]) -> tuple[Input, ...]:
-    """Return the inputs that `wanted` names. `others` are the model's states and parameters."""
+def unknown_among(signals: Sequence[Input], wanted: Sequence[str], others: Collection[str]) -> tuple[str, ...]:
+    """Return the `wanted` inputs in the model's order. `others` are its other names."""
     columns = [signal.column for signal in signals]
     for name in wanted:
         if name in columns:
@@ -67,4 +91,4 @@ def unknown_among(signals: Sequence[Input], wanted: Sequence[str], others: Colle
         else:
             mend = f" The model has none. Write one as `{name}(t)`."
         raise InputError(f"unknown_inputs names '{name}', which is no input of the model.{mend}")
-    return tuple(signal for signal in signals if signal.column in wanted)
+    return tuple(name for name in columns if name in wanted)

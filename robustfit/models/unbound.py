@@ -11,7 +11,7 @@ from intervals.ode import TIME, Input, System
 from robustfit.models.catalogue.calls import IN_SHORTHANDS, expand
 from robustfit.models.formula import only_observation
 from robustfit.models.ode.source import as_system
-from robustfit.models.signals import doubts, require_one_role
+from robustfit.models.signals import as_predictors, doubts, require_one_role
 from robustfit.models.text import model_text
 
 # Without data, custom decides which names are predictors: those of the first pattern that any name matches.
@@ -42,8 +42,8 @@ class UnboundModel:
 
 def unbound_model(model: Any, inputs: Sequence[str] | None, declared: Collection[str]) -> UnboundModel:
     """Read any kind of model. `declared` are the names that the user's arguments show to be parameters."""
-    if (system := as_system(model)) is not None:
-        return _system(system, inputs or ())
+    if (system := as_system(model, lone_outputs=True)) is not None:
+        return _system(system, inputs or (), declared)
     found = _function(model, inputs, declared) if callable(model) else _formula(model, inputs, declared)
     if not found.names:
         raise InputError(
@@ -53,20 +53,26 @@ def unbound_model(model: Any, inputs: Sequence[str] | None, declared: Collection
     return found
 
 
-def _system(system: System, inputs: Sequence[str]) -> UnboundModel:
+def _system(system: System, inputs: Sequence[str], declared: Collection[str]) -> UnboundModel:
     signals = tuple(signal for signal in system.inputs if not len(signal.times))
     if signals and (place := signals[0].place) is not None:
         require_one_role(signals, parse_statements(place.source), system.parameters)
     constants = tuple(name for name in inputs if name not in (TIME, *(signal.column for signal in signals)))
-    unnamed = [signal for signal in signals if signal.column not in inputs]
-    notes = tuple(doubts(unnamed, system.states, [output.name for output in system.outputs]))
+    unnamed = [signal for signal in signals if signal.column not in (*inputs, *declared)]
+    notes = doubts(unnamed, system.states, [output.name for output in system.outputs])
+    notes += [
+        f"The output '{output.name}' uses no state, and shares no parameter with the equations. If that is a slip: "
+        f"the states are {listing(system.states)}."
+        for output in system.lone_outputs()
+    ]
     names = _parameters(system.parameters, constants)
-    return UnboundModel(names, constants, system.text.strip(), system, notes=notes, signals=signals)
+    return UnboundModel(names, constants, system.text.strip(), system, notes=tuple(notes), signals=signals)
 
 
 def _formula(model: Any, inputs: Sequence[str] | None, declared: Collection[str]) -> UnboundModel:
     text = model_text(model)
-    statements = parse_statements(text)
+    statements, signals = as_predictors(parse_statements(text), inputs or ())
+    columns = [signal.column for signal in signals]
     observation = only_observation(statements)
     if any(piece.kind in (Kind.DOT, Kind.INTERACTION) for piece in observation.right.walk()):
         raise InputError("A linear formula takes its terms from the columns of the data. Give the data as well.")
@@ -78,11 +84,12 @@ def _formula(model: Any, inputs: Sequence[str] | None, declared: Collection[str]
     if inputs is None and expansion.calls:
         inputs = [name for name in names_in(call.x for call in expansion.calls) if name not in declared]
     elif inputs is None:
-        inputs = _customary_inputs([name for name in names if name not in declared], bool(declared))
+        inputs = _customary_inputs([x for x in names if x not in (*declared, *columns)], bool(declared), bool(signals))
         if inputs and not set(inputs) <= {"x", "t"}:
             notes.append(f"Without data, {listing(inputs)} was taken as known. If that is wrong, name the inputs.")
+    inputs = tuple(dict.fromkeys([*inputs, *(name for name in columns if name in used)]))
     outputs, label = (expansion.prediction,), observation.left.written
-    return UnboundModel(_parameters(names, inputs), tuple(inputs), text.strip(), None, outputs, label, tuple(notes))
+    return UnboundModel(_parameters(names, inputs), inputs, text.strip(), None, outputs, label, tuple(notes), signals)
 
 
 def _function(function: Callable[..., Any], inputs: Sequence[str] | None, declared: Collection[str]) -> UnboundModel:
@@ -95,10 +102,12 @@ def _function(function: Callable[..., Any], inputs: Sequence[str] | None, declar
     return UnboundModel(names, tuple(inputs), f"{label}({', '.join(arguments)})", None, tuple(outputs), label)
 
 
-def _customary_inputs(names: list[str], others_declared: bool) -> list[str]:
+def _customary_inputs(names: list[str], others_declared: bool, has_signals: bool) -> list[str]:
     for pattern in _CUSTOMARY_INPUTS:
         if found := [name for name in names if re.fullmatch(pattern, name)]:
             return found
+    if has_signals:
+        return []
     if len(names) <= 1:
         return names if others_declared else []
     raise InputError(

@@ -12,6 +12,7 @@ from intervals.expression import (
     Kind,
     Node,
     Statement,
+    Syntax,
     lower,
     lower_shorthands,
     named,
@@ -109,7 +110,15 @@ class Quantities:
             if piece.kind is Kind.NAME and piece.text not in known and piece.written != "pi":
                 mend = suggestion(piece.text, known) or f" It may use {listing(known)}."
                 raise piece.error(f"Unknown name '{piece.text}' in a derived quantity.{mend}")
-        return lower(first.right, self._known)
+        states = [name.partition("(")[0] for name in self._names if name.endswith(")")]
+        return lower(first.right, self._known, dict.fromkeys(states, self._initial_value))
+
+    def _initial_value(self, call: Syntax) -> Node:
+        """`x(0)` is the parameter of that name."""
+        own = next(name for name in self._names if name.partition("(")[0] == call.text)
+        if call.written.replace(" ", "").replace("`", "") != own:
+            raise call.error(f"Of the state '{call.text}', a derived quantity can only use `{own}`.")
+        return named(own)
 
     def _as_name(self, word: re.Match[str]) -> str:
         """`Vm[treated]` is one group's parameter, and `Vm[state]`, as in the model, stands for each group's."""

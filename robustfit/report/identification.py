@@ -36,7 +36,7 @@ _PROFILES_SHOWN = 9
 
 def describe(result: Identification) -> Document:
     practice = result.practical
-    finding = [_structural_finding(result.structure), *uniqueness_finding(result)]
+    finding = [_structural_finding(result.structure), *_derived_finding(result.structure), *uniqueness_finding(result)]
     sections = [Section("In principle, with perfect data", _structural_blocks(result))]
     proved, not_proved = list[str](), [_caveat(result.structure), *uniqueness_caveat(result.multiplicity)]
     twins = twins_in_words(result)
@@ -82,14 +82,32 @@ def _structural_finding(structure: Structure) -> str:
     return f"No data can determine {listed(hidden)}: {verb(len(hidden), 'it is', 'they are')} unidentifiable.{known}"
 
 
+def _derived_finding(structure: Structure) -> list[str]:
+    known = [name for name, verdict in structure.derived.items() if verdict == "identifiable"]
+    hidden = [name for name in structure.derived if name not in known]
+    lack = "cannot be determined" if structure.exhaustive else "did not show in those derivatives"
+    parts = [f"{listed(known)} can be determined"] * bool(known) + [f"{listed(hidden)} {lack}"] * bool(hidden)
+    return [f"Of the derived quantities, {'; '.join(parts)}."] if parts else []
+
+
 def _structural_blocks(result: Identification) -> list[str | Listing]:
     structure = result.structure
     if structure.undecided:
         return [f"Undecided: {listed(structure.undecided)}."]
-    rows = [(name, verdict, result.uniqueness[name]) for name, verdict in structure.verdicts.items()]
+    rows = [(name, verdict, result.uniqueness[name]) for name, verdict in result.structural.items()]
     blocks: list[str | Listing] = [Listing(["parameter", "verdict", "uniqueness"], rows, (0, 1, 2)), UNIQUENESS_KEY]
-    if result.inputs:
-        blocks.append(f"Taken as inputs, not as parameters: {listed(result.inputs)}.")
+    if others := [name for name in result.inputs if name not in result.known_inputs]:
+        blocks.append(f"Taken as inputs, not as parameters: {listed(others)}.")
+    if known := result.known_inputs:
+        blocks.append(
+            f"Taken as known, and as varied as need be: the {verb(len(known), 'input', 'inputs')} {listed(known)}. "
+            "A constant input, or another special one, may reveal less."
+        )
+    if hidden := result.unknown_inputs:
+        kind = verb(
+            len(hidden), "an unknown smooth function of time: the input", "unknown smooth functions of time: the inputs"
+        )
+        blocks.append(f"Taken as {kind} {listed(hidden)}.")
     if combinations := (*structure.combinations, *structure.state_combinations):
         blocks.append(f"Identifiable combinations: {'; '.join(combinations)}.")
     if structure.unwritten:

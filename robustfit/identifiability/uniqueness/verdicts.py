@@ -35,7 +35,9 @@ def analyse_uniqueness(
     system: Experiment, structure: Structure, near: Mapping[str, float], seed: int, max_memory: float
 ) -> Counted:
     """Count the twins before the deadline, within so many megabytes. What is not settled is left undecided."""
-    names = [name for name, verdict in structure.verdicts.items() if verdict is Verdict.IDENTIFIABLE]
+    names = [
+        name for name, verdict in {**structure.verdicts, **structure.derived}.items() if verdict is Verdict.IDENTIFIABLE
+    ]
 
     def unsettled(cause: str, mend: str, finished: bool = True) -> Counted:
         return Counted(Multiplicity(FrozenDict(), reason=_reason(names, cause, mend), finished=finished))

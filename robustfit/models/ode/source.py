@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from intervals._support import InputError
-from intervals.expression import constant, names_in
+from intervals.expression import ZERO, constant, names_in
 from intervals.ode import RightHandSide, System, is_ode, parse_system
 from robustfit.models.text import model_text
 
@@ -48,12 +48,15 @@ class ODE:
         if isinstance(outputs, Mapping):
             outputs = "\n".join(f"`{column}` ~ {formula}" for column, formula in outputs.items())
         lines = [f"`{x}`({float(start)!r}) = {value}" for x, value in given.items() if isinstance(value, str)]
-        # The parser checks the initial values and outputs; the rates that it is given only declare the states.
-        text = "\n".join([outputs or "", doses or "", *lines, *(f"`{state}`' = 0" for state in given)]).strip()
+        # The parser checks the initial values and outputs; the rates that it is given only declare the names.
+        rate = " + ".join(["0", *(f"`{name}`" for name in self.rhs.parameters)])
+        text = "\n".join([outputs or "", doses or "", *lines, *(f"`{state}`' = {rate}" for state in given)]).strip()
         known = {state: constant(value) for state, value in given.items() if not isinstance(value, str)}
         outline = parse_system(text, known, float(start))
         parameters = dict.fromkeys([*self.rhs.parameters, *names_in(outline.initial), *outline.parameters])
-        self.outline = replace(outline, parameters=tuple(parameters), text=repr(self), start_place=None)
+        self.outline = replace(
+            outline, rates=(ZERO,) * len(given), parameters=tuple(parameters), text=repr(self), start_place=None
+        )
         """The system, but for its rates."""
 
     def __repr__(self) -> str:
@@ -65,7 +68,7 @@ class ODE:
         return replace(self.outline, rates=self.rhs.traced())
 
 
-def as_system(model: Any) -> System | None:
+def as_system(model: Any, lone_outputs: bool = False) -> System | None:
     """Return the system that a text, a file, an `ODE` or `compartments` describes, or None for any other model."""
     if isinstance(model, System):
         return model
@@ -73,5 +76,5 @@ def as_system(model: Any) -> System | None:
         return model.system()
     if isinstance(model, str | os.PathLike):
         text = model_text(model)
-        return parse_system(text) if is_ode(text) else None
+        return parse_system(text, lone_outputs=lone_outputs) if is_ode(text) else None
     return None

@@ -166,7 +166,7 @@ def test_a_switch_between_parameters_follows_at():
     ("model", "named"),
     [
         ("x' = -k*sqrt(x); x(0) = 0; y ~ x", r"sqrt\(x\)"),
-        ("x' = a - k*sqrt(x); x(0) = 0; y ~ c*x", r"sqrt\(x\)"),
+        ("x' = k*sqrt(x) + t; x(0) = 0; y ~ c*d*x", r"sqrt\(x\)"),
         ("x' = 1 - k*max(x - 5, 0); x(0) = 0; y ~ x", r"max\(x - 5, 0\)"),
         ("y ~ a*step(x^2 - c)", r"step\(x\^2 - c\)"),
     ],

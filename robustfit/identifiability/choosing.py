@@ -1,0 +1,103 @@
+"""Choose the rank test that suits a model, and refuse where none can settle the rank."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from intervals._support import InputError
+from intervals.expression import Node, named, names_in, to_text, topological
+from robustfit.identifiability.experiment import Experiment
+from robustfit.identifiability.observation import RankTest, singular_at_start
+from robustfit.identifiability.regimes import SWITCHES, Regimes, find_regimes
+from robustfit.identifiability.scalings import scaling_freedom
+from robustfit.identifiability.singular import SingularTest
+
+# Products of numbers that generalised series may take: before a later state is tried, and in all.
+_FIRST_BUDGET, _WHOLE_BUDGET = 300_000, 12_000_000
+_LONG_PAUSE = 3
+
+
+@dataclass(frozen=True)
+class Chosen:
+    test: RankTest | SingularTest
+    regimes: Regimes
+    """Those that were tested."""
+    exhaustive: bool = True
+    passed_over: Node | None = None
+    """A singular operation, if the test began after it. Then every unknown is identifiable."""
+
+
+def chosen_test(system: Experiment, regimes: Regimes, seed: int) -> Chosen:
+    """Any part of the outputs bounds the rank from below. That is enough if the scalings explain all that is left."""
+    obstacle = None
+    if system.unknown_signals and (len(regimes.regimes) > 1 or regimes.places):
+        switch = next(node for node in topological(system.nodes) if node.op in SWITCHES)
+        regimes = replace(regimes, regimes=regimes.regimes[:1], places=())
+        obstacle = (
+            f"The structural test cannot handle `{_shown(switch, system)}` beside an unknown input: the answer depends "
+            "on whether that input may jump there too. Test the stretch before the switch or dose on its own."
+        )
+    elif regimes.unexplored:
+        obstacle = (
+            f"The structural test cannot handle `{_shown(regimes.unexplored[0], system)}`: the answer depends on "
+            "whether the states ever reach the other side of it. Test the formula of each side on its own."
+        )
+    if (singular := _singular(regimes)) is not None:
+        return _from_a_singular_start(system, regimes, singular, seed)
+    test = RankTest(regimes, seed)
+    freedom = len(test.first.span.free)
+    if not freedom or (test.exhaustive and not obstacle) or freedom == scaling_freedom(system, seed):
+        return Chosen(test, regimes)
+    if obstacle:
+        raise InputError(obstacle)
+    return Chosen(test, regimes, exhaustive=False)
+
+
+def _singular(regimes: Regimes) -> Node | None:
+    """Return an operation that keeps `RankTest` from starting. It can wait for a singular output to become regular."""
+    system, where = regimes.regimes[0].system, regimes.regimes[0].where
+    waits = not system.states or not (regimes.resting or system.unknown_signals)
+    return singular_at_start(system, system.rates if waits else system.nodes, {**regimes.point, **where})
+
+
+def _from_a_singular_start(system: Experiment, regimes: Regimes, singular: Node, seed: int) -> Chosen:
+    test = None
+    if not system.unknown_signals:
+        test = SingularTest(regimes, seed, len(system.unknowns) - scaling_freedom(system, seed))
+    later = None
+    for budget in (_FIRST_BUDGET, _WHOLE_BUDGET):
+        if test is not None:
+            test.deepen(budget)
+            if test.exhaustive:
+                return Chosen(test, regimes)
+        if budget == _FIRST_BUDGET:
+            later = _from_a_later_state(system, regimes, seed)
+        # A rank that stands still hints at a solution in a special position, which a general later state is not.
+        if later is not None and (test is None or not test.whole or test.pauses < _LONG_PAUSE):
+            return Chosen(later, regimes, passed_over=singular)
+    raise InputError(
+        f"The structural test cannot handle `{_shown(singular, system)}`, which has no Taylor series at the initial "
+        "state. Start from a state where it is smooth, or make the exponent a fixed whole number."
+    )
+
+
+def _from_a_later_state(system: Experiment, regimes: Regimes, seed: int) -> RankTest | None:
+    """A moment after the start there is a Taylor series, but the states are then unknown.
+
+    What is identifiable even so is identifiable. For anything else the initial values might have helped.
+    """
+    if regimes.resting:
+        return None
+    later = tuple(f"`{state}" for state in system.states)
+    start = system.start + Fraction(1, 1000)
+    relaxed = replace(system, unknowns=(*system.unknowns, *later), initial=tuple(map(named, later)), start=start)
+    found = find_regimes(relaxed, regimes.point, seed)
+    test = RankTest(replace(found, regimes=found.regimes[:1], places=()) if system.unknown_signals else found, seed)
+    return test if test.first.span.determined() >= set(range(len(system.unknowns))) else None
+
+
+def _shown(node: Node, system: Experiment) -> str:
+    """Write an expression with its inputs as the user did."""
+    text = to_text(node, 60)
+    for name in {*system.signals} & {*names_in([node])}:
+        text = text.replace(to_text(named(name)), name.removeprefix("`"))
+    return text
