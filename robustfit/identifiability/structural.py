@@ -157,13 +157,22 @@ def _measurements(system: Experiment, observation: Observation) -> tuple[Measure
     found = [described([state], spans[state]) for state in useful]
     chosen, reached = list[str](), observation.span
     for state in useful:
-        # Two states may cancel an unknown input between them.
-        together = observation.measuring([*chosen, state]) if system.unknown_signals else spans[state]
-        if (larger := reached.extended(together.basis())).rank > reached.rank:
+        if (larger := reached.extended(spans[state].basis())).rank > reached.rank:
             chosen, reached = [*chosen, state], larger
+    if system.unknown_signals and len(spans) > 1 and reached.free:
+        chosen, reached = _cancelling(observation, list(spans))
     if len(chosen) > 1:
         found.insert(0, described(chosen, reached))
     return tuple(measurement for measurement in found if measurement.gains)
+
+
+def _cancelling(observation: Observation, states: list[str]) -> tuple[list[str], RowSpace]:
+    """States that are of no use alone may cancel an unknown input between them. Drop each that the rest can spare."""
+    most = observation.measuring(states)
+    for state in states[::-1]:
+        if observation.measuring(fewer := [other for other in states if other != state]).rank == most.rank:
+            states = fewer
+    return states, most
 
 
 def _local_warning(switch: Node, point: Mapping[str, float]) -> str:

@@ -147,6 +147,13 @@ def test_a_blow_up_exits_with_3(run):
     assert "[-inf, inf]" in result.out or ", inf]" in result.out
 
 
+def test_identify_with_inputs_and_derived_quantities(run):
+    model = "x' = -k*x + w(t); z' = a*b*x + u(t); x(0) = 1; z(0) = 0; y1 ~ x; y2 ~ z"
+    result = run("identify", model, "--unknown-inputs", "w", "--derive", "gain = a*b", "--derive", "half = log(2)/k")
+    for words in ("the input u", "function of time: the input w", "gain can be determined; half cannot"):
+        assert words in result.words
+
+
 def test_identify(run, data_dir):
     product = run("identify", "y ~ a*b*x", "--plot", "ab.png")
     for words in ("No data can determine a and b", "a*b", "no proof"):

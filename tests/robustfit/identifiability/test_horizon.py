@@ -6,10 +6,7 @@ import pytest
 
 import robustfit as rf
 from robustfit.identifiability import horizon
-from robustfit.identifiability.observation import RankTest
-from robustfit.identifiability.reading import subject_of
-from robustfit.identifiability.regimes import find_regimes
-from robustfit.problem import Specification, bind
+from tests.robustfit.identifiability.local import structure_of
 
 
 @pytest.mark.parametrize(
@@ -60,11 +57,11 @@ def test_a_pause_that_outlasts_the_test_is_not_called_final(monkeypatch):
 
 def test_published_benchmarks(reference_dir):
     models = json.loads((reference_dir / "identifiability.json").read_text())["models"]
-    # Arbitrary inputs are not in the language, and the longest model takes seconds to read.
-    chosen = {name: entry for name, entry in models.items() if "(t)" not in entry["model"] and name != "QY"}
-    assert len(chosen) > 35
-    for name, entry in chosen.items():
-        experiment = subject_of(bind(Specification(entry["model"]))).experiment
-        determined = RankTest(find_regimes(experiment, {}, 0), 0).first.span.determined()
-        found = {unknown: j in determined for j, unknown in enumerate(experiment.unknowns)}
-        assert all(found[key] == (verdict != "none") for key, verdict in entry["expected"].items()), name
+    assert len(models) == 63
+    for name, entry in models.items():
+        structure = structure_of(entry["model"])
+        expected = {
+            key: "unidentifiable" if own == "none" else "identifiable" for key, own in entry["expected"].items()
+        }
+        assert {key: structure.verdicts[key] for key in expected} == expected, name
+        assert structure.exhaustive and structure.exact and not structure.warnings, name
