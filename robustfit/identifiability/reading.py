@@ -9,6 +9,7 @@ import numpy as np
 from intervals._support import InputError
 from intervals.ode import TIME, System, require_no_data
 from robustfit.identifiability.experiment import Experiment, described, distinct_rows
+from robustfit.models.base import Model
 from robustfit.models.black_box import BlackBoxModel
 from robustfit.models.graph_model import GraphModel, column_key
 from robustfit.models.grouped import GroupedModel
@@ -32,8 +33,8 @@ class Subject:
 
 def subject_of(binding: Binding, unknown_inputs: Sequence[str] = ()) -> Subject:
     """Return the experiment of a binding. With data, their columns are its design."""
-    model = binding.whole
-    subject = _unbound(model, unknown_inputs) if isinstance(model, UnboundModel) else _bound(binding)
+    model, text = binding.whole, binding.specification.text
+    subject = _unbound(model, unknown_inputs) if isinstance(model, UnboundModel) else _bound(model, text)
     return replace(subject, experiment=replace(subject.experiment, derived=dict(binding.quantities.nodes)))
 
 
@@ -55,9 +56,8 @@ def _unbound(model: UnboundModel, wanted: Sequence[str]) -> Subject:
     )
 
 
-def _bound(binding: Binding) -> Subject:
-    model = binding.whole
-    text, inputs = binding.specification.text, tuple(model.predictors)
+def _bound(model: Model, text: str) -> Subject:
+    inputs = tuple(model.predictors)
     if isinstance(model, GroupedModel):
         model = model.base if isinstance(model.base, BlackBoxModel) else model.spelt_out
     if isinstance(model, ODEModel):

@@ -1,5 +1,6 @@
 """Inputs without data: `u(t)`, where u is no state, column or function, stands for an arbitrary function of time."""
 
+import difflib
 import math
 from collections.abc import Collection, Sequence
 
@@ -7,9 +8,11 @@ from intervals._support import InputError, listing, suggestion
 from intervals.expression import FUNCTIONS, Form, Kind, Statement, Syntax
 from intervals.ode import TIME, Input, input_calls
 from robustfit.models.catalogue.calls import catalogue_calls
+from robustfit.models.catalogue.entries import CATALOGUE
 
 # Functions that the model language lacks, so that a call of one is more likely a slip than an input.
 _FOREIGN = {*dir(math), "sec", "csc", "cot", "sign", "sgn", "round", "square", "heaviside", "dirac", "sinc"}
+_CLOSE_TO_A_CURVE = 0.85
 _CUSTOMARY = {"e", "tau", "gamma", "inf", "prod", "dist"}
 
 
@@ -67,6 +70,8 @@ def doubts(signals: Sequence[Input], states: Collection[str], outputs: Collectio
             hint = f" It is not the output '{name}': for that, write the output's formula."
         elif name.lower() in _FOREIGN - _CUSTOMARY and name.lower() not in FUNCTIONS:
             hint = f" There is no function '{name}'."
+        elif curves := difflib.get_close_matches(name, CATALOGUE, 1, _CLOSE_TO_A_CURVE):
+            hint = f" It is not the catalogue's '{curves[0]}', which only a formula can call."
         else:
             hint = suggestion(name, [state for state in states if state.casefold() == name.casefold()])
             hint = hint or (suggestion(name, FUNCTIONS) if len(name) > 1 else "")
