@@ -12,8 +12,9 @@ from robustfit.models.catalogue.entries import CATALOGUE
 
 # Functions that the model language lacks, so that a call of one is more likely a slip than an input.
 _FOREIGN = {*dir(math), "sec", "csc", "cot", "sign", "sgn", "round", "square", "heaviside", "dirac", "sinc"}
+_FOREIGN |= {"cosine", "tangent", "exponential", "logarithm"}
 _CLOSE_TO_A_CURVE = 0.85
-_CUSTOMARY = {"e", "tau", "gamma", "inf", "prod", "dist"}
+_CUSTOMARY = {"e", "tau", "lag", "inf", "prod", "dist"}
 
 
 def require_one_role(signals: Sequence[Input], statements: Sequence[Statement], names: Collection[str]) -> None:
@@ -74,7 +75,7 @@ def doubts(signals: Sequence[Input], states: Collection[str], outputs: Collectio
             hint = f" It is not the catalogue's '{curves[0]}', which only a formula can call."
         else:
             hint = suggestion(name, [state for state in states if state.casefold() == name.casefold()])
-            hint = hint or (suggestion(name, FUNCTIONS) if len(name) > 1 else "")
+            hint = hint or suggestion(name, _alike(name.lower()))
         if hint:
             notes.append(
                 f"`{signal.written}` was taken as an arbitrary known input.{hint} "
@@ -83,13 +84,21 @@ def doubts(signals: Sequence[Input], states: Collection[str], outputs: Collectio
     return notes
 
 
+def _alike(name: str) -> list[str]:
+    """Return the functions that a slip of the hand could turn into a name. Cin and rain are no slips for sin."""
+    near = (own for own in FUNCTIONS if own[0] == name[0] and abs(len(own) - len(name)) <= 1)
+    return [] if name in _CUSTOMARY else [*near, *(own for own in FUNCTIONS if sorted(own) == sorted(name))]
+
+
 def unknown_among(signals: Sequence[Input], wanted: Sequence[str], others: Collection[str]) -> tuple[str, ...]:
     """Return the `wanted` inputs in the model's order. `others` are its other names."""
     columns = [signal.column for signal in signals]
     for name in wanted:
         if name in columns:
             continue
-        if name in others:
+        if name in FUNCTIONS:
+            mend = f" `{name}(t)` calls a function. Give the input another name."
+        elif name in others:
             mend = f" To make it an unknown function of time, write `{name}(t)` for it, and give it no equation."
         elif signals:
             mend = f"{suggestion(name, columns)} The inputs are {listing(columns)}."
