@@ -12,6 +12,7 @@ from dataclasses import replace
 from typing import Any
 
 from robustfit.algebra import Basis, TooLargeError, TooMuchWorkError, groebner
+from robustfit.identifiability.uniqueness.extra_states import RationalModel
 from robustfit.identifiability.uniqueness.input_output.relations import InputOutput, Relations
 from robustfit.identifiability.uniqueness.rational import RationalSystem, Sample
 from robustfit.identifiability.uniqueness.taylor_equations import TaylorEquations
@@ -24,18 +25,13 @@ Equations = Callable[[Sample, Sequence[Any]], TaylorEquations]
 
 
 class Routes:
-    """Finds the bases of one system's samples. Each sample begins at the turn that settled the one before.
+    """Finds the bases of one system's samples. Each sample begins at the turn that settled the one before."""
 
-    Args:
-        system: The model.
-        max_bytes: The memory that either route may take.
-        whole_series: Whether twins share all of the outputs' series, as the relations assume.
-    """
-
-    def __init__(self, system: RationalSystem, max_bytes: float, whole_series: bool) -> None:
+    def __init__(self, model: RationalModel, system: RationalSystem, max_bytes: float) -> None:
         self.system, self.max_bytes = system, max_bytes
-        self._input_output = InputOutput(system)
-        self._turns = list(TURNS) if whole_series and system.states else [(0, math.inf)]
+        self._input_output = InputOutput(system, independent=not model.calls.relations)
+        # Under unknown inputs a twin shares only the first terms of the outputs' series, and the relations need all.
+        self._turns = list(TURNS) if system.states and model.last_order is None else [(0, math.inf)]
 
     def basis(self, sample: Sample, equations_at: Equations) -> tuple[TaylorEquations, Basis]:
         relations = Relations(sample.held, [], [], exhausted=False)

@@ -96,7 +96,7 @@ class Fibre:
 
     @cached_property
     def _routes(self) -> Routes:
-        return Routes(self.system, self.max_bytes, whole_series=self.model.last_order is None)
+        return Routes(self.model, self.system, self.max_bytes)
 
     def determines(self, node: Node) -> bool:
         """Whether the outputs leave finitely many values to a function of the unknowns."""

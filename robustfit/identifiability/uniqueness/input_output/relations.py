@@ -29,10 +29,14 @@ class Relations(NamedTuple):
 
 
 class InputOutput:
-    """The relations of one system. Ranks that were proved for one sample serve for the next."""
+    """The relations of one system. Ranks that were proved for one sample serve for the next.
 
-    def __init__(self, system: RationalSystem) -> None:
-        self.system = system
+    A sample must be generic, so that what is not 0 there is not 0 at its twins. Unless the parameters are
+    `independent`, that is so only among those that satisfy some equations, as a root and its argument do.
+    """
+
+    def __init__(self, system: RationalSystem, independent: bool = True) -> None:
+        self.system, self.independent = system, independent
         self._lines: dict[frozenset[frozenset[tuple[Derivative, int]]], bool] = {}
 
     def relations(self, sample: Sample, units: float = math.inf, max_bytes: float = math.inf) -> Relations:
@@ -65,7 +69,7 @@ class InputOutput:
                 Facts() if all(one.is_constant() for one in terms.values()) else implied(trajectory, jets, terms, work)
             )
 
-        if equation.pivot is None:
+        if equation.pivot is None or not self.independent:
             return of_whole()
         monomials = list(elimination.split(elimination.at_reference(equation)))
         key = frozenset(frozenset(pair for pair in zip(jets, one, strict=True) if pair[1]) for one in monomials)
