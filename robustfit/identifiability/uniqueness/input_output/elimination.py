@@ -202,7 +202,11 @@ class StateElimination:
             group = groups.setdefault(tuple(powers[n : n + len(self.jets)]), {})
             group[tuple([powers[j] for j in chosen])] = polynomial.coefficient(k)
         ring = ring_of(len(names), self.sample.prime)
-        return {powers: ring.from_dict(group) for powers, group in groups.items()}
+        terms = {}
+        for monomial, group in groups.items():
+            require_time()
+            terms[monomial] = ring.from_dict(group)
+        return terms
 
 
 def _is_still(system: RationalSystem, state: int) -> bool:

@@ -10,7 +10,13 @@ from robustfit.identifiability.uniqueness.input_output.elimination import InputO
 from robustfit.identifiability.uniqueness.input_output.simplification import Simplified, simplified
 from robustfit.identifiability.uniqueness.input_output.trajectory import Derivative, Trajectory
 from robustfit.identifiability.uniqueness.input_output.work import TooCostlyError, Work
-from robustfit.identifiability.uniqueness.input_output.wronskian import Facts, cost_of_line, implied, kernel_is_line
+from robustfit.identifiability.uniqueness.input_output.wronskian import (
+    MOST_COLUMNS,
+    Facts,
+    cost_of_line,
+    implied,
+    kernel_is_line,
+)
 from robustfit.identifiability.uniqueness.rational import RationalSystem, Sample
 
 _WORK_OF_SIMPLIFYING = 3e7
@@ -71,7 +77,9 @@ class InputOutput:
 
         if equation.pivot is None or not self.independent:
             return of_whole()
-        monomials = list(elimination.split(elimination.at_reference(equation)))
+        if len(at_reference := elimination.at_reference(equation)) > MOST_COLUMNS:
+            return of_whole()
+        monomials = list(elimination.split(at_reference))
         key = frozenset(frozenset(pair for pair in zip(jets, one, strict=True) if pair[1]) for one in monomials)
         if key not in self._lines:
             with suppress(TooCostlyError), work.at_most(cost_of_line(len(monomials)) / 4):

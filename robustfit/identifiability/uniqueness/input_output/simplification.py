@@ -7,6 +7,7 @@ way is replaced by its number, which simplifies the rest in turn.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from math import prod
@@ -52,24 +53,24 @@ def _lone_place(polynomial: Any) -> int | None:
 
 
 def _distinct(polynomials: Iterable[Any]) -> list[Any]:
-    found: dict[tuple[Any, ...], list[Any]] = {}
-    for one in map(monic, filter(None, polynomials)):
-        if one not in (alike := found.setdefault((len(one), *one.degrees()), [])):
-            alike.append(one)
-    return sorted((one for alike in found.values() for one in alike), key=complexity)
+    return sorted({str(one): one for one in map(monic, filter(None, polynomials))}.values(), key=complexity)
 
 
 def _simplest(polynomials: Sequence[Any], known: Mapping[int, int], work: Work) -> list[Any]:
     """Put in the known values, and return the simplest few, with a few that hold each parameter."""
-    work.spend(sum(1000 + 5 * len(one) for one in polynomials))
-    short = _distinct(one for one in (one.subs(known) if known else one for one in polynomials) if len(one) <= _LONGEST)
-    chosen, counts = list[Any](), dict[int, int]()
-    for one in short:
+    short, chosen, counts = [], dict[str, Any](), Counter[int]()
+    for polynomial in polynomials:
+        work.spend(500 + 5 * len(polynomial))
+        if 0 < len(one := polynomial.subs(known) if known else polynomial) <= _LONGEST:
+            short.append(one)
+    for one in sorted(short, key=complexity):
+        work.spend(500)
         places = [j for j, power in enumerate(one.degrees()) if power > 0]
-        if len(chosen) < _SIMPLEST or any(counts.get(j, 0) < _SIMPLEST_WITH_EACH_PARAMETER for j in places):
-            chosen.append(one)
-            counts |= {j: counts.get(j, 0) + 1 for j in places}
-    return chosen
+        wanted = len(chosen) < _SIMPLEST or any(counts[j] < _SIMPLEST_WITH_EACH_PARAMETER for j in places)
+        if wanted and (text := str(one := monic(one))) not in chosen:
+            chosen[text] = one
+            counts.update(places)
+    return list(chosen.values())
 
 
 def _interreduced(polynomials: Sequence[Any], work: Work) -> list[Any]:

@@ -15,8 +15,8 @@ from robustfit.identifiability.uniqueness.input_output.work import Work
 from robustfit.identifiability.uniqueness.rational import Ratio, RationalSystem, Sample
 
 LONGEST = 8_000
-"""Up to this length the error of a product by Fourier's transform is below 1/4, so rounding makes it exact: it is at
-most 13 log2(size) 2^-53 times the factors' norms (Percival 2003), and a centred limb is at most 2^15."""
+"""Up to this length a product by Fourier's transform is exact once it is rounded. A centred limb is at most 2^15, so
+the factors' norms multiply to under 2^43, and the error is at worst some 13 log2(size) 2^-53 times that: below 1/4."""
 
 Powers = tuple[int, ...]
 

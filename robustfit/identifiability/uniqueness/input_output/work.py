@@ -8,9 +8,9 @@ from typing import Any
 
 from intervals._support import require_time
 
-# The most that one call may be given. Each is about a quarter of a second.
+# The most that one call may be given. Each takes a few tenths of a second at worst.
 _MOST_PAIRS = 6_000_000
-_MOST_TERMS_DIVIDED = 150_000
+_MOST_TERMS_DIVIDED = 100_000
 _MOST_TERMS_FACTORED = 1_500
 
 
@@ -19,7 +19,7 @@ class TooCostlyError(Exception):
 
 
 class Work:
-    """What is left to spend. The unit is the product of two terms, some 30 ns."""
+    """What is left to spend. The unit is the product of two terms, some 20 ns."""
 
     def __init__(self, units: float, max_bytes: float) -> None:
         self.left, self.max_bytes = units, max_bytes

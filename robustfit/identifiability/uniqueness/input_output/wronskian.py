@@ -24,6 +24,7 @@ from robustfit.identifiability.uniqueness.rational import RationalSystem, Sample
 _SPARE_ORDERS = 12
 _SMALL_PRIME = 65521
 _MOST_SUMS = 200
+MOST_COLUMNS = LONGEST - _SPARE_ORDERS
 
 
 @dataclass
@@ -46,7 +47,8 @@ def reduce(matrix: np.ndarray, prime: int, work: Work) -> Echelon:
 
 def as_rows(polynomials: Sequence[Any], work: Work) -> tuple[np.ndarray, list[Powers]]:
     """Return the coefficients of polynomials, and the monomials that the columns stand for, from the highest degree."""
-    work.spend(sum(map(len, polynomials)) * 10 * (4 + polynomials[0].context().nvars()))
+    count, width = sum(map(len, polynomials)), polynomials[0].context().nvars()
+    work.spend(count * 10 * (4 + width), count * (200 + 8 * width))
     terms = []
     for polynomial in polynomials:
         require_time()
@@ -68,12 +70,12 @@ def implied(trajectory: Trajectory, jets: Sequence[Derivative], terms: Mapping[P
     span = reduce(as_rows(coefficients, work)[0].T, prime, work)
     order = np.argsort(-span.pivots)
     basis, shares = [coefficients[j] for j in span.pivots[order]], span.rows()[order]
-    length = len(basis) + _SPARE_ORDERS
-    if length > LONGEST:
+    if len(basis) > MOST_COLUMNS:
         raise TooCostlyError
+    length = len(basis) + _SPARE_ORDERS
     # A special start can make many coefficients 0, as in an even function, and then a longer series says more.
     for tried in (length, 2 * length)[: 1 + (length < 300)]:
-        work.spend(tried * shares.size / 200, 24 * tried * len(monomials))
+        work.spend(tried * shares.size / 200, 24 * (tried * len(monomials) + shares.size))
         wronskian = product(trajectory.wronskian(jets, monomials, tried, work), shares.T, prime)
         form = reduce(wronskian, prime, work)
         if len(form.free) <= 1:
@@ -101,14 +103,12 @@ def cost_of_line(count: int) -> float:
 
 
 def kernel_is_line(system: RationalSystem, jets: Sequence[Derivative], monomials: Sequence[Powers], work: Work) -> bool:
-    """Tell whether the outputs of generic parameters satisfy at most one equation with these monomials.
+    """Tell whether the outputs of generic parameters satisfy just one equation with these monomials, up to a factor.
 
     The rank at any point and prime is a lower bound on the generic rank, so a small prime serves, which is faster.
     """
-    if len(monomials) + _SPARE_ORDERS > LONGEST:
-        raise TooCostlyError
     work.require(cost_of_line(len(monomials)), echelon_cost(len(monomials), len(monomials), _SMALL_PRIME)[1])
     chance = random.Random(0)
     sample = Sample(_SMALL_PRIME, {name: chance.randrange(1, _SMALL_PRIME) for name in system.parameters})
     wronskian = Trajectory(system, sample).wronskian(jets, monomials, len(monomials) + _SPARE_ORDERS, work)
-    return len(reduce(wronskian, _SMALL_PRIME, work).free) <= 1
+    return len(reduce(wronskian, _SMALL_PRIME, work).free) == 1
