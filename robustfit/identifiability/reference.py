@@ -12,13 +12,13 @@ _DRAWS = 100
 
 def generic_point(names: tuple[str, ...], box: Ends, seed: int) -> dict[str, float]:
     """Return a point well inside a box, on a logarithmic scale where the box spans orders of magnitude."""
-    point = {}
+    point: dict[str, float] = {}
     for name, *ends, share in zip(names, *box, np.random.default_rng(seed).uniform(0.2, 0.8, len(names)), strict=True):
         lo, hi = _closed(*ends)
         value = lo * (hi / lo) ** share if lo > 0 else lo * (1 - share) + hi * share
-        point[name] = next(
-            (short for digits in range(3, 17) if lo < (short := float(f"{value:.{digits}g}")) < hi), value
-        )
+        shorter = (float(f"{value:.{digits}g}") for digits in range(3, 17))
+        # Two equal values would make the point a special one.
+        point[name] = next((short for short in shorter if lo < short < hi and short not in point.values()), value)
     return point
 
 

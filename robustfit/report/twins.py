@@ -22,7 +22,7 @@ from robustfit.identifiability.results import Identification
 from robustfit.identifiability.twin_results import RealTwin, RealTwins, Twins
 
 _TWINS_SHOWN = 5
-_GO_ON = "Give max_boxes or a checkpoint to let the search go on for a proof."
+_GO_ON = "To let the search go on for a proof, give a large max_boxes (--max-boxes) or a checkpoint."
 
 
 class TwinsInWords(NamedTuple):

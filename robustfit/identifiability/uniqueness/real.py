@@ -97,7 +97,7 @@ def _solve_modulo(prime: int, counted: Counted, point: Mapping[str, Fraction]) -
     varying = {name for name, value in points.values.items() if value.degree() > 0}
     if not every.count(names) == points.modulus.degree() == count or not varying.issubset(counted.varying):
         raise ArithmeticError
-    if not examiner.suggested.issuperset({*fibre.free} & {*names}):
+    if not examiner.suggested.issuperset({*fibre.free} & {*names}) or fibre.may_have_lost_twins(sample):
         raise ArithmeticError
     return real_solutions(fibre, points, point)
 

@@ -33,6 +33,10 @@ class Routes:
         # Under unknown inputs a twin shares only the first terms of the outputs' series, and the relations need all.
         self._turns = list(TURNS) if system.states and model.last_order is None else [(0, math.inf)]
 
+    @property
+    def needs_relations(self) -> bool:
+        return self._turns[0][0] > 0
+
     def basis(self, sample: Sample, equations_at: Equations) -> tuple[TaylorEquations, Basis]:
         relations = Relations(sample.held, [], [], exhausted=False)
         while True:

@@ -134,6 +134,19 @@ class Fibre:
             return points
         return self.agreeing(points, self.experiment)
 
+    def may_have_lost_twins(self, sample: Sample) -> bool:
+        """Input-output relations hold at a general point. Say whether they were needed at one that looks special."""
+        if not self._routes.needs_relations:
+            return False
+        values = [0, *(sample.values[name] for name in self._columns)]
+        columns = [name for name in self._columns if name not in self.held]
+        series, last = (
+            self._series(self.experiment, sample, columns),
+            zip(self.experiment.outputs, self.orders, strict=True),
+        )
+        rows = (series.coefficients([output], k)[0][1:] for output, order in last for k in range(order + 1))
+        return len(set(values)) < len(values) or bool(RowSpace(series.field, len(columns)).extended(rows).free)
+
     def agreeing(self, points: Points, model: Experiment) -> Points:
         """Keep the twins at which a model's outputs have the sample's series far beyond `orders`."""
         if points.modulus.degree() == 1:

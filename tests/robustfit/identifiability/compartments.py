@@ -45,9 +45,9 @@ def holds(twin, values):
     return all(lo - 1e-9 <= values[name] <= hi + 1e-9 for name, (lo, hi) in twin.box.items())
 
 
-def compare(case, max_boxes):
+def compare(case, max_boxes, max_seconds=60):
     """Assert that the two methods agree, in bounds round every real twin. Return the result, proved or not."""
-    algebra = rf.identify(case.model, at=case.at)
+    algebra = rf.identify(case.model, at=case.at, max_seconds=max_seconds)
     real = algebra.real_twins
     assert real is not None, algebra.warnings
     points = [case.at, *(twin.values for twin in real.others)]
@@ -58,12 +58,12 @@ def compare(case, max_boxes):
 
     columns = {name: [point[name] for point in points] for name in case.at}
     bounds = {name: (min(0.2, *own) - 0.1, max(2, *own) + 0.1) for name, own in columns.items()}
-    result = rf.identify(case.model, bounds=bounds, at=case.at, max_boxes=max_boxes, workers=1)
+    result = rf.identify(case.model, bounds=bounds, at=case.at, max_boxes=max_boxes, max_seconds=max_seconds, workers=1)
     clusters = result.twins.minimizers
     assert result.real_twins is not None and len(result.real_twins.in_range) == len(real.others), result.warnings
     assert all(any(holds(cluster, point) for cluster in clusters) for point in points)
     if settled(result):
-        assert len(clusters) == len(points)
+        assert len(clusters) == len(points) and not any("algebra" in warning for warning in result.warnings)
         for name, verdict in result.uniqueness.items():
             varies = max(one.box[name][0] for one in clusters) > min(one.box[name][1] for one in clusters)
             assert verdict == "none" or (verdict == "local") == varies or (verdict == "local" and real.complex)

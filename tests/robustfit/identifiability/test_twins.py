@@ -122,3 +122,40 @@ def test_twins_that_meet_are_not_called_unique():
     twins = rf.identify(MODELS[1], bounds=(0.01, 1), at={"p1": 0.6, "p2": 0.25, "p3": 0.25}, max_boxes=100_000).twins
     assert not twins.none_exists
     assert any(twin.is_reference for twin in twins.minimizers)
+
+
+def test_twins_beside_an_unreachable_parameter():
+    # y = (exp(-a t) - exp(-b t))/(b - a) is symmetric in a and b; c reaches no output.
+    model = "x' = -a*x; z' = x - b*z; w' = c*z; x(0) = 1; z(0) = 0; w(0) = 0; y ~ z"
+    result = rf.identify(model, bounds=(0.1, 10), at={"a": 1, "b": 2, "c": 1}, workers=1, max_seconds=10)
+    twins = result.twins
+    assert any(t.box["a"][0] <= 2 <= t.box["a"][1] < 2.1 for t in twins.minimizers)
+    assert_exactly(twins, [{"a": 1, "b": 2, "c": 1}, {"a": 2, "b": 1, "c": 1}])
+    assert (twins.held, twins.dimension, twins.search_box["c"]) == (("c",), 1, (1, 1))
+    assert "With c held at the reference's value" in result.summary()
+
+
+def test_a_slice_that_is_proved_to_hold_one_point_denies_nothing():
+    result = rf.identify("y ~ a*b*x", bounds=(1, 4), constraints="a + b >= 3; b >= 1.1", max_boxes=1e6)
+    assert (result.twins.status, result.twins.others, result.twins.none_exists) == ("proved", (), False)
+    assert "no twin" not in result.summary().lower()
+
+
+def test_a_continuum_without_a_count_gets_only_a_brief_search(monkeypatch):
+    monkeypatch.setattr("robustfit.identifiability.twins._BRIEF_WORK", 1_000_000)
+    model, at = "y ~ a*b*abs(sin(w*x + 1))*exp(-k*x)", {"a": 1, "b": 2, "w": 1.5, "k": 0.3}
+    result = rf.identify(model, bounds=(0.1, 10), at=at)
+    assert (result.twins.status, result.twins.continuum, result.complete) == ("incomplete", True, True)
+    assert 0 < result.twins.boxes < 1000
+
+
+def test_nothing_is_left_to_search_when_every_unknown_is_held():
+    twins = rf.identify("x' = -x; z' = c; x(0) = 1; z(0) = 0; y ~ x", bounds=(1, 2)).twins
+    assert (twins.held, twins.boxes, twins.none_exists) == (("c",), 0, False)
+
+
+def test_twins_under_a_known_input_and_beside_an_output_of_parameters():
+    model, at = "x' = u(t) - a*x; z' = x - b*z; x(0) = 0; z(0) = 0; y ~ z/V; n ~ V*a*b", {"a": 1, "b": 2, "V": 3}
+    twins = rf.identify(model, bounds=(0.1, 10), at=at).twins
+    assert_exactly(twins, [at, at | {"a": 2, "b": 1}])
+    assert "where u(t) is the polynomial" in twins.compared
