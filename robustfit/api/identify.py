@@ -153,8 +153,13 @@ def _answer(
     equations = [one for one in (parameters.constraints.written if parameters.constraints else ()) if one.equation]
     point, has_bounds = _point(at, parameters), _given(binding.specification.bounds)
     experiment, names, box = subject.experiment.fix(parameters.fixed), parameters.free, parameters.box
-    searchable = not parameters.open_ended
-    if has_bounds and task is None and not point:
+    searchable = not parameters.open_ended and not subject.unknown_inputs
+    if subject.unknown_inputs and (has_bounds or point):
+        notes.append(
+            f"Twins were not sought: each may have its own {listing(subject.unknown_inputs)}, and a search covers "
+            "numbers, not functions. To search, write that input as a formula of t with unknown parameters."
+        )
+    elif has_bounds and task is None and not point:
         parameters.require_finite("The search for twins")
     elif has_bounds and not searchable:
         sought = "twins" if task is None else "twins or for the confidence region"

@@ -27,7 +27,7 @@ from robustfit.cli.output import Delivery, OutputFlags
 class QuestionFlags:
     data: Annotated[str | None, Flag("A table, or -. It adds profile-likelihood intervals.", "FILE")] = None
     bounds: Bounds = None
-    at: Annotated[list[str] | None, Flag("The point whose twins are sought within the bounds.", "a=VALUE,...")] = None
+    at: Annotated[list[str] | None, Flag("The point whose twins are sought.", "a=VALUE,...")] = None
     fix: Fix = None
     per: Per = None
     experiment: Experiment = None

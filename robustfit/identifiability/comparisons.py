@@ -128,6 +128,7 @@ def choose_comparison(experiment: Experiment, reference: Reference, order: int, 
 
 def _driven(experiment: Experiment, reference: Reference, order: int, seed: int) -> OutputDifferences:
     """Twins agree for every known input, so they agree for one polynomial. It varies in every order compared."""
+    assert not experiment.unknown_signals, "a twin may have another unknown input"
     rng, time = np.random.default_rng(seed), named(experiment.time) - experiment.start
     jets = {name: rng.integers(1, 10, order + _SPARE_ORDERS + 1).tolist() for name in experiment.signals}
     formulas = dict.fromkeys(jets, ZERO)

@@ -168,7 +168,7 @@ class Identification(Result):
         structure: The test in principle: its `verdicts`, `rank` and `combinations`, and the `fixes` and further
             `measurements` that would help.
         twins: With bounds, the `minimizers` that give the same outputs as the point `at`, the `others` among them,
-            and whether `none_exists`. Otherwise None.
+            whether `none_exists`, and a `status` that says if they are "proved" or only "counted". Otherwise None.
         practical: With data, the `profiles` with their intervals, the `open_ended` parameters, the `correlation`, and
             with bounds the confidence `region`. Otherwise None.
         notes: Warnings about how the model was understood.

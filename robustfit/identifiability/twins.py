@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from intervals._support import Ends, FrozenDict, InputError, OutOfTimeError, listing, time_limit
+from intervals._support import Ends, FrozenDict, InputError, OutOfTimeError, time_limit
 from intervals.results import Box, Proof, Status, named_box
 from intervals.search import EarlyStop, SearchOptions
 from robustfit.identifiability.comparisons import UNDEFINED
@@ -56,11 +56,8 @@ def _answer(question: TwinQuestion, listed: RealTwins | None, options: SearchOpt
     try:
         if question.structure.undecided:
             raise OutOfTimeError
-        if question.experiment.unknown_signals:
-            twins = _unsearched(question, _about_unknown_inputs(question))
-        else:
-            boxes = [] if listed is None else _boxes(question, listed, question.comparison.rows)
-            twins, stop = _searched(question, boxes, options, brief)
+        boxes = [] if listed is None else _boxes(question, listed, question.comparison.rows)
+        twins, stop = _searched(question, boxes, options, brief)
     except OutOfTimeError:
         twins = _unsearched(question, "The time ran out before the search for twins began. Raise max_seconds.")
     except InputError as error:
@@ -71,14 +68,6 @@ def _answer(question: TwinQuestion, listed: RealTwins | None, options: SearchOpt
     if brief and boxes and twins.status is Status.INCOMPLETE and stop is not EarlyStop.INTERRUPTED:
         return _counted(question, twins, boxes)
     return twins
-
-
-def _about_unknown_inputs(question: TwinQuestion) -> str:
-    hidden = listing([name.strip("`") for name in question.experiment.unknown_signals])
-    return (
-        f"No search for twins was run: a twin may have another {hidden} as well, and a search covers numbers, not "
-        "functions. To search, write the input as a formula of t with unknown parameters."
-    )
 
 
 def _unsearched(question: TwinQuestion, *warnings: str) -> Twins:

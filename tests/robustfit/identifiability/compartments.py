@@ -17,17 +17,18 @@ class Case(NamedTuple):
 def random_case(seed, most_states=3):
     """A dose spreads from compartment 0. Some models have a saturable flow, and some two branches that are alike."""
     rng = np.random.default_rng(seed)
-    n = int(rng.integers(2, most_states + 1))
+    planted = rng.random() < 0.35
+    n = int(rng.integers(2, most_states + 1)) - planted
     flows = {(int(rng.integers(j)), j) for j in range(1, n)}
     flows |= {(i, j) for i in range(n) for j in range(n) if i != j and rng.random() < 0.5 / (n - 1)}
-    flows |= {(int(i), "e") for i in rng.choice(n, rng.integers(1, 3), replace=False)}
+    flows |= {(int(i), "e") for i in rng.choice(n, min(n, rng.integers(1, 3)), replace=False)}
     terms, exchange = {(i, j): f"k{i}{j}*x{i}" for i, j in sorted(flows, key=str)}, {}
     if rng.random() < 0.25:
         i, j = list(terms)[rng.integers(len(terms))]
         terms[i, j] += f"/(1 + x{i})"
-    outputs = [f"y{j} ~ x{j}" for j in rng.choice(n, 1 + (rng.random() < 0.2), replace=False)]
+    outputs = [f"y{j} ~ x{j}" for j in rng.choice(n, min(n, 1 + (rng.random() < 0.2)), replace=False)]
     outputs[0] += "/V" * (rng.random() < 0.3)
-    if rng.random() < 0.3:
+    if planted:
         hub, (a, b), n = int(rng.integers(n)), (n, n + 1), n + 2
         terms |= {(i, j): f"k{i}{j}*x{i}" for side in (a, b) for i, j in ((hub, side), (side, hub))}
         exchange = {f"k{hub}{a}": f"k{hub}{b}", f"k{a}{hub}": f"k{b}{hub}"}

@@ -159,3 +159,10 @@ def test_twins_under_a_known_input_and_beside_an_output_of_parameters():
     twins = rf.identify(model, bounds=(0.1, 10), at=at).twins
     assert_exactly(twins, [at, at | {"a": 2, "b": 1}])
     assert "where u(t) is the polynomial" in twins.compared
+
+
+def test_an_unknown_input_is_the_stated_reason_for_no_search():
+    model = "x' = u(t) - x; z' = a*x - b*z; x(0) = 0; z(0) = 0; y ~ z; w ~ x"
+    result = rf.identify(model, bounds=(0.1, 10), unknown_inputs="u")
+    assert (result.twins, result.real_twins, result.complete) == (None, None, True)
+    assert any("its own u" in warning for warning in result.warnings)
