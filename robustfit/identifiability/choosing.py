@@ -74,6 +74,12 @@ def _from_a_singular_start(system: Experiment, regimes: Regimes, singular: Node,
         # A rank that stands still hints at a solution in a special position, which a general later state is not.
         if later is not None and (test is None or not test.whole or test.pauses < _LONG_PAUSE):
             return Chosen(later, regimes, passed_over=singular)
+    if test is not None and test.final:
+        raise InputError(
+            f"The structural test cannot follow `{_shown(singular, system)}`, which has no Taylor series at the "
+            "initial state, past a later dose or switch, and the answer depends on that. Test the first stretch on its "
+            "own: what is identifiable there is identifiable."
+        )
     raise InputError(
         f"The structural test cannot handle `{_shown(singular, system)}`, which has no Taylor series at the initial "
         "state. Start from a state where it is smooth, or make the exponent a fixed whole number."

@@ -147,6 +147,8 @@ class _Explorer:
         if self.system.states:
             elapsed = np.concatenate([np.abs(values[self.system.time] - start)[:-1], [1e-9 * max(1, abs(start))]])
             values[self.system.time] = start + np.sort(elapsed)
+            for signal in self.system.signals:  # any value may come at any time, but the first is a plain one
+                values[signal] = np.append(values[signal][0], np.random.default_rng(0).permutation(values[signal][1:]))
         return values
 
     def _early_states(self, values: dict[str, Floats], start: Floats, initial: list[Floats]) -> dict[str, Floats]:

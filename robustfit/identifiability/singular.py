@@ -114,6 +114,8 @@ class SingularTest:
         self.field, self.unknowns = Precise(seed), tuple(regimes.point)
         self.near = {**regimes.point, **{name: regime.where[name] for name in self.system.signals}}
         self.order, self.exhaustive, self.pauses, self.work = 0, False, 0, 0
+        self.final = False
+        """Whether this regime is known to reveal no more."""
         self.first: Observation
         self._most_rank, self._depths, self._needed = most_rank, list(_DEPTHS), 0
         self._spent_on_points = 0
@@ -134,7 +136,7 @@ class SingularTest:
 
     def deepen(self, budget: int) -> None:
         """Lengthen the series until the rank is final, or all the work so far has taken this many products."""
-        while self._depths and not self.exhaustive:
+        while self._depths and not (self.exhaustive or self.final):
             try:
                 found, solution = self._observe(self._depths[0], budget - self.work)
             except OverBudgetError:
@@ -147,9 +149,10 @@ class SingularTest:
             self.first, self.order = found, self._depths.pop(0)
             self._needed = self.order if gained else self._needed
             self.exhaustive = found.span.rank == self._most_rank
-            if self.pauses and self.whole and not self.exhaustive:
+            if self.pauses and not self.exhaustive:
                 with contextlib.suppress(ArithmeticError, OverBudgetError):
-                    self.exhaustive = self._is_final(copy.copy(solution), budget - self.work)
+                    self.final = self._is_final(copy.copy(solution), budget - self.work)
+                    self.exhaustive = self.final and self.whole
 
     def observe(self) -> Observation:
         """Draw a new point, and expand there as far as mattered at the first."""

@@ -21,6 +21,7 @@ DATA = {"t": [0, 1, 2, 3, 4], "y": [0, 0.61, 0.88, 0.94, 0.99]}
         ("x' = -k*x + hold(u); x(0) = 0; y ~ c*x + d*hold(u)", ""),
         ("x' = V*u(t)^n/(K^n + u(t)^n) - k*x; x(0) = 0; y ~ x", ""),
         ("x' = a*max(u(t), 0) + b*min(u(t), 0) - x; x(0) = 0; y ~ x", ""),
+        ("x' = a*min(u(t), 0)*step(0.5 - t) + u(t) - x; x(0) = 0; y ~ x", ""),
         ("x' = a*step(u(t) - c) - x; x(0) = 0; y ~ x", ""),
         ("x' = a*u(t) + b*u(t)*step(t - 2) - x; x(0) = 0; y ~ x", ""),
         ("x' = -k*x + u(t); x(0) = 0; x += D at 3; y ~ x/V", ""),
@@ -73,7 +74,7 @@ def test_random_driven_models_agree_with_an_independent_rank(hidden):
 
 
 def test_an_input_that_cannot_act_at_the_start_leaves_the_answer_open():
-    structure = structure_of("x' = a + b - w(t)*x; x(0) = 0; y ~ x", ["w"])
+    structure = structure_of("x' = a - w(t)*x + b; x(0) = 0; y ~ x", ["w"])
     assert structure.combinations == ("a + b",)
     assert not structure.exhaustive and "could not show" in structure.warnings[0]
 

@@ -32,10 +32,11 @@ def test_hill_exponent_from_rest_with_a_scaling():
     ("model", "combinations"),
     [
         ("x' = a - k*sqrt(x); x(0) = 0; y ~ c*x", ["a*c", "k^2*c"]),
-        ("x' = a + b - k*x^n; x(0) = 0; y ~ x", ["a + b"]),
+        ("x' = a - k*x^n + b; x(0) = 0; y ~ x", ["a + b"]),
+        (f"{ORAL}; g(0) = 0; g += 100 at 0, 24; V = 1; {RESPONSE.replace('Im', '(a + b)')}", ["a + b"]),
         ("x' = a*b*t^(n - 1)*(1 - x); x(0) = 0; y ~ x", ["a*b"]),
         ("x' = a; z' = v*x^n; x(0) = 0; z(0) = 0; y ~ z", ["v*a^n"]),
-        ("x' = u(t) - d*x; z' = v/(1 + (K/x)^n) - (e + f)*z; x(0) = 0; z(0) = 0; y ~ z", ["e + f"]),
+        ("x' = u(t) - d*x; z' = v/(1 + (K/x)^n) - e*z - f*z; x(0) = 0; z(0) = 0; y ~ z", ["e + f"]),
         ("x' = a/(1 + (z/K)^n) - d*x; z' = b/(1 + (x/L)^m) - e*z; x(0) = 0; z(0) = 0; y ~ x", ["K/b"]),
         (f"{ORAL}; g(0) = 100; {RESPONSE}", ["V*K"]),
         (f"{ORAL}; g(0) = 100; {RESPONSE}; y2 ~ c", []),
@@ -48,6 +49,11 @@ def test_combinations_from_rest(model, combinations):
     structure = structure_of(model)
     assert list(structure.combinations) == combinations
     assert structure.freedom == min(len(combinations), 1) and not structure.warnings
+
+
+def test_a_later_dose_that_might_reveal_more_is_named():
+    with pytest.raises(rf.InputError, match="past a later dose"):
+        structure_of("x' = a - k*x^n + b; x(0) = 0; x += 1 at 2; y ~ x")
 
 
 def test_a_run_without_a_dose_rests():
@@ -109,7 +115,10 @@ def test_a_series_is_right_as_far_as_it_says(text):
         ("x' = a - k*max(x - 5, 0); x(0) = 0; y ~ c*x", 0),
         ("x' = a*step(t - b*c); x(0) = 0; y ~ x", 1),
         ("x' = a*u(t) - x; x(0) = 0; y ~ x", 0),
-        ("x' = (a + b)*x; x(0) = 1; y ~ x", 0),
+        ("x' = (a + b)*x; x(0) = 1; y ~ x", 1),
+        ("x' = a*x + b*x; x(0) = 1; y ~ x", 0),
+        ("x' = (a + b)*x + a; x(0) = 1; y ~ x", 0),
+        ("x' = a^3 - b - x^(n + m); x(0) = 0; y ~ x", 2),
     ],
 )
 def test_scalings(model, freedom):
