@@ -81,7 +81,7 @@ def _smooth(nodes: Sequence[Node], positive: Mapping[Node, bool]) -> list[Node]:
     return [image[node] for node in nodes]
 
 
-def _crossing(trigger: Node, axis: str) -> Node | None:
+def crossing(trigger: Node, axis: str) -> Node | None:
     """Return the value of `axis` at which a trigger is 0, if the trigger is a straight line in it."""
     slope = directional([trigger], {axis: ONE})[0]
     if slope is ZERO or axis in names_in([slope]):
@@ -103,7 +103,7 @@ class _Explorer:
         rows = distinct_rows(system.design, _DATA_SAMPLES) if not system.states else {}
         self._samples = {axis: np.append(_spread(rng, _SAMPLES), rows.get(axis, ())) for axis in self.axes}
         self._crossings = {
-            axis: Program([place for trigger in triggers if (place := _crossing(trigger, axis)) is not None])
+            axis: Program([place for trigger in triggers if (place := crossing(trigger, axis)) is not None])
             for axis in self.axes
         }
 
@@ -180,9 +180,7 @@ class _Explorer:
 
     def _place(self, trigger: Node, switch: Node) -> Node:
         for axis in self.axes:
-            if (place := _crossing(trigger, axis)) is not None and set(names_in([place])).isdisjoint(
-                self.system.states
-            ):
+            if (place := crossing(trigger, axis)) is not None and set(names_in([place])).isdisjoint(self.system.states):
                 return place
         raise InputError(
             f"The structural test cannot handle `{to_text(switch, 60)}`: it cannot tell where this step happens. "

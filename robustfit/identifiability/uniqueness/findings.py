@@ -82,7 +82,7 @@ class Examiner:
         """Solve again with the suggested unknowns fixed, if that may fix a call too."""
         if not (self.model.used and self.suggested):
             return solved
-        return self.tightened(replace(solved.points.sample, held=self._known(solved) | self.suggested), solved.seen)
+        return self.tightened(replace(solved.points.sample, held=self.known(solved) | self.suggested), solved.seen)
 
     def tightened(self, sample: Sample, seen: tuple[Node, ...]) -> Solved:
         """Solve; and again for as long as a steady argument fixes its call, or a steady exp or log its argument."""
@@ -97,10 +97,11 @@ class Examiner:
                     learnt.append(value.argument)
             if not learnt:
                 return solved
-            sample = replace(sample, held=self._known(solved) | {node.value for node in learnt if not node.args})
+            sample = replace(sample, held=self.known(solved) | {node.value for node in learnt if not node.args})
             seen = tuple(dict.fromkeys([*seen, *(node for node in learnt if node.args)]))
 
-    def _known(self, solved: Solved) -> frozenset[str]:
+    def known(self, solved: Solved) -> frozenset[str]:
+        """Return the rational model's unknowns that are the same at every twin."""
         return frozenset(name for name in self.model.experiment.unknowns if solved.steady(named(name)))
 
     def _fibre(self, sample: Sample, seen: tuple[Node, ...]) -> Fibre:

@@ -135,5 +135,5 @@ class Points:
         for factor, _ in self.modulus.factor()[1]:
             if factor(self.own_root):
                 field = flint.fq_default_ctx(modulus=flint.fmpz_mod_poly_ctx(prime)([*map(int, factor.coeffs())]))
-                twin = {name: field([*map(int, (self.values[name] % factor).coeffs())] or 0) for name in names}
+                twin = {name: field(self.values[name] % factor) for name in names}
                 yield {name: field(self.sample.values[name]) for name in names}, twin

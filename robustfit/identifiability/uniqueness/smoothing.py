@@ -1,15 +1,17 @@
 """Choose the rational model that stands for an experiment, with its switches and its place of expansion."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from intervals.expression import Program, named, names_in, rewrite, topological
+from intervals._support import InputError
+from intervals.arithmetic import Op
+from intervals.expression import Node, Program, constant, named, names_in, rewrite, topological
 from robustfit.identifiability.experiment import Experiment
-from robustfit.identifiability.regimes import SWITCHES, Regimes, find_regimes
+from robustfit.identifiability.regimes import SWITCHES, Regimes, crossing, find_regimes
 from robustfit.identifiability.uniqueness.extra_states import RationalModel, rational_model
 from robustfit.identifiability.uniqueness.rational import OutsideMethodError
 
@@ -45,18 +47,46 @@ def _rewritten(system: Experiment, near: Mapping[str, float], seed: int, last_or
     for switch in switches:
         if not {*system.inputs, system.time}.issuperset(names_in([switch])):
             raise OutsideMethodError(switch, "switches at a place that is not known")
-    regimes = find_regimes(system, near, seed)
+    try:  # a point near 1 suits the search for true twins, and keeps the answer apart from any units
+        regimes = find_regimes(system, {}, seed)
+    except InputError:
+        regimes = find_regimes(system, near, seed)
     if not system.states:
         return Rewritten(_formula(regimes, last_order), regimes.point)
-    model = rational_model(regimes.regimes[0].system, {}, last_order)
     if not switches:
-        return Rewritten(model, regimes.point)
-    inputs = {switch: named(f"`switch {j}") for j, switch in enumerate(switches)}
-    driven = replace(system, signals=(*system.signals, *(node.value for node in inputs.values())))
-    whole = rational_model(driven.mapped(lambda nodes: rewrite(nodes, inputs)), {}, last_order, model.calls)
+        return Rewritten(rational_model(system, {}, last_order), regimes.point)
+    if (linear := _superposed(system, switches)) is not None:
+        return Rewritten(rational_model(linear, {}, last_order), regimes.point)
+    model = rational_model(regimes.regimes[0].system, {}, last_order)
+    whole = rational_model(_with_inputs_for(system, switches), {}, last_order, model.calls)
     if whole.experiment.unknowns != model.experiment.unknowns or whole.last_order:
         raise OutsideMethodError(switches[0], "switches beside an unknown input, or inside a call")
     return Rewritten(model, regimes.point, whole.experiment)
+
+
+def _with_inputs_for(system: Experiment, switches: Sequence[Node]) -> Experiment:
+    inputs = {switch: named(f"`switch {j}") for j, switch in enumerate(switches)}
+    driven = replace(system, signals=(*system.signals, *(node.value for node in inputs.values())))
+    return driven.mapped(lambda nodes: rewrite(nodes, inputs))
+
+
+def _superposed(system: Experiment, switches: Sequence[Node]) -> Experiment | None:
+    """Return linear equations with an arbitrary input for each later step, which then have just the same twins.
+
+    The responses to steps at different times add up and begin apart, so each shows alone. And a linear system's
+    response to a step decides its response to any input.
+    """
+    places = [crossing(switch.args[0], system.time) if switch.op is Op.STEP else None for switch in switches]
+    if None in places or not set(switches).isdisjoint(topological(system.initial)):
+        return None
+    times = dict(zip(switches, map(float, Program([place for place in places if place is not None])({})), strict=True))
+    later = [switch for switch, time in times.items() if time > float(system.start.value)]
+    if len({times[switch] for switch in later}) < len(later):
+        return None
+    after = {system.time: 2 * abs(float(system.start.value)) + 1}
+    past = {switch: constant(float(Program([switch])(after)[0])) for switch in switches if switch not in later}
+    linear = _with_inputs_for(system, later).mapped(lambda nodes: rewrite(nodes, past))
+    return linear if linear.decisive_order() is not None else None
 
 
 def _formula(regimes: Regimes, last_order: int) -> RationalModel:
@@ -66,10 +96,8 @@ def _formula(regimes: Regimes, last_order: int) -> RationalModel:
     system, names = replace(first.system, outputs=tuple(outputs)), first.system.inputs
     apart = len(names) <= _MOST_PREDICTORS_TRIED_APART
     wholes = product((0, 1), repeat=len(names)) if apart else [(0,) * len(names), (1,) * len(names)]
-    places = [
-        {name: float(first.where[name]) for name in names},
-        *(dict(zip(names, one, strict=True)) for one in wholes),
-    ]
+    places: list[dict[str, float]] = [{name: float(first.where[name]) for name in names}]
+    places += [dict(zip(names, whole, strict=True)) for whole in wholes]
     found, refusals = list[RationalModel](), list[OutsideMethodError]()
     for place in places:
         try:

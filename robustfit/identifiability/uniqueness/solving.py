@@ -29,6 +29,8 @@ from robustfit.identifiability.uniqueness.routes import Routes
 from robustfit.identifiability.uniqueness.taylor_equations import TaylorEquations
 
 _SPARE_ORDERS = 12
+# More equations than are needed bring the basis down to low degrees sooner.
+_FURTHER_ORDERS = 3
 
 
 class Fibre:
@@ -54,6 +56,8 @@ class Fibre:
     ) -> None:
         self.model, self.max_bytes = model, max_bytes
         self.experiment = replace(model.experiment, outputs=(*model.experiment.outputs, *seen))
+        # The theorem on where to stop needs every state to start anywhere, with nothing else known about it.
+        self._general = starts_generically(self.experiment) and sample.held == model.known and not model.last_order
         self._columns = sorted((x for x in self.experiment.unknowns if x not in sample.held), key=last.__contains__)
         self._gradients = self._series(self.experiment, sample, self._columns)
         self._span = RowSpace(self._gradients.field, len(self._columns))
@@ -70,11 +74,11 @@ class Fibre:
     def _orders(self, rank: int | None, reached_by: int) -> list[int]:
         """Return for each output the order after its last gain in rank, which from a general start shows all."""
         outputs, span = self.experiment.outputs, self._span
-        orders, general = [0] * len(outputs), starts_generically(self.experiment)
+        orders = [0] * len(outputs)
         for order in range(1 + (self.model.last_order or MAX_ORDER)):
             gains = [span.add(term[1:]) for term in self._gradients.coefficients(outputs, order)]
             orders = [order + 1 if gain else last for gain, last in zip(gains, orders, strict=True)]
-            paused = not any(gains) if general else order >= self._horizon(self._gradients, max(orders))
+            paused = not any(gains) if self._general else order >= self._horizon(self._gradients, max(orders))
             if not span.free or span.rank == rank or (paused and order >= reached_by and not self.model.last_order):
                 break
         # Each order brings a new derivative of an unknown input, so the rank never comes to rest.
@@ -114,7 +118,8 @@ class Fibre:
         def reference(which: str | int, order: int) -> int:
             return int(series.coefficients([named(which) if isinstance(which, str) else outputs[which]], order)[0][0])
 
-        return TaylorEquations(self.system, sample, self.orders, reference, divisors)
+        orders = [order + _FURTHER_ORDERS * (not self.model.last_order) for order in self.orders]
+        return TaylorEquations(self.system, sample, orders, reference, divisors)
 
     def solve(self, sample: Sample, form: Mapping[str, int] | None = None) -> Points:
         """Return the twins, by a linear form T of the unknowns that takes a different value at each."""
@@ -130,7 +135,7 @@ class Fibre:
         if not found:
             raise ArithmeticError
         points = Points(sample, found[0], values | dict(zip(free, found[1], strict=True)))
-        if starts_generically(self.experiment) or self.model.last_order is not None:
+        if self._general or self.model.last_order is not None:
             return points
         return self.agreeing(points, self.experiment)
 

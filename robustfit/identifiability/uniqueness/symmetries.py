@@ -42,13 +42,13 @@ class _Change:
 
 
 def symmetries(
-    twins: Iterable[tuple[Vector, Vector]], names: Sequence[str], same: Callable[[Any, Any], bool]
+    twins: Iterable[tuple[Vector, Vector]], names: Sequence[str], same: Callable[[Any, Any], bool], pi: Any = None
 ) -> tuple[str, ...]:
     """Word the simplest changes from a reference to its twin, without those that follow from them.
 
-    Only the `names` are exchanged, or used in formulas.
+    Only the `names` are exchanged, or used in formulas. Real numbers may be shifted by multiples of `pi` too.
     """
-    changes = sorted((_change(*pair, names, same) for pair in twins), key=lambda one: (one.size, str(one)))
+    changes = sorted((_change(*pair, names, same, pi) for pair in twins), key=lambda one: (one.size, str(one)))
     classes, negated, explained, found = {name: {name} for name in names}, set[str](), set[str](), []
     for change in changes:
         joins = [(a, b) for a, b in change.exchanged if b not in classes[a]]
@@ -62,7 +62,9 @@ def symmetries(
     return tuple(found)
 
 
-def _change(reference: Vector, twin: Vector, names: Sequence[str], same: Callable[[Any, Any], bool]) -> _Change:
+def _change(
+    reference: Vector, twin: Vector, names: Sequence[str], same: Callable[[Any, Any], bool], pi: Any
+) -> _Change:
     moved = [name for name in reference if not same(reference[name], twin[name])]
     own = [name for name in moved if name in names]
     pairs = combinations(sorted(own, key=lambda name: (name.endswith(")"), name)), 2)
@@ -71,7 +73,7 @@ def _change(reference: Vector, twin: Vector, names: Sequence[str], same: Callabl
     rest = [name for name in moved if name not in negated and not any(name in pair for pair in exchanged)]
     usable = names if len(names) <= _MOST_NAMES_IN_FORMULAS else own[:_MOST_NAMES_IN_FORMULAS]
     formulas = {
-        name: next((text for text, value in _formulas(name, reference, usable) if same(value, twin[name])), "")
+        name: next((text for text, value in _formulas(name, reference, usable, pi) if same(value, twin[name])), "")
         for name in rest
         if name in names
     }
@@ -80,10 +82,14 @@ def _change(reference: Vector, twin: Vector, names: Sequence[str], same: Callabl
     return _Change(tuple(exchanged), tuple(negated), tuple(replaced.items()), others)
 
 
-def _formulas(name: str, at: Vector, names: Sequence[str]) -> Iterator[tuple[str, Any]]:
+def _formulas(name: str, at: Vector, names: Sequence[str], pi: Any) -> Iterator[tuple[str, Any]]:
     own = at[name]
     yield f"1/{name}", 1 / own
     yield f"1 - {name}", 1 - own
+    for turn, angle in () if pi is None else (("pi", pi), ("2*pi", 2 * pi)):
+        yield from ((f"{name} + {turn}", own + angle), (f"{turn} - {name}", angle - own))
+        for a in names:
+            yield from ((f"{name} + {turn}/{a}", own + angle / at[a]), (f"{name} - {turn}/{a}", own - angle / at[a]))
     for a in names:
         yield from ((a, at[a]), (f"-{a}", -at[a]), (f"1/{a}", 1 / at[a]))
     for a, b in permutations(names, 2):

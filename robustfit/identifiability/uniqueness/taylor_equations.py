@@ -72,10 +72,13 @@ class TaylorEquations:
         if not powers:
             return int(order == 0)
         *others, (place, power) = powers
-        name, rest = self.system.names[place], (*others, *[(place, power - 1)] * (power > 1))
+        if not others and power == 1:
+            return self._coefficient(self.system.names[place], order)
+        halves = ((place, power // 2),), ((place, power - power // 2),)
+        left, right = (tuple(others), powers[-1:]) if others else halves
         terms = self._terms.setdefault(powers, [])
         for k in range(len(terms), order + 1):
-            total = sum(self._monomial(rest, j) * self._coefficient(name, k - j) for j in range(k + 1 if rest else 1))
+            total = sum(self._monomial(left, j) * self._monomial(right, k - j) for j in range(k + 1))
             terms.append(total % self.sample.prime if isinstance(total, int) else total)
         return terms[order]
 
@@ -139,8 +142,15 @@ def _levels(system: RationalSystem) -> dict[str, int]:
 
 
 def _known_states(system: RationalSystem, held: Iterable[str]) -> set[str]:
-    """Return states that are the same at every twin: the only unknown of a known ratio, and of degree 1 in it."""
-    known, seen = {*held, *system.signals}, list(system.outputs)
+    """Return states that are the same at every twin.
+
+    They are those that no unknown reaches, and any that is the only unknown of a known ratio and of degree 1 in it.
+    """
+    known, seen = {*held, *system.signals, *system.states}, list(system.outputs)
+    equations = zip(system.states, system.rates, system.initial, strict=True)
+    sources = {state: system.names_in(*rate, *initial) for state, rate, initial in equations}
+    while reached := {state for state in known & sources.keys() if not sources[state] <= known}:
+        known -= reached
     while True:
         unknown = [(ratio, system.names_in(*ratio) - known) for ratio in seen]
         alone = [(ratio, names.pop()) for ratio, names in unknown if len(names) == 1]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,12 +16,17 @@ from robustfit.identifiability.uniqueness.findings import Examiner, Finding
 from robustfit.identifiability.uniqueness.rational import OutsideMethodError
 from robustfit.identifiability.uniqueness.results import Multiplicity, Uniqueness
 from robustfit.identifiability.uniqueness.smoothing import rewritten
+from robustfit.identifiability.uniqueness.witnesses import witnessed
 
 DEFAULT_SECONDS = 4.0
 _MOST_SAMPLES = 4
 # Under unknown inputs, the outputs are examined so far beyond what the local test needed.
 _SPARE_ORDERS = 3
 _SEARCH = "Within finite bounds, the interval search looks for twins."
+_SPENT = {
+    OutOfTimeError: ("the time ran out", "Give it more with max_seconds (--max-seconds)."),
+    TooLargeError: ("the memory ran out", "Give it more with max_memory (--max-memory)."),
+}
 
 
 class Counted(NamedTuple):
@@ -50,24 +56,37 @@ def analyse_uniqueness(
         finding = _confirmed(examiner, seed)
     except OutsideMethodError as outside:
         return unsettled(str(outside), _SEARCH)
-    except OutOfTimeError:
-        return unsettled("the time ran out", "Give it more with max_seconds (--max-seconds).", False)
-    except TooLargeError:
-        return unsettled("the memory ran out", "Give it more with max_memory (--max-memory).", False)
+    except (OutOfTimeError, TooLargeError) as error:
+        return unsettled(*_SPENT[type(error)], finished=False)
     if finding is None:
         return unsettled("no two random points gave the same answer", "Try another seed.")
-    same = finding.same | {name for name, node in system.derived.items() if finding.same.issuperset(names_in([node]))}
-    settled = [name for name in names if name in same | finding.differing]
-    verdicts = {name: Uniqueness.GLOBAL if name in same else Uniqueness.LOCAL for name in settled}
-    cause = "the later doses or switches may tell the twins apart"
+    derived = {name for name, node in system.derived.items() if finding.same.issuperset(names_in([node]))}
+    finding = replace(finding, same=finding.same | derived)
+    exact = finding.solutions is not None and not form.model.last_order
+    cause, mend, finished = _cause(examiner, finding), _SEARCH, True
+    if not (finding.same | finding.differing).issuperset(names) and not (form.driven or form.model.last_order):
+        try:
+            finding = witnessed(examiner, finding, form.near, seed)
+        except ArithmeticError:
+            pass
+        except (OutOfTimeError, TooLargeError) as error:
+            (cause, mend), finished = _SPENT[type(error)], False
+    settled = [name for name in names if name in finding.same | finding.differing]
+    verdicts = {name: Uniqueness.GLOBAL if name in finding.same else Uniqueness.LOCAL for name in settled}
+    reason = _reason([name for name in names if name not in verdicts], cause, mend)
+    multiplicity = Multiplicity(
+        FrozenDict(verdicts), finding.solutions, finding.symmetries, finding.remedies, reason, finished
+    )
+    varying = tuple(name for name, value in finding.solved.points.values.items() if value.degree() > 0)
+    return Counted(multiplicity, examiner, varying) if exact else Counted(multiplicity)
+
+
+def _cause(examiner: Examiner, finding: Finding) -> str:
     if finding.loose is not None:
-        cause = str(OutsideMethodError(finding.loose, "is not rational in the unknowns"))
-    reason = _reason([name for name in names if name not in verdicts], cause, _SEARCH)
-    multiplicity = Multiplicity(FrozenDict(verdicts), finding.solutions, finding.symmetries, finding.remedies, reason)
-    fibre, points = finding.solved.fibre, finding.solved.points
-    if finding.solutions is None or fibre.model.last_order:
-        return Counted(multiplicity)
-    return Counted(multiplicity, examiner, tuple(name for name, value in points.values.items() if value.degree() > 0))
+        return str(OutsideMethodError(finding.loose, "is not rational in the unknowns"))
+    if examiner.driven is not None:
+        return "the algebra cannot follow the later doses or switches of these equations"
+    return "the algebra takes only some of the functions in a derived quantity"
 
 
 def _confirmed(examiner: Examiner, seed: int) -> Finding | None:
