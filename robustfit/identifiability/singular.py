@@ -130,7 +130,8 @@ class SingularTest:
         for k, name in enumerate(plain):
             self.near[name] = math.copysign(1.25 + (0.1 + k * _GOLDEN) % 1 / 2, given[name])
         try:
-            self._observe(_DEPTHS[2], _FOR_COMBINATIONS)
+            if plain:
+                self._observe(_DEPTHS[0], _FOR_COMBINATIONS)
         except (ArithmeticError, OverBudgetError):
             self.near = given
 
