@@ -20,7 +20,7 @@ _RATIONAL = RATIONAL | {Op.POWI}
 _ALIKE = (Op.ADD, Op.SUB, Op.NEG, Op.ABS, Op.MIN, Op.MAX)
 
 
-class _Weights:
+class _Homogeneity:
     """Each node's weight as a row of factors on the weights of the names, or None for a 0, which has any weight."""
 
     def __init__(self, system: Experiment, seed: int) -> None:
@@ -77,7 +77,7 @@ class _Weights:
 
 def scaling_freedom(system: Experiment, seed: int) -> int:
     """Count the independent ways of changing the unknowns that, with some rescaling, leave the outputs as they are."""
-    weights, influential = _Weights(system, seed), system.influential()
+    weights, influential = _Homogeneity(system, seed), system.influential()
     equations = [
         line for line in zip(system.states, system.rates, system.initial, strict=True) if line[0] in influential
     ]

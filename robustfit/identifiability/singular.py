@@ -38,7 +38,7 @@ _FOR_COMBINATIONS = 2_000_000
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-class _Solution:
+class _Departure:
     """The series of a system's states at one point, and on demand those of their gradients."""
 
     def __init__(self, system: Experiment, point: Mapping[str, Any], arithmetic: Generalised) -> None:
@@ -172,11 +172,11 @@ class SingularTest:
     def chance_of_error(self) -> float:
         return chance_of_error([self.system], self.order)
 
-    def _observe(self, depth: int, budget: float) -> tuple[Observation, _Solution]:
+    def _observe(self, depth: int, budget: float) -> tuple[Observation, _Departure]:
         point = {name: self.field.draw(value) for name, value in self.near.items()}
         arithmetic = Generalised(self.field, depth, budget)
         try:
-            solution = _Solution(self.system, point, arithmetic)
+            solution = _Departure(self.system, point, arithmetic)
             solution.differentiate()
             span = RowSpace(self.field, len(self.unknowns)).extended(solution.gradients(self.system.outputs))
         finally:
@@ -184,7 +184,7 @@ class SingularTest:
         arithmetic.budget = math.inf
         return Observation({name: point[name] for name in self.unknowns}, span, solution.gradients), solution
 
-    def _is_final(self, solution: _Solution, budget: float) -> bool:
+    def _is_final(self, solution: _Departure, budget: float) -> bool:
         """Whether the gradients by the unknowns, the states and the time have reached the rank of a generic point."""
         system, arithmetic, before = self.system, solution.arithmetic, solution.arithmetic.work
         used = set(names_in([*system.rates, *system.outputs]))
