@@ -70,6 +70,11 @@ class CallValues:
             return self._angle(argument, term)[op is Op.SIN]
         return self._exp(argument, term) if op is Op.EXP else self._log(argument, term)
 
+    def with_partner(self, value: CallValue) -> list[str]:
+        """Return a value's name; for a cosine or a sine, the names of both."""
+        pairs = ([cos.value, sin.value] for _, cos, sin in self._angles)
+        return next((pair for pair in pairs if value.name in pair), [value.name])
+
     def _new(self, op: Op, argument: Node, term: Node, degree: int = 1) -> Node:
         algebraic = {value.name for value in self.values if value.op in (Op.POW, Op.SIN, Op.COS)}
         if not algebraic.isdisjoint(names_in([argument])):  # their relations could hide a link

@@ -63,7 +63,8 @@ class RationalModel:
         """The calls with unknown values on which the outputs depend."""
         names = replace(self.experiment, outputs=self.experiment.outputs[: len(self.experiment.labels)]).influential()
         for value in reversed(self.calls.values):
-            names.update(names_in([value.argument]) if value.name in names else ())
+            if names.intersection(pair := self.calls.with_partner(value)):
+                names.update(pair, names_in([value.argument]))
         return [value for value in self.calls.values if value.name in names - self.known]
 
     def samples(self, seed: int) -> Iterator[Sample]:

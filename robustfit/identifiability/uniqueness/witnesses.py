@@ -159,9 +159,7 @@ class _TwinSolver:
             return value**call.degree if value > 0 else math.nan
         if call.op in (Op.EXP, Op.LOG):
             return float(np.log(value) if call.op is Op.EXP else np.exp(value))
-        cos, sin = (
-            candidate[one.name] for one in self.calls if one.op in (Op.COS, Op.SIN) and one.argument is call.argument
-        )
+        cos, sin = (candidate[name] for name in self.examiner.model.calls.with_partner(call))
         lowest = float(Program([call.argument])(self.own)[0]) - math.pi / 2
         return lowest + (math.atan2(sin, cos) - lowest) % math.tau
 
