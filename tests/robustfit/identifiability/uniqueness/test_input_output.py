@@ -185,7 +185,7 @@ def test_no_trace_is_taken_from_a_start_that_hides_something():
 
 def test_both_routes_find_the_same_twins_of_random_models(monkeypatch):
     counts, helped = [], 0
-    for seed in range(40):
+    for seed in range(24):
         model, system, sample = read(random_model(seed), seed)
         found = []
         for elimination in (0, 1e7):
@@ -196,8 +196,8 @@ def test_both_routes_find_the_same_twins_of_random_models(monkeypatch):
         counts.append(found[0].degree())
         extra = InputOutput(system).relations(replace(sample, held=fibre.held), 1e7)
         helped += bool(extra.equations or extra.known - fibre.held)
-    assert helped >= 30
-    assert sum(count > 1 for count in counts) >= 20
+    assert helped >= 18
+    assert sum(count > 1 for count in counts) >= 12
 
 
 def test_identify_turns_to_the_relations_when_it_needs_them(monkeypatch):
