@@ -9,7 +9,18 @@ import numpy as np
 
 from intervals._support import InputError
 from intervals.arithmetic import Op
-from intervals.expression import Node, Program, constant, named, names_in, rewrite, topological
+from intervals.expression import (
+    ONE,
+    Node,
+    Program,
+    constant,
+    directional,
+    jacobian,
+    named,
+    names_in,
+    rewrite,
+    topological,
+)
 from robustfit.identifiability.experiment import Experiment
 from robustfit.identifiability.regimes import SWITCHES, Regimes, crossing, find_regimes
 from robustfit.identifiability.uniqueness.extra_states import RationalModel, rational_model
@@ -44,19 +55,19 @@ def rewritten(system: Experiment, near: Mapping[str, float], seed: int, last_ord
 
 def _rewritten(system: Experiment, near: Mapping[str, float], seed: int, last_order: int) -> Rewritten:
     switches = [node for node in topological(system.nodes) if node.op in SWITCHES]
-    for switch in switches:
-        if not {*system.inputs, system.time}.issuperset(names_in([switch])):
-            raise OutsideMethodError(switch, "switches at a place that is not known")
     try:  # a point near 1 suits the search for true twins, and keeps the answer apart from any units
         regimes = find_regimes(system, {}, seed)
     except InputError:
         regimes = find_regimes(system, near, seed)
+    if system.states and switches and (linear := _superposed(system, switches, regimes)) is not None:
+        return Rewritten(rational_model(linear, {}, last_order), regimes.point)
+    for switch in switches:
+        if not {*system.inputs, system.time}.issuperset(names_in([switch])):
+            raise OutsideMethodError(switch, "switches at a place that is not known")
     if not system.states:
         return Rewritten(_formula(regimes, last_order), regimes.point)
     if not switches:
         return Rewritten(rational_model(system, {}, last_order), regimes.point)
-    if (linear := _superposed(system, switches)) is not None:
-        return Rewritten(rational_model(linear, {}, last_order), regimes.point)
     model = rational_model(regimes.regimes[0].system, {}, last_order)
     whole = rational_model(_with_inputs_for(system, switches), {}, last_order, model.calls)
     if whole.experiment.unknowns != model.experiment.unknowns or whole.last_order:
@@ -70,23 +81,41 @@ def _with_inputs_for(system: Experiment, switches: Sequence[Node]) -> Experiment
     return driven.mapped(lambda nodes: rewrite(nodes, inputs))
 
 
-def _superposed(system: Experiment, switches: Sequence[Node]) -> Experiment | None:
+def _superposed(system: Experiment, switches: Sequence[Node], regimes: Regimes) -> Experiment | None:
     """Return linear equations with an arbitrary input for each later step, which then have just the same twins.
 
     The responses to steps at different times add up and begin apart, so each shows alone. And a linear system's
-    response to a step decides its response to any input.
+    response to a step decides its response to any input. A lag that moves some steps alike shows in where they are.
     """
-    places = [crossing(switch.args[0], system.time) if switch.op is Op.STEP else None for switch in switches]
-    if None in places or not set(switches).isdisjoint(topological(system.initial)):
+    places = {switch: _place(switch, system) for switch in switches}
+    known = {switch: place for switch, place in places.items() if place is not None}
+    if len(known) < len(places) or not places.keys().isdisjoint(topological(system.initial)):
         return None
-    times = dict(zip(switches, map(float, Program([place for place in places if place is not None])({})), strict=True))
-    later = [switch for switch, time in times.items() if time > float(system.start.value)]
-    if len({times[switch] for switch in later}) < len(later):
+    start, lagging = float(system.start.value), [switch for switch, place in known.items() if names_in([place])]
+    times = dict(zip(known, map(float, Program([*known.values()])(regimes.point)), strict=True))
+    later = [switch for switch, time in times.items() if time > start]
+    lags = [known[switch] for switch in lagging]
+    if len({times[switch] for switch in later}) < len(later) or not {*later}.issuperset(lagging):
         return None
-    after = {system.time: 2 * abs(float(system.start.value)) + 1}
+    if lags and not (regimes.places and _move_alike(lags)):
+        return None
+    after = {system.time: 2 * abs(start) + 1}
     past = {switch: constant(float(Program([switch])(after)[0])) for switch in switches if switch not in later}
     linear = _with_inputs_for(system, later).mapped(lambda nodes: rewrite(nodes, past))
-    return linear if linear.decisive_order() is not None else None
+    return None if linear.decisive_order() is None else replace(linear, outputs=(*linear.outputs, *lags[:1]))
+
+
+def _place(switch: Node, system: Experiment) -> Node | None:
+    """Return the time of a step whose argument is a known multiple of the time, plus a function of the unknowns."""
+    trigger = switch.args[0]
+    if switch.op is not Op.STEP or not {*system.unknowns, system.time}.issuperset(names_in([trigger])):
+        return None
+    return None if names_in(directional([trigger], {system.time: ONE})) else crossing(trigger, system.time)
+
+
+def _move_alike(places: Sequence[Node]) -> bool:
+    first, *others = jacobian(places, names_in(places))
+    return all(a is b for row in others for a, b in zip(first, row, strict=True))
 
 
 def _formula(regimes: Regimes, last_order: int) -> RationalModel:

@@ -176,6 +176,15 @@ def test_later_doses(first, second, elimination, verdict):
     assert set(result.uniqueness.values()) == {verdict}
 
 
+def test_a_lag_shows_in_where_the_doses_act():
+    model = "x' = {} - ka*x; z' = ka*x - ke*z; x(0) = 0; z(0) = 0; y ~ z/V"
+    result = rf.identify(model.format("step(t - lag) - step(t - 2 - lag)"))
+    assert (having(result, "global"), having(result, "local"), result.solutions) == ("lag", "V ka ke", 2)
+    assert rf.identify(model.format("step(t - lag^2)")).solutions == 4
+    # These two may be exchanged, which the algebra cannot see.
+    assert not having(rf.identify(model.format("step(t - a) + step(t - b)")), "global")
+
+
 @pytest.mark.parametrize(
     ("model", "term"),
     [
