@@ -62,8 +62,8 @@ def published_twins():
         row = name, len(twins.at), len(twins.held), result.solutions, *counts, twins.status, unique, f"{seconds:.1f}"
         print(f"| {' | '.join(map(str, row))} |", flush=True)
         every[str(twins.status)] += 1
-        large[str(twins.status)] += len(twins.at) >= 8 and not twins.continuum
-    print(f"\nAll: {dict(every)}. With eight or more unknowns and no continuum: {dict(large)}.")
+        large[str(twins.status)] += len(twins.at) >= 8
+    print(f"\nAll: {dict(every)}. With eight or more unknowns: {dict(large)}.")
 
 
 def random_compartments(count=200):

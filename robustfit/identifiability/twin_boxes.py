@@ -14,7 +14,7 @@ from intervals.arithmetic import Interval, Regularity
 from robustfit.models.enclosures import RowEnclosures
 
 # Algebra reads the reference as decimals and intervals read it as doubles, which moves an ill-conditioned twin.
-_MARGINS = (1e-12, 1e-10, 1e-8, 1e-6)
+_NARROWEST, _WIDEST, _INFLATIONS = 1e-14, 1e-5, 5
 
 
 class TwinBox(NamedTuple):
@@ -26,15 +26,21 @@ class TwinBox(NamedTuple):
 
 
 def box_round(point: Floats, sizes: Floats, rows: RowEnclosures | None) -> TwinBox:
-    """Return the narrowest box that is proved unique, or else the widest. Its sides are in proportion to `sizes`."""
-    for margin in _MARGINS:
-        found = TwinBox(Ends(point - margin * sizes, point + margin * sizes))
-        if rows is not None and (found := _checked(rows, point, sizes, found.ends)).unique:
+    """Return a narrow box that is proved unique, or else a wider one. Both are measured against `sizes`."""
+    radii, widest = _NARROWEST * sizes, Ends(point - _WIDEST * sizes, point + _WIDEST * sizes)
+    if rows is None:
+        return TwinBox(widest)
+    for _ in range(_INFLATIONS):
+        found, reach = _checked(rows, point, sizes, Ends(point - radii, point + radii))
+        if found.unique:
+            return found
+        if not np.all((radii := np.maximum(radii, 2 * reach)) < _WIDEST * sizes):
             break
-    return found
+    return _checked(rows, point, sizes, widest)[0]
 
 
-def _checked(rows: RowEnclosures, centre: Floats, sizes: Floats, box: Ends) -> TwinBox:
+def _checked(rows: RowEnclosures, centre: Floats, sizes: Floats, box: Ends) -> tuple[TwinBox, Floats]:
+    """Return the verdict on a box, and how far its image reaches from the centre."""
     over_box, at_centre = rows.enclose(box.lo[None], box.hi[None], 1), rows.enclose(centre[None], centre[None], 0)
     require_time()
     lo, hi = (np.vstack([mid[0], end[0, 1:]]).T for mid, end in zip(at_centre[:2], over_box[:2], strict=True))
@@ -42,13 +48,13 @@ def _checked(rows: RowEnclosures, centre: Floats, sizes: Floats, box: Ends) -> T
     usable = (over_box.regularity[0] >= Regularity.LIPSCHITZ) & np.isfinite(hi - lo).all(axis=1)
     undefined = bool(np.isnan(over_box.lo[0, 0]).any())
     if undefined or not usable.any():
-        return TwinBox(box, refuted=undefined)
+        return TwinBox(box, refuted=undefined), sizes
     table, offsets = Interval(lo[usable], hi[usable]), Interval(*box) - centre
     values, slopes = table[:, 0], table[:, 1:]
     inverse = Interval(_left_inverse(slopes.mid, values.rad, sizes))
     image = (Interval(np.eye(len(centre))) - inverse @ slopes) @ offsets - inverse @ values
     unique = Interval(*box).contains(image + centre, strictly=True).all()
-    return TwinBox(box, bool(unique), not (values + slopes @ offsets).contains(0.0).all())
+    return TwinBox(box, bool(unique), not (values + slopes @ offsets).contains(0.0).all()), image.mag
 
 
 def _left_inverse(slopes: Floats, blur: Floats, sizes: Floats) -> Floats:

@@ -9,9 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from intervals._support import Ends, FrozenDict, InputError, OutOfTimeError, time_limit
+from intervals.expression import to_text
 from intervals.results import Box, Proof, Status, named_box
 from intervals.search import EarlyStop, SearchOptions
 from robustfit.identifiability.comparisons import UNDEFINED
+from robustfit.identifiability.observation import singular_at_start
 from robustfit.identifiability.twin_boxes import TwinBox, box_round
 from robustfit.identifiability.twin_results import RealTwins, Twin, Twins
 from robustfit.identifiability.twin_search import TwinQuestion, search_twins
@@ -61,13 +63,21 @@ def _answer(question: TwinQuestion, listed: RealTwins | None, options: SearchOpt
     except OutOfTimeError:
         twins = _unsearched(question, "The time ran out before the search for twins began. Raise max_seconds.")
     except InputError as error:
-        # It is bad input only where the search is the one answer about twins.
-        if str(error) != UNDEFINED or not (question.held or listed):
+        if str(error) != UNDEFINED or (cause := _excuse(question, listed)) is None:
             raise
-        twins = _unsearched(question, f"No search for twins was run. {error}")
+        twins = _unsearched(question, f"No search for twins was run. {cause}")
     if brief and boxes and twins.status is Status.INCOMPLETE and stop is not EarlyStop.INTERRUPTED:
         return _counted(question, twins, boxes)
     return twins
+
+
+def _excuse(question: TwinQuestion, listed: RealTwins | None) -> str | None:
+    """Outputs that cannot be enclosed are bad input only if another point could help, and nothing else is known."""
+    system = question.experiment
+    plain = system.states and not (system.signals or system.measured)
+    if plain and (term := singular_at_start(system, system.rates, question.at)) is not None:
+        return f"`{to_text(term, 60)}` is not smooth at the initial state, so intervals cannot follow the states."
+    return UNDEFINED if question.held or listed else None
 
 
 def _unsearched(question: TwinQuestion, *warnings: str) -> Twins:

@@ -166,3 +166,9 @@ def test_an_unknown_input_is_the_stated_reason_for_no_search():
     result = rf.identify(model, bounds=(0.1, 10), unknown_inputs="u")
     assert (result.twins, result.real_twins, result.complete) == (None, None, True)
     assert any("its own u" in warning for warning in result.warnings)
+
+
+def test_the_local_answer_stands_where_intervals_cannot_start():
+    result = rf.identify("x' = 1; z' = v*x^n/(K^n + x^n); x(0) = 0; z(0) = 0; y ~ z", bounds=(0.5, 2))
+    assert (result.structure.unidentifiable, result.twins.status, result.twins.boxes) == ((), "incomplete", 0)
+    assert any("not smooth at the initial state, so intervals" in warning for warning in result.warnings)
