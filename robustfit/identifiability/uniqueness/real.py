@@ -90,8 +90,8 @@ def _solve_modulo(prime: int, counted: Counted, point: Mapping[str, Fraction]) -
     sample = Sample(prime, {name: field.number(point[name]) for name in model.experiment.unknowns}, model.known)
     solved = examiner.sliced(examiner.tightened(sample, ()))
     fibre, every = solved.fibre, solved.points
-    # The orders that suffice at a general point may admit a false twin here, and a later dose may refute one.
-    points = fibre.agreeing(every, examiner.driven or fibre.experiment)
+    # A later dose may refute a twin of this point, though it refutes none of a general one.
+    points = fibre.agreeing(every, examiner.driven) if examiner.driven else every
     # Solutions may also differ in nothing but the sign of a root that reaches no output.
     points = points.sharing(points.changes([named(value.name) for value in model.calls.values]))
     varying = {name for name, value in points.values.items() if value.degree() > 0}

@@ -17,8 +17,9 @@ import numpy as np
 
 from intervals._support import require_time
 from intervals.arithmetic import RowSpace
+from intervals.expression import Node
 from robustfit.identifiability.fields import Modular
-from robustfit.identifiability.series import seeded
+from robustfit.identifiability.series import FormalSeries, seeded
 from robustfit.identifiability.uniqueness.points import Points, series_at
 from robustfit.identifiability.uniqueness.solving import Fibre
 
@@ -93,14 +94,16 @@ def lifted(
     values = {name: ring.element(_coefficients(one)) for name, one in points.values.items() if one.degree() > 0}
     rng = random.Random(0)
 
-    def compared(ring: PrimePower, moved: Mapping[str, AtEachTwin], columns: Collection[str] = ()) -> list[np.ndarray]:
+    def series(ring: PrimePower, moved: Mapping[str, AtEachTwin], columns: Collection[str]) -> FormalSeries:
         start = {name: moved[name] if name in moved else ring.number(point[name]) for name in sample.values}
         slopes = np.array([[int(name == column) for column in columns] for name in start], dtype=object)
-        series, last = (
-            series_at(model, sample, ring, seeded(start, slopes)),
-            zip(model.outputs, fibre.orders, strict=True),
-        )
-        return [series.coefficients([output], k)[0] for output, order in last for k in range(order + 1)]
+        return series_at(model, sample, ring, seeded(start, slopes))
+
+    terms = _telling_terms(fibre, series(ring, {}, values), len(values))
+
+    def compared(ring: PrimePower, moved: Mapping[str, AtEachTwin], columns: Collection[str] = ()) -> list[np.ndarray]:
+        own = series(ring, moved, columns)
+        return [own.coefficients([output], order)[0] for output, order in terms]
 
     while True:
         yield ring, values
@@ -119,6 +122,18 @@ def lifted(
             raise ArithmeticError
         steps = (finer.element(_coefficients(step)) * ring.prime for step in system.kernel()[0])
         ring, values = finer, {name: guess[name] + step for name, step in zip(values, steps, strict=False)}
+
+
+def _telling_terms(fibre: Fibre, gradients: FormalSeries, width: int) -> list[tuple[Node, int]]:
+    """Return the outputs and orders to compare: one order more than fixes the varying unknowns at the reference."""
+    span, terms = RowSpace(gradients.field, width), list[tuple[Node, int]]()
+    for order in range(max(fibre.orders) + 1):
+        outputs = [output for output, last in zip(fibre.experiment.outputs, fibre.orders, strict=True) if order <= last]
+        terms += [(output, order) for output in outputs]
+        if not span.free:
+            break
+        span = span.extended(term[1:] for term in gradients.coefficients(outputs, order))
+    return terms
 
 
 def fractions_of(remainders: Sequence[int], ring: PrimePower) -> tuple[list[int], int] | None:
