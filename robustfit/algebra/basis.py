@@ -5,8 +5,6 @@ import math
 import operator
 import sys
 from collections.abc import Sequence
-from importlib import import_module
-from typing import Any
 
 from flint import fmpz, nmod_mpoly, nmod_poly
 
@@ -15,9 +13,10 @@ from robustfit.algebra.kernels import interpreted
 from robustfit.algebra.meter import Meter, TooLargeError, TooMuchWorkError
 from robustfit.algebra.packing import WIDTHS, FieldOverflowError, Packing, Powers
 from robustfit.algebra.quotient import Vector, count_standard_monomials, in_powers
+from robustfit.algebra.warm_up import compiled_kernels
 
 # The interpreter does this much in about the time that it takes to import numba and load the compiled kernels.
-INTERPRETED_WORK = 1.5e7
+INTERPRETED_WORK = 1.3e7
 _COMPILED = "robustfit.algebra.kernels.compiled"
 _MAX_WEIGHT = 2**24
 
@@ -72,7 +71,7 @@ class Basis:
         """Run F4 with fields of at least so many bits, and again if it needs wider ones or compiled kernels."""
         spent = 0
         while bits <= WIDTHS[-1]:
-            kernels: Any = import_module(_COMPILED).KERNELS if is_compiled else interpreted.KERNELS
+            kernels = compiled_kernels() if is_compiled else interpreted.KERNELS
             meter = Meter(self._max_bytes, max_work if is_compiled else min(max_work, INTERPRETED_WORK))
             meter.work, bits = spent, min(width for width in WIDTHS if width >= bits)
             try:

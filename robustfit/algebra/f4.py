@@ -14,7 +14,9 @@ from robustfit.algebra.meter import Meter
 from robustfit.algebra.packing import Packing, Powers
 from robustfit.algebra.storage import MonomialTable, PolynomialStore
 
-_MOST_PAIRS = 1 << 30
+# What sorting the rows of a pair and reading a term take, in memory that the meter does not see.
+_BYTES_A_PAIR, _BYTES_A_TERM = 100, 500
+_WORTH_FREEING = 1 << 22
 
 
 class F4:
@@ -28,17 +30,19 @@ class F4:
         self._leaders, self._size = Leaders(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, word)), 0
         self._partners = Partners(np.zeros(0, np.int64), np.zeros(0, word), np.zeros(0, word))
         self._pairs, self._end = np.zeros(0, np.int64), 0
-        self._spare = np.zeros(2 * packing.stride, word)
+        self._spare = np.zeros(packing.stride, word)
 
     def complete(self, polynomials: Sequence[nmod_mpoly]) -> None:
         """Make the leaders a minimal Gröbner basis of the polynomials, none of which is 0."""
         self._enqueue(polynomials)
         while self._end:
-            first = self.kernels.lowest_pairs(self._pairs, self._end, _MOST_PAIRS)
+            first = self.kernels.lowest_pairs(self._pairs, self._end)
             self.meter.spend(10_000 + self._end)
             targets = self._targets(first)
             if len(targets):
                 self._add(self._matrix.echelon(self._build(np.unique(targets))))
+        if self.meter.bytes > _WORTH_FREEING:
+            self._matrix, self._pairs = Matrix(self.packing, self.kernels, self.meter), np.zeros(0, np.int64)
 
     def normal_forms(self, polynomials: Sequence[nmod_mpoly]) -> list[dict[Powers, int]]:
         """Return the remainders of polynomials, none of which is 0, by a complete basis."""
@@ -66,6 +70,7 @@ class F4:
         """Store the polynomials, and let each wait until its degree is the lowest."""
         store, stride, numbers = self._store, self.packing.stride, dict[int, int]()
         first, oldest = store.end, store.size
+        self.meter.leave_free((_BYTES_A_TERM + 4 * self.packing.bytes) * sum(map(len, polynomials)))
         for polynomial in polynomials:
             self.meter.spend(3000 + 1000 * len(polynomial))
             keys, coefficients = zip(*self.packing.terms(polynomial), strict=True)
@@ -84,6 +89,7 @@ class F4:
         end, self._end, count, columns = self._end, first, 0, self._matrix.columns
         columns.clear()
         columns.reserve((end - first) // PAIR)
+        self.meter.leave_free(_BYTES_A_PAIR * (end - first) // PAIR)
         targets = np.zeros(2 * (end - first) // PAIR, np.int64)
         while first < end:
             first, count, work = self.kernels.pair_rows(

@@ -20,6 +20,10 @@ _NO_LEADS = np.full(LANES, -1)
 # A block of rows is wrongly taken for spent with a probability below about 2 to the minus this.
 _CERTAINTY = 56
 _LARGEST_BLOCK = 2048
+# What numbering the columns takes, in arrays that the meter does not see.
+_BYTES_A_COLUMN = 40
+# Combinations are denser than rows. They pay while at most this share of a block is new, and at most so many rows.
+_MOST_YIELD, _MOST_GAIN = 0.2, 3 * LANES
 
 
 class Matrix:
@@ -30,9 +34,9 @@ class Matrix:
         self.columns, self.found = MonomialTable(packing, kernels, meter), PolynomialStore(meter)
         self._rows = Rows(meter.zeros(1024, np.int64), meter.zeros(8192, np.int32), meter.zeros(1024, np.int64))
         self._pivots = meter.zeros(1024, np.int32)
-        self._prime, word = int(packing.ring.modulus()), packing.word
-        empty = [np.zeros(0, dtype) for dtype in (word, np.uint8, np.int32)]
-        self._lanes = Lanes(empty[0], empty[1], empty[2], np.zeros(LANES, word), self._prime)
+        self._prime = int(packing.ring.modulus())
+        dense, touched, left = (np.zeros(0, dtype) for dtype in (np.int32, np.uint8, np.int32))
+        self._lanes = Lanes(dense, touched, left, np.zeros(LANES, np.int32), self._prime)
         self._random = random.Random(0)
 
     def build(self, records: Any, store: Polynomials, leaders: Leaders, size: int, targets: Ints) -> Ints:
@@ -69,6 +73,7 @@ class Matrix:
             factors,
             prime,
         )
+        meter.leave_free(_BYTES_A_COLUMN * count)
         order, other = np.arange(count, dtype=np.int32), np.empty(count, np.int32)
         for level in range((count - 1).bit_length()):
             self._kernels.merge_runs(self._fields, self.columns.table.records, order, other, 1 << level)
@@ -79,7 +84,7 @@ class Matrix:
             self._kernels.renumber(self._rows.columns[first : min(first + 16 * CHUNK, entries)], other)
             meter.spend(0)
         self.monomials, self.pivots = order, self._pivots[order]
-        meter.spend(entries)
+        meter.spend(entries + 100 * count)
 
     def remainders(self, rows: Ints) -> None:
         """Reduce each row by the pivots alone."""
@@ -94,44 +99,54 @@ class Matrix:
         row give nothing new (Monagan & Pearce 2017). Blocks grow while they yield little: small ones keep rows sparse.
         """
         rows = rows[np.argsort(-self._rows.columns[self._rows.starts[rows]], kind="stable")]
-        zeros_needed = math.ceil(_CERTAINTY / math.log2(self._prime))
         first, size = 0, LANES
         while first < len(rows):
-            block, before = rows[first : first + size], self.found.size
-            first += size
+            block = rows[first : first + size]
             if len(block) <= LANES:
-                self._reduce(self._rows, self._coefficients, block, _NONE, _NONE)
+                gained = self._reduce(self._rows, self._coefficients, block, _NONE, _NONE)
             else:
-                zeros = 0
-                while zeros < zeros_needed and self.found.size - before < len(block):
-                    draws = np.frombuffer(self._random.randbytes(8 * LANES * len(block)), "<u8")
-                    mixture = (draws % np.uint64(self._prime)).astype(np.int64)
-                    zeros += LANES - self._reduce(self._rows, self._coefficients, block, mixture, _NONE)
-            gained = self.found.size - before
-            if gained <= LANES // 2:
-                size = min(2 * size, _LARGEST_BLOCK)
-            elif gained > 4 * LANES:
+                gained = self._reduce_combinations(block)
+            first += size
+            most = min(_MOST_GAIN, _MOST_YIELD * size)
+            if gained > most:
                 size = max(size // 2, LANES)
-        return self._interreduce()
+            elif gained <= most / 3:
+                size = min(2 * size, _LARGEST_BLOCK)
+        return self._interreduce(0)
 
-    def _interreduce(self) -> list[int]:
-        count = self.found.size
-        if count < 2:
-            return list(range(count))
-        starts, columns, _ = self.found.arrays
-        leads = columns[starts[:count]].astype(np.int64)
-        order = np.argsort(-leads)
-        del starts, columns
-        for first in range(0, count, LANES):
-            chosen, (starts, columns, values) = order[first : first + LANES], self.found.arrays
-            self._reduce(Rows(starts, columns, starts), values, chosen, _NONE, leads[chosen], skipped=1)
-        return list(range(2 * count - 1, count - 1, -1))
+    def _reduce_combinations(self, block: Ints) -> int:
+        """While a block has more to give, a random combination of it reduces to 0 with probability at most 1/prime."""
+        before, zeros, gained = self.found.size, 0, 0
+        while zeros * math.log2(self._prime) < _CERTAINTY and gained < len(block):
+            draws = np.frombuffer(self._random.randbytes(8 * LANES * len(block)), "<u8")
+            mixture = (draws % np.uint64(self._prime)).astype(np.int64)
+            new = self._reduce(self._rows, self._coefficients, block, mixture, _NONE)
+            zeros, gained = zeros + LANES - new, gained + new
+        if gained > 1:
+            # This undoes the mixing, so that later rows meet sparse pivots.
+            self._interreduce(before)
+        return gained
+
+    def _interreduce(self, oldest: int) -> list[int]:
+        """Give the pivots in `found`, from the `oldest` on, reduced tails. Return them greatest first."""
+        leads = np.flatnonzero(self.pivots <= -2 - oldest)[::-1].copy()
+        for first in range(0, len(leads) if len(leads) > 1 else 0, LANES):
+            some, (starts, columns, values) = leads[first : first + LANES], self.found.arrays
+            chosen = -2 - self.pivots[some].astype(np.int64)
+            self._reduce(Rows(starts, columns, starts), values, chosen, _NONE, some, skipped=1)
+        return (-2 - self.pivots[leads[::-1]]).tolist()
 
     def _reduce(self, rows: Rows, values: Any, chosen: Ints, mixture: Ints, leads: Ints, skipped: int = 0) -> int:
         """Load the lanes, sweep them and unload them, as the kernels describe. Return how many rows `found` gained."""
-        kernels, found, before, count = self._kernels, self.found, self.found.size, 0
-        column, work = kernels.load(self._lanes, rows, values, chosen, mixture, skipped)
-        self._meter.spend(10_000 + work + (len(self.pivots) - column) // 2)
+        kernels, found, before = self._kernels, self.found, self.found.size
+        loaded, column, count = 0, len(self.pivots), 0
+        while loaded < len(chosen):
+            loaded, lowest, work = kernels.load(
+                self._lanes, rows, values, chosen, mixture, skipped, loaded, kernels.budget
+            )
+            column = min(column, lowest)
+            self._meter.spend(work)
+        self._meter.spend(15_000 + len(self.pivots) - column)
         while column < len(self.pivots):
             column, count, work = kernels.sweep(
                 self._lanes, self._rows, self._coefficients, found.arrays, self.pivots, column, count, kernels.budget

@@ -1,6 +1,8 @@
 """The limits of one computation: its work, its memory and the deadline."""
 
+import contextlib
 import math
+import mmap
 import weakref
 from typing import Any
 
@@ -11,6 +13,7 @@ from intervals._support import require_time
 
 _COPIED_AT_ONCE = 1 << 22
 _CACHE_LINE = 64
+_MAPPED = 1 << 18
 
 
 class TooLargeError(Exception):
@@ -21,12 +24,20 @@ class TooMuchWorkError(Exception):
     """The computation needs more work than it was given."""
 
 
+def _pages(size: int) -> mmap.mmap:
+    """Return zeros that go back to the system when freed. The heap would keep them, and so outgrow the limit."""
+    pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    with contextlib.suppress(AttributeError, OSError):
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    return pages
+
+
 class Meter:
     """Counts work, of which a unit is about a nanosecond of compiled code, and the bytes of the arrays in use."""
 
     def __init__(self, max_bytes: float = math.inf, max_work: float = math.inf) -> None:
         self.max_bytes, self.max_work = max_bytes, max_work
-        self.work = self.bytes = 0
+        self.work = self.bytes = self._free = 0
 
     def spend(self, work: int) -> None:
         self.work += work
@@ -40,14 +51,21 @@ class Meter:
             raise TooLargeError(f"The Gröbner basis needs more than {self.max_bytes:.3g} bytes.")
         self.bytes += size
 
+    def leave_free(self, size: int) -> None:
+        """From now on, keep at least so many bytes for numpy's short-lived arrays."""
+        if size > self._free:
+            self.claim(size - self._free)
+            self._free = size
+
     def zeros(self, size: int, dtype: Any) -> NDArray[Any]:
         """Return an array that counts for as long as it lives. One of integers begins on a cache line."""
         width = np.dtype(dtype).itemsize
         claimed = size * width + _CACHE_LINE
         self.claim(claimed)
         try:
-            whole = np.zeros(claimed // width, dtype)
-        except MemoryError as error:
+            is_mapped = claimed >= _MAPPED and not np.dtype(dtype).hasobject
+            whole = np.frombuffer(_pages(size * width), dtype) if is_mapped else np.zeros(claimed // width, dtype)
+        except (MemoryError, OSError) as error:
             raise TooLargeError("The Gröbner basis needs more memory than there is.") from error
         weakref.finalize(whole, self.claim, -claimed)
         first = -whole.ctypes.data % _CACHE_LINE // width

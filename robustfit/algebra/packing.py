@@ -9,7 +9,7 @@ import numpy as np
 from flint import nmod_mpoly, nmod_mpoly_ctx
 from numpy.typing import NDArray
 
-from robustfit.algebra.kernels.monomials import DEGREE, HASH, HASH_PRIME, WORDS, Fields
+from robustfit.algebra.kernels.monomials import DEGREE, HASH, HASH_FACTOR, HASH_PRIME, WORDS, Fields
 
 # Narrow fields are quicker. A computation that overflows one width starts again with the next.
 WIDTHS = (6, 12, 21)
@@ -40,6 +40,7 @@ class Packing:
             self.fields = Fields(1, bits, sum(guards << 64 * k for k in range(words)), 12 + words, by_bit)
         else:
             self.fields = Fields(words, bits, guards, 12 + words, by_bit)
+        self.bytes = 8 * words
         self.stride = WORDS + self.fields.words
         names = ring.names()
         self._variables = {name: k for k, name in enumerate(names)}
@@ -84,7 +85,7 @@ class Packing:
         table = records[self.stride : (len(keys) + 1) * self.stride].reshape(-1, self.stride)
         low = (1 << 64 * self._words) - 1
         longs = [-key & low for key in keys]
-        table[:, HASH] = [each % HASH_PRIME for each in longs]
+        table[:, HASH] = [each * HASH_FACTOR % HASH_PRIME for each in longs]
         table[:, DEGREE] = [(key + low) >> 64 * self._words for key in keys]
         if self.word is object:
             table[:, WORDS] = longs

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from robustfit.algebra.kernels.monomials import COUNT, OVERFLOWED, Hashed
+from robustfit.algebra.kernels.monomials import COUNT, OVERFLOWED, SLOTS_EACH, Hashed
 from robustfit.algebra.kernels.pairs import Polynomials
 from robustfit.algebra.meter import Meter
 from robustfit.algebra.packing import FieldOverflowError, Packing
 
 # So many entries are few enough for one call of a kernel that takes no budget.
 CHUNK = 1 << 18
+_FEWEST = 512
 
 
 class MonomialTable:
@@ -19,8 +20,10 @@ class MonomialTable:
 
     def __init__(self, packing: Packing, kernels: Any, meter: Meter) -> None:
         self._packing, self._kernels, self._meter = packing, kernels, meter
-        self._slots = meter.zeros(1024, np.int64)
-        self.table = Hashed(meter.zeros(513 * packing.stride, packing.word), self._slots, np.zeros(2, np.int64))
+        self._slots = meter.zeros(_FEWEST * SLOTS_EACH, np.int64)
+        self.table = Hashed(
+            meter.zeros((_FEWEST + 1) * packing.stride, packing.word), self._slots, np.zeros(2, np.int64)
+        )
 
     def __len__(self) -> int:
         if self.table.tally[OVERFLOWED]:
@@ -32,18 +35,18 @@ class MonomialTable:
         records, slots, tally = self.table
         size, stride = len(self) + more, self._packing.stride
         records = self._meter.grown(records, (size + 1) * stride, (len(self) + 1) * stride)
-        if 2 * size > len(slots):
-            old, slots = slots, self._meter.zeros(2 << size.bit_length(), np.int64)
+        if SLOTS_EACH * size > len(slots):
+            old, slots = slots, self._meter.zeros(SLOTS_EACH << size.bit_length(), np.int64)
             for first in range(0, len(old) if len(self) else 0, CHUNK):
                 self._kernels.rehash(old[first : first + CHUNK], slots)
                 self._meter.spend(0)
             self._slots = slots
         self.table = Hashed(records, slots, tally)
-        return len(slots) // 2
+        return len(slots) // SLOTS_EACH
 
     def clear(self) -> None:
         """Forget every monomial. The next use is likely to be of the same size."""
-        slots = self._slots[: max(1024, 2 << len(self).bit_length())]
+        slots = self._slots[: SLOTS_EACH * max(_FEWEST, 1 << len(self).bit_length())]
         slots.fill(0)
         self.table.tally.fill(0)
         self.table = self.table._replace(slots=slots)

@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.cgutils import for_range
 from numba.extending import intrinsic
 
 from intervals._jit import Pack, bare_jit, call, inline, spread, where
 from robustfit.algebra.kernels import ENTRY_POINTS, elimination, monomials, pairs, preprocessing, primitives
 
-_WORD, _INDEX = ir.IntType(64), ir.IntType(32)
-_COLUMN = ir.VectorType(_WORD, primitives.LANES)
+LANES = primitives.LANES
+_BYTE, _HALF, _WORD = ir.IntType(8), ir.IntType(32), ir.IntType(64)
+_COLUMN, _WIDE = ir.VectorType(_HALF, LANES), ir.VectorType(_WORD, LANES // 2)
+_HIGH_HALVES = _COLUMN([k + LANES if k % 2 else k + 1 for k in range(LANES)])
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, element: Any) -> Any:
@@ -29,46 +32,56 @@ def lowest_bit(_: Any, word: Any) -> Any:
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     def write(context: Any, builder: Any, signature: Any, given: Any) -> None:
         entry = _address(context, builder, array, given[0], given[1], context.get_data_type(array.dtype))
-        byte = builder.bitcast(entry, ir.IntType(8).as_pointer())
-        call(builder, "llvm.prefetch.p0", ir.VoidType(), [byte, _INDEX(0), _INDEX(3), _INDEX(1)])
+        byte = builder.bitcast(entry, _BYTE.as_pointer())
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), [byte, _HALF(0), _HALF(3), _HALF(1)])
 
     return types.void(array, types.int64), write
 
 
 @intrinsic
-def take_column(_: Any, dense: Any, column: Any, factors: Any, prime: Any) -> Any:
+def take_column(_: Any, dense: Any, column: Any, factors: Any) -> Any:
     def write(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         source = _address(context, builder, dense, given[0], given[1], _COLUMN)
-        lanes, modulus = Pack(builder, builder.load(source, align=8)), spread(builder, given[3], primitives.LANES)
-        # The quotient is below 2^31, so in doubles it is off by less than 1.
-        quotient = builder.fptosi((lanes.to_double() * (1.0 / modulus.to_double())).value, _COLUMN)
-        rest = lanes - Pack(builder, quotient) * modulus
-        rest = where(rest < 0, rest + modulus, where(rest >= modulus, rest - modulus, rest))
-        builder.store(rest.value, _address(context, builder, factors, given[2], _WORD(0), _COLUMN), align=8)
-        builder.store(_COLUMN(None), source, align=8)
-        return (rest != 0).any()
+        lanes = builder.load(source, align=4)
+        builder.store(lanes, _address(context, builder, factors, given[2], _WORD(0), _COLUMN), align=4)
+        builder.store(_COLUMN(None), source, align=4)
+        return (Pack(builder, lanes) != 0).any()
 
-    return types.boolean(dense, types.int64, factors, types.int64), write
+    return types.boolean(dense, types.int64, factors), write
 
 
 @intrinsic
 def _subtract_row(_: Any, dense: Any, touched: Any, factors: Any, prime: Any, columns: Any, values: Any) -> Any:
-    def write(context: Any, builder: Any, signature: Any, given: Any) -> None:
-        from numba.core.cgutils import for_range
+    """Multiply as Shoup does, so that a lane needs only 32 bits: the time goes on moving lanes to and from memory.
 
+    For a factor f, `ratios` falls short of 2^32 f/p by 0 to 1.01. For a value v < 2^31, `quotient` then falls short of
+    f v/p by 0 to 1.51. So f v - quotient p lies in [0, 2p), and its low 32 bits are all of it.
+    """
+
+    def write(context: Any, builder: Any, signature: Any, given: Any) -> None:
         def entry(argument: int, index: Any, element: Any) -> Any:
             return _address(context, builder, signature.args[argument], given[argument], index, element)
 
-        # The mask lets the processor multiply halves of words, which is several times quicker.
-        scales = Pack(builder, builder.load(entry(2, _WORD(0), _COLUMN), align=8)) & monomials.LOW_HALF
-        square = spread(builder, builder.mul(given[3], given[3]), primitives.LANES)
+        def least(a: Pack, b: Pack) -> Pack:
+            return where(Pack(builder, builder.icmp_unsigned("<", a.value, b.value)), a, b)
+
+        scales = Pack(builder, builder.load(entry(2, _WORD(0), _COLUMN), align=4))
+        modulus = spread(builder, builder.trunc(given[3], _HALF), LANES)
+        unit = (2.0**32 - 2.0**-8) / Pack(builder, given[3]).to_double()
+        ratios = builder.fptoui((scales.to_double() * spread(builder, unit.value, LANES)).value, _COLUMN)
+        # Processors multiply the low halves of words into whole words.
+        words = Pack(builder, builder.bitcast(ratios, _WIDE))
+        halves = words & monomials.LOW_HALF, words >> 32 & monomials.LOW_HALF
         with for_range(builder, context.make_array(columns)(context, builder, given[4]).nitems) as loop:
-            column, value = (builder.zext(builder.load(entry(k, loop.index, _INDEX)), _WORD) for k in (4, 5))
-            target = entry(0, column, _COLUMN)
-            product = scales * (spread(builder, value, primitives.LANES) & monomials.LOW_HALF)
-            lanes = Pack(builder, builder.load(target, align=8)) - product
-            builder.store(where(lanes < 0, lanes + square, lanes).value, target, align=8)
-            builder.store(ir.IntType(8)(1), entry(1, column, ir.IntType(8)))
+            column = builder.zext(builder.load(entry(4, loop.index, _HALF)), _WORD)
+            value = spread(builder, builder.load(entry(5, loop.index, _HALF)), LANES)
+            doubled = Pack(builder, builder.bitcast(value.value, _WIDE)) & monomials.LOW_HALF
+            even, odd = (builder.bitcast((half * doubled).value, _COLUMN) for half in halves)
+            quotient = Pack(builder, builder.shuffle_vector(even, odd, _HIGH_HALVES))
+            product, target = scales * value - quotient * modulus, entry(0, column, _COLUMN)
+            lanes = Pack(builder, builder.load(target, align=4)) - least(product, product - modulus)
+            builder.store(least(lanes, lanes + modulus).value, target, align=4)
+            builder.store(_BYTE(1), entry(1, column, _BYTE))
 
     return types.void(dense, touched, factors, types.int64, columns, values), write
 

@@ -1,8 +1,7 @@
 """Sparse elimination, of `LANES` rows at once.
 
-The rows being reduced are spread out side by side, so one pass over a pivot row serves them all. An entry is brought
-below the prime only when its column's turn comes. Columns are numbered so that a pivot row has none before its first,
-and every pivot row is monic.
+The rows being reduced are spread out side by side, so one pass over a pivot row serves them all. Columns are numbered
+so that a pivot row has none before its first, and every pivot row is monic.
 """
 
 from typing import Any, NamedTuple
@@ -10,6 +9,8 @@ from typing import Any, NamedTuple
 from robustfit.algebra.kernels.pairs import Polynomials
 from robustfit.algebra.kernels.preprocessing import NO_ROW, Rows
 from robustfit.algebra.kernels.primitives import LANES, subtract_row, take_column
+
+_ROW_WORK = 40
 
 
 class Lanes(NamedTuple):
@@ -25,22 +26,26 @@ class Lanes(NamedTuple):
     prime: int
 
 
-def load(lanes: Lanes, rows: Rows, coefficients: Any, chosen: Any, mixture: Any, skipped: int) -> tuple[int, int]:
-    """Add the chosen rows, without their first `skipped` entries. Return the first column touched and the work.
+def load(
+    lanes: Lanes, rows: Rows, coefficients: Any, chosen: Any, mixture: Any, skipped: int, k: int, budget: int
+) -> tuple[int, int, int]:
+    """Add the rows `chosen[k:]`, without their first `skipped` entries.
 
     With no `mixture`, each row goes into a lane of its own. Otherwise each goes into all, with `LANES` factors.
+    Return the final `k`, the first column touched and the work.
     """
     dense, touched, _, factors, prime = lanes
     lowest, work = len(touched), 0
-    for k in range(len(chosen)):
+    while k < len(chosen) and work < budget:
         for lane in range(LANES):
             factors[lane] = mixture[k * LANES + lane] if len(mixture) else (prime - 1) * (lane == k)
         first, last = rows.starts[chosen[k]], rows.starts[chosen[k] + 1]
         at = rows.sources[chosen[k]] + skipped
         subtract_row(dense, touched, factors, prime, rows.columns, first + skipped, last, coefficients, at)
         lowest = min(lowest, rows.columns[first])
-        work += 20 + 2 * (last - first)
-    return lowest, work
+        work += _ROW_WORK + 2 * (last - first)
+        k += 1
+    return k, lowest, work
 
 
 def sweep(
@@ -64,7 +69,7 @@ def sweep(
         if touched[column]:
             touched[column], pivot = 0, pivots[column]
             work += 10
-            if take_column(dense, column, factors, prime):
+            if take_column(dense, column, factors):
                 if pivot == NO_ROW:
                     for lane in range(LANES):
                         dense[column * LANES + lane] = factors[lane]
@@ -73,13 +78,13 @@ def sweep(
                 elif pivot >= 0:
                     first, last, at = rows.starts[pivot] + 1, rows.starts[pivot + 1], rows.sources[pivot] + 1
                     subtract_row(dense, touched, factors, prime, rows.columns, first, last, coefficients, at)
-                    work += 20 + 2 * (last - first)
+                    work += _ROW_WORK + 2 * (last - first)
                 else:
                     first, last = found.starts[-2 - pivot] + 1, found.starts[-1 - pivot]
                     subtract_row(
                         dense, touched, factors, prime, found.monomials, first, last, found.coefficients, first
                     )
-                    work += 20 + last - first
+                    work += _ROW_WORK + 2 * (last - first)
         column += 1
     return column, count, work
 
@@ -92,22 +97,18 @@ def unload(lanes: Lanes, count: int, found: Polynomials, size: int, pivots: Any,
     """
     dense, touched, left, factors, prime = lanes
     starts, columns, values = found
-    work = 20 * count
+    work = 40 * count
     for lane in range(len(leads) or LANES):
         first = last = starts[size]
         if len(leads) and leads[lane] >= 0:
             columns[last], values[last] = leads[lane], 1
             last += 1
         for k in range(count):
-            value = dense[left[k] * LANES + lane]
-            if value and value % prime:
-                columns[last], values[last] = left[k], value % prime
-                last += 1
+            columns[last], values[last] = left[k], dense[left[k] * LANES + lane]
+            last += values[last] != 0
         if last > first and not len(leads):
-            scale = inverse(values[first], prime)
-            for k in range(first, last):
-                values[k] = values[k] * scale % prime
-            take_column(dense, columns[first], factors, prime)
+            make_monic(values[first:last], prime)
+            take_column(dense, columns[first], factors)
             factors[lane] = 0
             subtract_row(dense, touched, factors, prime, columns, first + 1, last, values, first + 1)
             work += 200 + 8 * (last - first)
@@ -121,6 +122,15 @@ def unload(lanes: Lanes, count: int, found: Polynomials, size: int, pivots: Any,
         for lane in range(LANES):
             dense[left[k] * LANES + lane] = 0
     return size, work
+
+
+def make_monic(values: Any, prime: int) -> None:
+    """Shoup's multiplication: the estimate of each quotient is at most 1 too small, and takes no division."""
+    scale = inverse(values[0], prime)
+    ratio = (scale << 32) // prime
+    for k in range(len(values)):
+        rest = values[k] * scale - (values[k] * ratio >> 32) * prime
+        values[k] = rest - prime if rest >= prime else rest
 
 
 def inverse(value: int, prime: int) -> int:

@@ -4,8 +4,8 @@ Each exponent has a field of `bits` bits, whose top bit, the guard, is 0. So wor
 subtracted to compare all their fields at once. Later variables lie in higher bits, and in later words. The interpreter
 joins the words into one long integer.
 
-A monomial's record is its hash, its weighted degree and its words. The hash is the long integer modulo `HASH_PRIME`,
-so that of a product is a sum. It only says where to look: two monomials count as equal when all their words are.
+A monomial's record is its hash, its weighted degree and its words. The hash is a multiple of the long integer modulo
+a prime, so that of a product is a sum. It only says where to look: monomials are equal when all their words are.
 """
 
 from typing import Any, NamedTuple
@@ -15,7 +15,10 @@ from robustfit.algebra.kernels.primitives import lowest_bit
 HASH, DEGREE, WORDS = 0, 1, 2
 COUNT, OVERFLOWED = 0, 1
 HASH_PRIME = 2038074743
+HASH_FACTOR = 1259599461
 _WORD_HASH = 2**64 % HASH_PRIME
+# A search that has to try a second slot costs a mispredicted branch, so most slots stay empty.
+SLOTS_EACH = 4
 LOW_HALF = 2**32 - 1
 
 
@@ -47,7 +50,7 @@ def place(fields: Fields, monomial: int) -> int:
 
 def room(fields: Fields, table: Hashed) -> int:
     """Return how many more monomials fit."""
-    return min(len(table.records) // (WORDS + fields.words) - 1, len(table.slots) // 2) - table.tally[COUNT]
+    return min(len(table.records) // (WORDS + fields.words) - 1, len(table.slots) // SLOTS_EACH) - table.tally[COUNT]
 
 
 def product_hash(table: Hashed, source: Any, at: int) -> int:
@@ -124,20 +127,35 @@ def divides(fields: Fields, divisors: Any, a: int, multiples: Any, b: int) -> bo
     return k == end
 
 
-def write_excess(fields: Fields, left: Any, a: int, right: Any, b: int, out: Any, at: int) -> int:
-    """Write the words and the degree of a/gcd(a, b), which is lcm(a, b)/b, and return that degree."""
+def write_excess(fields: Fields, left: Any, a: int, right: Any, b: int, out: Any, at: int) -> bool:
+    """Write the words of a/gcd(a, b), which is lcm(a, b)/b, and return whether a and b have a common factor."""
+    common = 0
+    for k in range(WORDS, WORDS + fields.words):
+        difference = (left[a + k] | fields.guards) - right[b + k]
+        unborrowed = difference & fields.guards
+        out[at + k] = word = difference & (unborrowed - (unborrowed >> (fields.bits - 1)))
+        common |= word ^ left[a + k]
+    return common != 0
+
+
+def degree_of(fields: Fields, records: Any, at: int) -> int:
     degree = 0
     for k in range(fields.words):
-        difference = (left[a + WORDS + k] | fields.guards) - right[b + WORDS + k]
-        unborrowed = difference & fields.guards
-        out[at + WORDS + k] = word = difference & (unborrowed - (unborrowed >> (fields.bits - 1)))
+        word = records[at + WORDS + k]
         rest = occupied(fields, word)
         while rest:
             bit = lowest_bit(rest)
             degree += fields.weights[64 * k + bit] * (word >> bit & ((1 << fields.bits) - 1))
             rest &= rest - 1
-    out[at + DEGREE] = degree
     return degree
+
+
+def is_lcm(fields: Fields, records: Any, a: int, b: int, multiple: Any) -> bool:
+    """Return whether the first record of `multiple`, which a and b divide, is their lcm: in no field above both."""
+    for k in range(WORDS, WORDS + fields.words):
+        if occupied(fields, multiple[k] - records[a + k]) & occupied(fields, multiple[k] - records[b + k]):
+            return False
+    return True
 
 
 def write_hash(fields: Fields, records: Any) -> None:
@@ -145,7 +163,7 @@ def write_hash(fields: Fields, records: Any) -> None:
     code = 0
     for k in range(WORDS + fields.words - 1, WORDS - 1, -1):
         code = (code * _WORD_HASH + records[k] % HASH_PRIME) % HASH_PRIME
-    records[HASH] = code
+    records[HASH] = code * HASH_FACTOR % HASH_PRIME
 
 
 def is_greater(fields: Fields, records: Any, a: int, b: int) -> bool:

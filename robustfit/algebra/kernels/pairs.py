@@ -11,8 +11,10 @@ from robustfit.algebra.kernels.monomials import (
     WORDS,
     Fields,
     Hashed,
+    degree_of,
     divides,
     find_product,
+    is_lcm,
     mask_of,
     place,
     write_excess,
@@ -76,20 +78,18 @@ def add_elements(
             size = end = 0
         for k in range(size):
             other, stays = leaders.places[k], True
-            if leaders.masks[k] & mask:
-                at = count * (WORDS + fields.words)
-                excess = write_excess(fields, records, other, records, lead, partners.records, at)
-                # A pair of coprime monomials reduces to 0.
-                if excess < records[other + DEGREE]:
-                    stays = excess + records[lead + DEGREE] > records[other + DEGREE]
-                    work += 2 * fields.cost + count // 2
-                    partners.polynomials[count] = leaders.polynomials[k]
-                    count = keep_minimal(fields, partners, count)
-            if stays:
+            at = count * (WORDS + fields.words)
+            # A pair of coprime monomials reduces to 0.
+            if leaders.masks[k] & mask and write_excess(fields, records, other, records, lead, partners.records, at):
+                stays = leaders.masks[k] & mask != mask or not divides(fields, records, lead, records, other)
+                work += fields.cost + count // 4
+                partners.polynomials[count] = leaders.polynomials[k]
+                count = keep_minimal(fields, partners, count)
+            if stays and kept < k:
                 move_leader(leaders, k, kept)
-                kept += 1
+            kept += stays
         for k in range(count):
-            pairs[end] = partners.records[k * (WORDS + fields.words) + DEGREE] + records[lead + DEGREE]
+            pairs[end] = degree_of(fields, partners.records, k * (WORDS + fields.words)) + records[lead + DEGREE]
             pairs[end + 1], pairs[end + 2] = partners.polynomials[k], new
             end += PAIR
         work += 3 * size
@@ -131,13 +131,13 @@ def keep_minimal(fields: Fields, partners: Partners, count: int) -> int:
     return kept
 
 
-def lowest_pairs(pairs: Any, end: int, most: int) -> int:
-    """Move at most so many pairs of the lowest degree to the end of `pairs[:end]`, and return where they begin."""
+def lowest_pairs(pairs: Any, end: int) -> int:
+    """Move the pairs of the lowest degree to the end of `pairs[:end]`, and return where they begin."""
     lowest, first = pairs[0], end
     for k in range(0, end, PAIR):
         lowest = min(lowest, pairs[k])
     for k in range(end - PAIR, -1, -PAIR):
-        if pairs[k] == lowest and end - first < PAIR * most:
+        if pairs[k] == lowest:
             first -= PAIR
             for j in range(PAIR):
                 pairs[k + j], pairs[first + j] = pairs[first + j], pairs[k + j]
@@ -166,7 +166,7 @@ def pair_rows(
     """
     work, lcm = 0, columns.records
     while first < end and work < budget:
-        degree, earlier, later = pairs[first], pairs[first + 1], pairs[first + 2]
+        earlier, later = pairs[first + 1], pairs[first + 2]
         first += PAIR
         a, b = (
             place(fields, store.monomials[store.starts[earlier]]),
@@ -175,21 +175,22 @@ def pair_rows(
         write_excess(fields, records, a, records, b, lcm, 0)
         for k in range(WORDS, WORDS + fields.words):
             spare[k] = lcm[k] + records[b + k]
-        mask, stride = mask_of(fields, spare, 0), WORDS + fields.words
+        mask = mask_of(fields, spare, 0)
         k = size if earlier == later else 0
         while k < size:
             if leaders.masks[k] & mask == leaders.masks[k] and leaders.polynomials[k] > later:
                 c = leaders.places[k]
                 if (
                     divides(fields, records, c, spare, 0)
-                    and write_excess(fields, records, c, records, a, spare, stride) + records[a + DEGREE] < degree
-                    and write_excess(fields, records, c, records, b, spare, stride) + records[b + DEGREE] < degree
+                    and not is_lcm(fields, records, a, c, spare)
+                    and not is_lcm(fields, records, b, c, spare)
                 ):
                     break
             k += 1
         work += 4 * fields.cost + k // 2
         if k == size:
             write_hash(fields, lcm)
+            lcm[DEGREE] = degree_of(fields, lcm, 0)
             column = find_product(fields, columns, records, b)
             rows[count], rows[count + 1] = column << 32 | earlier, column << 32 | later
             count += 2

@@ -15,11 +15,15 @@ from robustfit.algebra.kernels.monomials import (
     find_product,
     mask_of,
     place,
+    product_hash,
     room,
 )
 from robustfit.algebra.kernels.pairs import Leaders, Polynomials
+from robustfit.algebra.kernels.primitives import prefetch
 
 NO_ROW = -1
+# The processor's nearer caches hold about so many monomials.
+_CACHED = 8000
 
 
 class Rows(NamedTuple):
@@ -101,7 +105,14 @@ def write_multiple(fields: Fields, records: Any, monomials: Any, columns: Hashed
     for k in range(WORDS + fields.words):
         multiplier[k] = multiplier[lead + k] - records[own + k]
     multiplier[HASH] %= HASH_PRIME
+    is_far, slots = columns.tally[COUNT] > _CACHED, columns.slots
     for k in range(len(monomials)):
+        if is_far and k + 24 < len(monomials):
+            # A term needs its record, then a slot, then another record. Each is asked for well ahead.
+            prefetch(records, place(fields, monomials[k + 24]))
+            prefetch(slots, product_hash(columns, records, place(fields, monomials[k + 16])) & (len(slots) - 1))
+            entry = slots[product_hash(columns, records, place(fields, monomials[k + 8])) & (len(slots) - 1)]
+            prefetch(multiplier, place(fields, (entry & LOW_HALF) - 1) + WORDS)
         out[at + k] = find_product(fields, columns, records, place(fields, monomials[k]))
 
 

@@ -2,8 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+
 # This many rows are reduced at once. Their entries in one column fill a cache line.
-LANES = 8
+LANES = 16
+# A loop over so many entries takes no longer than setting numpy to work.
+_FEW = 50
+_ZEROS = memoryview(bytes(4 * LANES)).cast("i")
 
 
 def lowest_bit(word: int) -> int:
@@ -14,12 +19,12 @@ def prefetch(array: Any, index: int) -> None:
     """Say that an entry will soon be read."""
 
 
-def take_column(dense: Any, column: int, factors: Any, prime: int) -> bool:
-    """Move a column's lanes into `factors`, modulo the prime, and return whether any is not 0."""
-    first = column * LANES
-    factors[:] = residues = [value % prime for value in dense[first : first + LANES]]
-    dense[first : first + LANES] = [0] * LANES
-    return any(residues)
+def take_column(dense: Any, column: int, factors: Any) -> bool:
+    """Move a column's lanes into `factors`, and return whether any is not 0."""
+    lanes = dense[column * LANES : (column + 1) * LANES]
+    factors[:] = lanes
+    lanes[:] = _ZEROS
+    return factors != _ZEROS
 
 
 def subtract_row(
@@ -27,12 +32,17 @@ def subtract_row(
 ) -> None:
     """From each lane subtract its factor times the row with `columns[first:last]` and the values from `at` on.
 
-    Factors and values lie in [0, prime). The lanes are right modulo the prime; compiled, they stay in [0, prime²).
+    Lanes, factors and values all lie in [0, prime).
     """
-    row = list(zip(columns[first:last], values[at : at + last - first], strict=True))
-    for column, _ in row:
+    columns, values = columns[first:last], values[at : at + last - first]
+    live = [(lane, factor) for lane, factor in enumerate(factors) if factor]
+    if len(columns) * len(live) > _FEW:
+        lanes, places = np.asarray(dense)[: len(dense) // LANES * LANES].reshape(-1, LANES), np.array(columns, np.intp)
+        lanes[places] = (lanes.take(places, 0) - np.array(values, np.int64)[:, None] * factors) % prime
+        np.asarray(touched)[places] = 1
+        return
+    for column, value in zip(columns, values, strict=True):
         touched[column] = 1
-    for lane, factor in enumerate(factors):
-        if factor:
-            for column, value in row:
-                dense[column * LANES + lane] -= factor * value
+        for lane, factor in live:
+            k = column * LANES + lane
+            dense[k] = (dense[k] - factor * value) % prime

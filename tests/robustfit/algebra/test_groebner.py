@@ -11,9 +11,10 @@ import pytest
 from flint import nmod_mpoly, nmod_mpoly_ctx, nmod_poly
 
 from robustfit.algebra import basis as basis_module
-from robustfit.algebra import groebner
+from robustfit.algebra import groebner, packing
+from robustfit.algebra.kernels import monomials, preprocessing
+from tests.robustfit.algebra.systems import PRIME, cyclic, katsura, ring_of
 
-PRIME = 2**31 - 1
 COMPILED = "robustfit.algebra.kernels.compiled"
 needs_singular = pytest.mark.skipif(not shutil.which("Singular"), reason="Singular is not installed")
 
@@ -30,23 +31,6 @@ def choose(way, monkeypatch):
 def way(request, monkeypatch):
     choose(request.param, monkeypatch)
     return request.param
-
-
-def ring_of(size, prime=PRIME, ordering="lex"):
-    return nmod_mpoly_ctx.get([f"x{k}" for k in range(size)], modulus=prime, ordering=ordering)
-
-
-def katsura(size, prime=PRIME):
-    x = ring_of(size + 1, prime).gens()
-    span = range(-size, size + 1)
-    sums = [sum(x[abs(k)] * x[abs(m - k)] for k in span if abs(m - k) <= size) - x[m] for m in range(size)]
-    return [*sums, sum(x[abs(k)] for k in span) - 1]
-
-
-def cyclic(size, prime=PRIME):
-    x = ring_of(size, prime).gens()
-    sums = [sum(math.prod((x + x)[k : k + length]) for k in range(size)) for length in range(1, size)]
-    return [*sums, math.prod(x) - 1]
 
 
 def random_polynomial(rng, ring, variables, terms, degree):
@@ -162,3 +146,38 @@ def test_parametrise_solves_the_system(way):
     for polynomial in system:
         terms = (int(c) * math.prod(g ** int(e) for g, e in zip(images, m, strict=True)) for m, c in polynomial.terms())
         assert sum(terms) % f == 0
+
+
+def test_colliding_hashes_change_nothing(monkeypatch):
+    choose("interpreted", monkeypatch)
+    system = katsura(3)
+    power = system[0].context().gen(1) ** 6
+    expected = groebner(system).reduce(power)
+    for module in (monomials, preprocessing, packing):
+        monkeypatch.setattr(module, "HASH_PRIME", 2)
+    assert groebner(system).reduce(power) == expected != 0
+
+
+@pytest.mark.parametrize("names", [("a*b", "x^2"), ("2", "k + 1"), ("x(0)", "x'"), ("x", "xx")])
+def test_any_names_will_do(names):
+    x, y = nmod_mpoly_ctx.get(names, modulus=101).gens()
+    basis = groebner([x - 2 * y**2, y**3 - 5])
+    assert basis.dimension == 3 and basis.reduce(x * y) == 10
+
+
+def test_bad_input_is_refused():
+    x, y, z = ring_of(3).gens()
+    other = ring_of(2).gen(0)
+    calls = {
+        "at least one": lambda: groebner([]),
+        "prime below": lambda: groebner([ring_of(1, 2**61 - 1).gen(0)]),
+        "not 15": lambda: groebner([ring_of(1, 15).gen(0)]),
+        "each of the 3": lambda: groebner([x], [1, 1]),
+        "a weight from 1": lambda: groebner([x], [1, 0, 1]),
+        "one ring": lambda: groebner([x]).reduce(other),
+        "finitely many": lambda: groebner([x * y]).parametrise([x], [1]),
+        "no equation": lambda: groebner([x, y]).parametrise([z], [1]),
+    }
+    for words, call in calls.items():
+        with pytest.raises(ValueError, match=words):
+            call()
