@@ -1,6 +1,7 @@
 """The twins that `identify` found, in words and plots."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from intervals.present import (
@@ -151,7 +152,8 @@ def _search_blocks(twins: Twins) -> list[str | Listing]:
     ]
     boxes = [{name: ends for name, ends in twin.box.items() if name not in twins.held} for twin in twins.minimizers]
     spent = [effort(twins.boxes, twins.seconds) + " It was then ended early." * (twins.status is Status.COUNTED)]
-    clusters = boxes_listing(boxes, "cluster", remarks)
+    # Counted clusters repeat the table of real twins.
+    clusters = replace(boxes_listing(boxes, "cluster", remarks), brief=twins.status is Status.COUNTED)
     return [f"Compared: {twins.compared}.", clusters, *spent] if twins.boxes else [clusters]
 
 

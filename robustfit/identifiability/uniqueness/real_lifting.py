@@ -60,7 +60,7 @@ class PrimePower(Modular):
         """`f` is the `nmod_poly` whose roots are the twins modulo the prime."""
         self.base, self.exponent, self._first_f = int(f.modulus()), exponent, f
         super().__init__(0, self.base**exponent)
-        self._polynomials = flint.fmpz_mod_poly_ctx(self.prime)
+        self._polynomials: Any = flint.fmpz_mod_poly_ctx(self.prime)
         self.f = self._polynomials(_coefficients(f))
 
     def element(self, coefficients: Sequence[int]) -> AtEachTwin:
