@@ -1,22 +1,25 @@
 """A Gröbner basis, and what it tells of the solutions."""
 
+import contextlib
 import functools
 import math
 import operator
 import sys
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from flint import fmpz, nmod_mpoly, nmod_poly
 
+from intervals._support import Compilation, compilations
 from robustfit.algebra.f4 import F4
+from robustfit.algebra.interpreter import INTERPRETER
 from robustfit.algebra.kernels import interpreted
 from robustfit.algebra.meter import Meter, TooLargeError, TooMuchWorkError
 from robustfit.algebra.packing import WIDTHS, FieldOverflowError, Packing, Powers
 from robustfit.algebra.quotient import Vector, count_standard_monomials, in_powers
 from robustfit.algebra.warm_up import compiled_kernels
 
-# The interpreter does this much in about the time that it takes to import numba and load the compiled kernels.
-INTERPRETED_WORK = 1.3e7
 _COMPILED = "robustfit.algebra.kernels.compiled"
 _MAX_WEIGHT = 2**24
 
@@ -50,6 +53,24 @@ def groebner(
     return Basis(polynomials, weights, max_bytes, max_work)
 
 
+@contextlib.contextmanager
+def _limited(meter: Meter, max_work: float, is_compiled: bool) -> Iterator[None]:
+    meter.max_work = max_work if is_compiled else min(max_work, INTERPRETER.allowance)
+    try:
+        yield
+    finally:
+        if not is_compiled:
+            INTERPRETER.charge(meter.work)
+
+
+def _loaded_since(began: float) -> Any:
+    """Return the compiled kernels. If they had to be compiled, the interpreter's vain attempt is part of that wait."""
+    before, kernels = len(compilations), compiled_kernels()
+    if len(compilations) > before:
+        compilations.append(Compilation(_COMPILED, began, time.perf_counter(), saved=False))
+    return kernels
+
+
 class Basis:
     """What `groebner` returns. `work` is what it took. The methods keep to the deadline and `max_bytes`."""
 
@@ -69,14 +90,15 @@ class Basis:
 
     def _completed(self, bits: int, is_compiled: bool, max_work: float = math.inf) -> F4:
         """Run F4 with fields of at least so many bits, and again if it needs wider ones or compiled kernels."""
-        spent = 0
+        spent, began = 0, time.perf_counter()
         while bits <= WIDTHS[-1]:
-            kernels = compiled_kernels() if is_compiled else interpreted.KERNELS
-            meter = Meter(self._max_bytes, max_work if is_compiled else min(max_work, INTERPRETED_WORK))
+            kernels = _loaded_since(began) if is_compiled else interpreted.KERNELS
+            meter = Meter(self._max_bytes)
             meter.work, bits = spent, min(width for width in WIDTHS if width >= bits)
             try:
-                f4 = F4(Packing(self._ring, self._weights, bits, kernels.word), kernels, meter)
-                f4.complete(self._polynomials)
+                with _limited(meter, max_work, is_compiled):
+                    f4 = F4(Packing(self._ring, self._weights, bits, kernels.word), kernels, meter)
+                    f4.complete(self._polynomials)
                 return f4
             except FieldOverflowError:
                 bits, spent = bits + 1, meter.work
@@ -91,9 +113,10 @@ class Basis:
         while True:
             f4 = self._f4
             is_compiled, bits = f4.kernels is not interpreted.KERNELS, f4.packing.fields.bits
-            f4.meter.work, f4.meter.max_work = 0, math.inf if is_compiled else INTERPRETED_WORK
+            f4.meter.work = 0
             try:
-                forms = iter(f4.normal_forms(nonzero) if nonzero else ())
+                with _limited(f4.meter, math.inf, is_compiled):
+                    forms = iter(f4.normal_forms(nonzero) if nonzero else ())
                 return [next(forms) if each else {} for each in polynomials]
             except FieldOverflowError:
                 self._f4 = self._completed(bits + 1, is_compiled)

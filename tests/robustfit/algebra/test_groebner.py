@@ -10,8 +10,7 @@ from importlib import import_module
 import pytest
 from flint import nmod_mpoly, nmod_mpoly_ctx, nmod_poly
 
-from robustfit.algebra import basis as basis_module
-from robustfit.algebra import groebner, packing
+from robustfit.algebra import groebner, interpreter, packing
 from robustfit.algebra.kernels import monomials, preprocessing
 from tests.robustfit.algebra.systems import PRIME, cyclic, katsura, ring_of
 
@@ -24,7 +23,7 @@ def choose(way, monkeypatch):
         import_module(COMPILED)
     else:
         monkeypatch.delitem(sys.modules, COMPILED, raising=False)
-        monkeypatch.setattr(basis_module, "INTERPRETED_WORK", math.inf)
+        monkeypatch.setattr(interpreter, "FREE_WORK", math.inf)
 
 
 @pytest.fixture(params=["interpreted", "compiled"])

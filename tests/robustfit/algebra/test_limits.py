@@ -75,6 +75,18 @@ except TooLargeError:
     assert 2e7 < int(*in_new_process(code)) < 6e7
 
 
+def test_middling_systems_share_one_allowance_and_small_ones_need_none():
+    compiled_kernels()
+    code = """
+from robustfit.algebra import interpreter
+interpreter.FREE_WORK, interpreter._BEFORE_LOADING, interpreter._BEFORE_COMPILING = 1e6, 2e6, 2e6
+works = [groebner(katsura(2)).work for _ in range(20)]
+print(max(works) < 1e6 < sum(works) / 4, 1.5e6 < groebner(katsura(6)).work < 3e6, "numba" in sys.modules)
+print({groebner(katsura(6)).dimension for _ in range(4)}, "numba" in sys.modules)
+"""
+    assert in_new_process(code) == ["True", "True", "False", "{64}", "True"]
+
+
 def test_only_a_large_system_loads_numba_and_then_every_kernel_once():
     compiled_kernels()
     code = """
