@@ -80,7 +80,7 @@ class PrimePower(Modular):
         return inverse
 
 
-def _coefficients(polynomial: Any) -> list[int]:
+def _coefficients(polynomial: Any) -> list[Any]:
     if isinstance(polynomial, int):
         return [polynomial]
     return [int(one) for one in getattr(polynomial, "value", polynomial).coeffs()]
