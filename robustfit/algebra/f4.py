@@ -1,4 +1,4 @@
-"""Faugère's F4 (1999): reduce the critical pairs of lowest degree in one matrix, and add what is left."""
+"""Faugère's F4: reduce the critical pairs of lowest degree in one matrix, and add what is left."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -96,7 +96,7 @@ class Matrix:
         """Return the polynomials of `found` that are the reduced echelon form of the remainders, greatest first.
 
         Most rows reduce to 0. So random combinations of a block of them are reduced in their place, until several in a
-        row give nothing new (Monagan & Pearce 2017). Blocks grow while they yield little: small ones keep rows sparse.
+        row give nothing new. Blocks grow while they yield little: small ones keep rows sparse.
         """
         rows = rows[np.argsort(-self._rows.columns[self._rows.starts[rows]], kind="stable")]
         first, size = 0, LANES

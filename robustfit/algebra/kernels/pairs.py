@@ -1,4 +1,4 @@
-"""Critical pairs, thinned by the criteria of Gebauer and Möller (1988).
+"""Critical pairs, thinned by the criteria of Gebauer and Möller.
 
 A pair is three numbers: the degree of its lcm, the earlier polynomial and the later one. A polynomial that is yet to
 be reduced waits among the pairs as a pair with itself.
