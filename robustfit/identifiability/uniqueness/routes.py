@@ -19,6 +19,7 @@ from robustfit.identifiability.uniqueness.taylor_equations import TaylorEquation
 
 # The work of elimination, whose unit is some 20 ns, and then that of the basis, whose unit is 1 ns.
 TURNS = ((0, 1e8), (3e7, 5e8), (3e8, 5e9), (3e9, math.inf))
+_HEAVIER = 3
 
 Equations = Callable[[Sample, Sequence[Any]], TaylorEquations]
 """The Taylor equations at a sample, with the inverses of some polynomials."""
@@ -45,14 +46,21 @@ class Routes:
                 relations = self._input_output.relations(sample, elimination, self.max_bytes)
             work = math.inf if relations.exhausted else work
             equations = equations_at(replace(sample, held=relations.known), [*map(self._lifted, relations.nonzero)])
-            polynomials = [*equations.polynomials, *(equations.at_start(self._lifted(f)) for f in relations.equations)]
+            extra = [equations.at_start(self._lifted(one)) for one in relations.equations]
+            polynomials = [*equations.polynomials, *extra] or [equations.ring.constant(0)]
+            # With the relations' variables lightest, their own basis is finished before the states enter it.
+            light = {j for one in extra for j, power in enumerate(one.degrees()) if power > 0}
+            weights = [1 if j in light else _HEAVIER ** bool(light) * w for j, w in enumerate(equations.weights)]
             try:
-                polynomials = polynomials or [equations.ring.constant(0)]
-                return equations, groebner(polynomials, equations.weights, max_bytes=self.max_bytes, max_work=work)
+                basis = groebner(polynomials, weights, max_bytes=self.max_bytes, max_work=work)
             except (TooMuchWorkError, TooLargeError):
                 if work == math.inf:
                     raise
-            del self._turns[0]
+                del self._turns[0]
+                continue
+            if not extra and relations.known == sample.held:
+                self._turns[0] = (0, work)
+            return equations, basis
 
     def _lifted(self, polynomial: Any) -> Any:
         """Return a polynomial in the parameters as one of the system's ring."""

@@ -45,11 +45,10 @@ class _Chain:
 
 
 class StateElimination:
-    """The ring's generators are the states, then `jets` as they are met, and last the model's parameters."""
+    """The ring's generators are the states, then further `jets` as they are met, and last the model's parameters."""
 
     def __init__(self, system: RationalSystem, sample: Sample, known: Collection[str], work: Work) -> None:
         self.system, self.sample, self.work = system, sample, work
-        self.jets: dict[Derivative, int] = {}
         n, chance = len(system.states), random.Random(sample.prime)
         # A state that never moves is its initial value, which spares an order of elimination.
         self._still = {j: system.initial[j] for j in range(n) if _is_still(system, j)}
@@ -58,8 +57,11 @@ class StateElimination:
         self.parameters = [name for name in system.parameters if name in present and name not in known]
         self.first_parameter = 3 * n + len(system.outputs) + len(system.signals) * (n + 1)
         self.ring = ring_of(self.first_parameter + len(self.parameters), sample.prime)
-        own = Trajectory(system, sample).start
-        start = [own[j] if j in self._still else chance.randrange(sample.prime) for j in range(n)]
+        own, given = Trajectory(system, sample).start, _given_states(system, known)
+        self._hidden = [j for j in range(n) if j not in given and j not in self._still]
+        self.jets = {Derivative(system.states[j], 0): j for j in given if j not in self._still}
+        self._unused = iter(range(n, self.first_parameter))
+        start = [chance.randrange(sample.prime) if j in self._hidden else own[j] for j in range(n)]
         self._witness = Trajectory(system, sample, start)
         self._point = start + [0] * (self.first_parameter - n) + [sample.values[name] for name in self.parameters]
         self._images = {name: self.ring.constant(value) for name, value in sample.values.items()}
@@ -85,8 +87,7 @@ class StateElimination:
 
     def _place(self, jet: Derivative) -> int:
         if jet not in self.jets:
-            place = len(self.system.states) + len(self.jets)
-            if place == self.first_parameter:
+            if (place := next(self._unused, None)) is None:
                 raise TooCostlyError
             self._point[place] = int(self._witness.series(jet, 1, self.work)[0])
             self.jets[jet] = place
@@ -111,7 +112,8 @@ class StateElimination:
                 self._pivot(chains)
 
     def _states_in(self, polynomial: Any) -> list[int]:
-        return [j for j, power in enumerate(polynomial.degrees()[: len(self.system.states)]) if power > 0]
+        powers = polynomial.degrees()
+        return [j for j in self._hidden if powers[j] > 0]
 
     def _pivot(self, chains: list[_Chain]) -> None:
         def cost(choice: tuple[_Chain, int]) -> tuple[int, int, int]:
@@ -132,11 +134,12 @@ class StateElimination:
         work, total, denominator = self.work, self.ring.constant(0), self.ring.constant(1)
         powers = polynomial.degrees()
         for jet, place in list(self.jets.items()):
-            if powers[place] > 0:
+            if powers[place] > 0 and place >= len(self._rates):
                 following = self.ring.gen(self._place(Derivative(jet.source, jet.order + 1)))
                 total += work.times(polynomial.derivative(place), following)
-        for j in self._states_in(polynomial):
-            above, below = self._rates[j]
+        for j, (above, below) in enumerate(self._rates):
+            if powers[j] <= 0:
+                continue
             common = work.gcd([denominator, below])
             term = work.times(polynomial.derivative(j), work.times(above, denominator / common))
             total = work.times(total, below / common) + term
@@ -191,7 +194,7 @@ class StateElimination:
 
     def split(self, polynomial: Any) -> dict[Powers, Any]:
         """Return the coefficient of each monomial in the `jets`, in the ring of all of the model's parameters."""
-        names, n = self.system.parameters, len(self.system.states)
+        names, moving = self.system.parameters, list(self.jets.values())
         self.work.spend(len(polynomial) * 8 * self.ring.nvars(), len(polynomial) * (200 + 16 * len(names)))
         places = dict(zip(self.parameters, range(self.first_parameter, self.ring.nvars()), strict=False))
         chosen, groups = [places.get(name, -1) for name in names] or [-1], dict[Powers, dict[Powers, Any]]()
@@ -199,7 +202,7 @@ class StateElimination:
             if k % 1000 == 0:
                 require_time()
             powers = [*map(int, polynomial.monomial(k)), 0]
-            group = groups.setdefault(tuple(powers[n : n + len(self.jets)]), {})
+            group = groups.setdefault(tuple([powers[j] for j in moving]), {})
             group[tuple([powers[j] for j in chosen])] = polynomial.coefficient(k)
         ring = ring_of(len(names), self.sample.prime)
         terms = {}
@@ -207,6 +210,16 @@ class StateElimination:
             require_time()
             terms[monomial] = ring.from_dict(group)
         return terms
+
+
+def _given_states(system: RationalSystem, known: Collection[str]) -> list[int]:
+    """Return the states that owe nothing to an unknown, as the time does. Like signals, they need no eliminating."""
+    needs = [system.names_in(*rate, *initial) for rate, initial in zip(system.rates, system.initial, strict=True)]
+    given = list(range(len(system.states)))
+    while True:
+        names = {*known, *system.signals, *(system.states[j] for j in given)}
+        if given == (given := [j for j in given if needs[j] <= names]):
+            return given
 
 
 def _is_still(system: RationalSystem, state: int) -> bool:

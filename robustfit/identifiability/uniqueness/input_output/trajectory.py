@@ -22,7 +22,7 @@ Powers = tuple[int, ...]
 
 
 class Derivative(NamedTuple):
-    """A derivative of an output, which is given by its place, or of a signal, which is given by its name."""
+    """A derivative of an output, which is given by its place, or of a state or a signal, given by its name."""
 
     source: int | str
     order: int
@@ -112,10 +112,10 @@ class Trajectory:
     def series(self, jet: Derivative, length: int, work: Work) -> np.ndarray:
         self.extend(length + jet.order, work)
         n, source = len(self.system.states), jet.source
-        rows, row = (
-            (self._ratios, source) if isinstance(source, int) else (self._monomials, self.system.signals.index(source))
+        whole = (
+            self._ratios[n + source] if isinstance(source, int) else self._monomials[self.system.names.index(source)]
         )
-        series = rows[n + row, : length + jet.order]
+        series = whole[: length + jet.order]
         for _ in range(jet.order):
             series = series[1:] * np.arange(1, len(series)) % self.prime
         return series

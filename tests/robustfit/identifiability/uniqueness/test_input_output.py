@@ -74,7 +74,7 @@ def random_model(seed):
         flow = f"k{k}{rng.choice(['', '', '^2'])}*x{source}" + rng.choice(["", "", f"*x{other}", f"/(3 + x{other})"])
         rates[source].append(f"- {flow}")
         rates[target] += [f"+ {flow}"] * (target != source)
-    rng.choice(rates).append(rng.choice(["", "", "+ u(t)"]))
+    rng.choice(rates).append(rng.choice(["", "", "+ u(t)", "- t*x0"]))
     starts = rng.choice([["?"], ["?", "0", "1"]])
     lines = [f"x{j}' = 0 {' '.join(terms)}; x{j}(0) = {rng.choice(starts)}" for j, terms in enumerate(rates)]
     return "; ".join([*lines, *rng.choice([["y ~ x0"], ["y ~ c*x0"], ["y ~ x0", "z ~ x0 + c*x1"]])])
@@ -241,3 +241,11 @@ def test_what_would_be_unsound_for_a_model_is_not_tried(monkeypatch, text, optio
     found = rf.identify(text, **options)
     assert (found.uniqueness, found.solutions) == (expected.uniqueness, expected.solutions)
     assert "undecided" not in found.uniqueness.values()
+
+
+@pytest.mark.parametrize(
+    ("term", "count", "twins"),
+    [("a{0}*exp(-k{0}*x)", 5, math.factorial(5)), ("a{0}*exp(-((x - m{0})/s{0})^2)", 3, math.factorial(3) * 2**3)],
+)
+def test_sums_of_like_terms_have_their_permutations_as_twins(term, count, twins):
+    assert rf.identify("y ~ " + " + ".join(map(term.format, range(count))), max_seconds=60).solutions == twins
