@@ -244,8 +244,11 @@ def test_what_would_be_unsound_for_a_model_is_not_tried(monkeypatch, text, optio
 
 
 @pytest.mark.parametrize(
-    ("term", "count", "twins"),
-    [("a{0}*exp(-k{0}*x)", 5, math.factorial(5)), ("a{0}*exp(-((x - m{0})/s{0})^2)", 3, math.factorial(3) * 2**3)],
+    ("text", "twins"),
+    [
+        (" + ".join(f"a{j}*exp(-k{j}*x)" for j in range(5)), math.factorial(5)),
+        ("c*exp(-k*x) + a1*exp(-((x - m1)/s1)^2) + a2*exp(-((x - m2)/s2)^2)", 2 * 2**2),
+    ],
 )
-def test_sums_of_like_terms_have_their_permutations_as_twins(term, count, twins):
-    assert rf.identify("y ~ " + " + ".join(map(term.format, range(count))), max_seconds=60).solutions == twins
+def test_like_terms_can_be_exchanged_and_widths_change_sign(text, twins):
+    assert rf.identify(f"y ~ {text}", max_seconds=60).solutions == twins
