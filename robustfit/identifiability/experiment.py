@@ -12,9 +12,13 @@ from typing import Any
 import numpy as np
 
 from intervals._support import Floats
-from intervals.expression import ZERO, Node, constant, jacobian, named, names_in, substitute
+from intervals.arithmetic import Op
+from intervals.expression import ZERO, Node, constant, jacobian, named, names_in, rewrite, substitute, topological
 from intervals.ode import TIME, Dose, Input, System
 from robustfit.identifiability.forcing import first_pieces, since, telling_doses
+
+IN_RUN = " at "
+"""Joins a state's name to the words for one of several runs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,8 @@ class Experiment:
     start: Node = ZERO
     design: Mapping[str, Floats] = field(default_factory=dict)
     """The values of the inputs, or the times, in the rows of the data if there are any."""
+    indicators: tuple[str, ...] = ()
+    """Those of the inputs that are 1 in a group's rows and 0 in the others, so that they cannot be varied freely."""
     doses: tuple[Dose, ...] = ()
     measured: tuple[Input, ...] = ()
     """The inputs that data give. The tests see these and the doses through `unforced`."""
@@ -63,7 +69,7 @@ class Experiment:
         """
         found = []
         for where, system in runs:
-            suffix = f" at {where}" * (len(runs) > 1)
+            suffix = f"{IN_RUN}{where}" * (len(runs) > 1)
             states, inputs = (
                 [x + suffix for x in system.states],
                 [replace(u, column=u.column + suffix) for u in system.inputs],
@@ -91,7 +97,12 @@ class Experiment:
         return replace(self.mapped(lambda nodes: substitute(nodes, values)), unknowns=free, doses=doses)
 
     def unforced(self) -> Experiment:
-        """Return the experiment with its first doses and the first pieces of its inputs written in its equations."""
+        """Return the experiment with its first doses and the first pieces of its inputs written in its equations.
+
+        A formula by groups becomes one output for each group.
+        """
+        if self.indicators:
+            return self._by_groups()
         if not self.doses and not self.measured:
             return self
         meanings = {state: named(state) for state in self.states}
@@ -108,6 +119,17 @@ class Experiment:
         return replace(
             self, outputs=tuple(substitute(self.outputs, meanings)), rates=tuple(rates), doses=(), measured=()
         )
+
+    def _by_groups(self) -> Experiment:
+        rows = np.unique(np.column_stack([self.design[name] for name in self.indicators]), axis=0)
+        products = [x for x in topological(self.outputs) if x.op is Op.MUL and x.args[1].value in self.indicators]
+        outputs = list[Node]()
+        for row in rows[::-1]:
+            member = dict(zip(self.indicators, row.tolist(), strict=True))
+            others = {product: ZERO for product in products if not member[product.args[1].value]}
+            outputs += substitute(rewrite(self.outputs, others), member)
+        design = {name: values for name, values in self.design.items() if name not in self.indicators}
+        return replace(self, outputs=tuple(dict.fromkeys(outputs)), inputs=tuple(design), design=design, indicators=())
 
     @property
     def moving(self) -> tuple[str, ...]:

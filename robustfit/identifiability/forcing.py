@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from intervals.arithmetic import Op
-from intervals.expression import ZERO, Node, apply, constant, named
+from intervals.expression import ZERO, Node, apply, constant, named, names_in
 from intervals.ode import TIME, Dose, Input
 
 # Each dose and each piece of an input is a case for the test to expand, and a repeat seldom shows anything new.
@@ -23,7 +23,14 @@ def telling_doses(doses: Sequence[Dose]) -> list[Dose]:
     for dose in doses:
         kinds.setdefault(dose.state, {}).setdefault((dose.amount, dose.duration), []).append(dose)
     chosen = [[dose for same in own.values() for dose in same[:_REPEATS]] for own in kinds.values()]
-    return [dose for own in chosen for dose in own[:_MOST_DOSES]]
+    found = [dose for own in chosen for dose in own[:_MOST_DOSES]]
+    # However late it comes, a dose that is made of other parameters may show something new.
+    shown = set(map(_made_of, found))
+    return [*found, *{_made_of(dose): dose for dose in doses[::-1] if _made_of(dose) not in shown}.values()]
+
+
+def _made_of(dose: Dose) -> tuple[str, frozenset[str]]:
+    return dose.state, frozenset(names_in([dose.amount, dose.duration, dose.time]))
 
 
 def since(time: Node) -> Node:

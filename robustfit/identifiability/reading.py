@@ -57,9 +57,11 @@ def _unbound(model: UnboundModel, wanted: Sequence[str]) -> Subject:
 
 
 def _bound(model: Model, text: str) -> Subject:
-    inputs = tuple(model.predictors)
+    inputs, indicators = tuple(model.predictors), tuple[str, ...]()
     if isinstance(model, GroupedModel):
-        model = model.base if isinstance(model.base, BlackBoxModel) else model.spelt_out
+        base = model.base
+        model = base if isinstance(base, BlackBoxModel) else model.spelt_out
+        indicators = tuple(column_key(name) for name in model.predictors if name not in base.predictors)
     if isinstance(model, ODEModel):
         return Subject(_bound_system(model), text, inputs)
     if isinstance(model, BlackBoxModel):
@@ -68,7 +70,7 @@ def _bound(model: Model, text: str) -> Subject:
     design = {column_key(name): values for name, values in model.predictors.items()}
     outputs = (model.equation.prediction,)
     experiment = Experiment(model.names, outputs, (model.response_name,), tuple(design), design=design)
-    return Subject(experiment, text, inputs)
+    return Subject(replace(experiment, indicators=indicators), text, inputs)
 
 
 def _unbound_system(system: System, constants: tuple[str, ...], hidden: tuple[str, ...]) -> Experiment:
@@ -79,8 +81,9 @@ def _unbound_system(system: System, constants: tuple[str, ...], hidden: tuple[st
     require_no_data(replace(system, inputs=()))
     if len(constants) == len(system.parameters):
         raise InputError("The model has no parameter. Give an unknown rate a name, or write `x(0) = ?`.")
-    # A known constant may be set at will, and no more settings can help than there are unknowns.
-    values = np.random.default_rng(0).uniform(0.5, 2, (len(system.parameters) - len(constants), len(constants)))
+    # A known constant may be set at will, and no more settings can raise the rank than there are unknowns. One more
+    # tells twins apart: (a - d)^2 has one at any single value of d.
+    values = np.random.default_rng(0).uniform(0.5, 2, (len(system.parameters) - len(constants) + 1, len(constants)))
     settings = [dict(zip(constants, row, strict=True)) for row in np.unique(values.round(3), axis=0).tolist()]
     return Experiment.of_system(system, settings, hidden)
 

@@ -3,6 +3,7 @@
 Forgetting how such a value follows from its argument can only add twins. So what is unique without that knowledge is
 unique, provided that the true values are as good as random. They are when no identity such as exp(2a) = exp(a)² links
 them (Schanuel's conjecture, which Ax proved for functions), so each linked value is written with earlier ones.
+That forgets a domain: log(a) becomes half of log(a²), which -a shares. The `links` keep what is needed to tell.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ import math
 import random
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from itertools import count
 from typing import Any, NamedTuple
 
 import flint
@@ -44,6 +46,15 @@ class CallValue(NamedTuple):
         return PI if self.op is Op.PI else apply(self.op, self.argument)
 
 
+class Link(NamedTuple):
+    """A call of exp or log in a `term`, by which `power` = exp(`exponent`) at every true twin."""
+
+    op: Op
+    exponent: Node
+    power: Node
+    term: Node
+
+
 class CallValues:
     """Turns calls of rational arguments into rational expressions, and keeps the unknowns that this takes."""
 
@@ -51,6 +62,7 @@ class CallValues:
         self.values: list[CallValue] = []
         self.relations: list[Node] = []
         """Expressions that are 0: a power of a root less its argument, or cos² + sin² - 1."""
+        self.links: list[Link] = []
         self._exponentials: list[tuple[Node, Node]] = []
         """Pairs (u, exp(u)), from calls of exp and of log."""
         self._angles: list[tuple[Node, Node, Node]] = []
@@ -65,10 +77,12 @@ class CallValues:
 
     def of(self, op: Op, argument: Node, term: Node) -> Node:
         if op is Op.SQRT:
-            return self._exp(self._log(argument, term) / 2, term)
+            return self._exp(self.of(Op.LOG, argument, term) / 2, term)
         if op in (Op.SIN, Op.COS):
             return self._angle(argument, term)[op is Op.SIN]
-        return self._exp(argument, term) if op is Op.EXP else self._log(argument, term)
+        value = self._exp(argument, term) if op is Op.EXP else self._log(argument, term)
+        self.links.append(Link(op, argument, value, term) if op is Op.EXP else Link(op, value, argument, term))
+        return value
 
     def with_partner(self, value: CallValue) -> list[str]:
         """Return a value's name; for a cosine or a sine, the names of both."""
@@ -96,7 +110,8 @@ class CallValues:
 
     def _log(self, argument: Node, term: Node) -> Node:
         numerator, denominator = ratios([argument], names_in([argument]))[0]
-        if numerator.is_constant() and denominator.is_constant() and int((numerator * denominator)(0)) <= 0:
+        constant = numerator.is_constant() and denominator.is_constant()
+        if constant and sum((numerator * denominator).coeffs()) <= 0:
             raise OutsideMethodError(term, "has no Taylor series at the start")
         if (shares := _combination(argument, [base for _, base in self._exponentials], _exponents)) is None:
             self._exponentials.append((self._new(Op.LOG, argument, term), argument))
@@ -175,11 +190,32 @@ def _samples(nodes: Sequence[Node]) -> np.ndarray:
 
 
 def _exponents(nodes: Sequence[Node]) -> np.ndarray:
-    """Return a column for each node, which holds the exponents of its irreducible factors."""
+    """Return a column for each node, which holds the exponents of its factors, whatever their signs."""
     rows: dict[str, list[int]] = {}
-    for column, ratio in enumerate(ratios(nodes, names_in(nodes))):
-        for sign, polynomial in zip((1, -1), ratio, strict=True):
-            content, factors = polynomial.factor()
-            for factor, power in (*abs(content).factor(), *factors):
+    factored = [[polynomial.factor() for polynomial in ratio] for ratio in ratios(nodes, names_in(nodes))]
+    numbers = _coprime_base([abs(content) for ratio in factored for content, _ in ratio])
+    for column, ratio in enumerate(factored):
+        for sign, (content, factors) in zip((1, -1), ratio, strict=True):
+            for factor, power in (*((number, _multiplicity(number, content)) for number in numbers), *factors):
                 rows.setdefault(str(factor), [0] * len(nodes))[column] += sign * int(power)
     return np.array([*rows.values()], dtype=object).reshape(len(rows), len(nodes))
+
+
+def _coprime_base(numbers: Sequence[Any]) -> list[Any]:
+    """Return coprime numbers, none a perfect power, that do for the primes. Those of 10²⁰⁰ + 1 are out of reach."""
+    base, waiting = list[Any](), list(numbers)
+    while waiting:
+        if (number := waiting.pop()) <= 1:
+            continue
+        if (other := next((other for other in base if number.gcd(other) > 1), None)) is not None:
+            base.remove(other)
+            waiting += [common := number.gcd(other), number // common, other // common]
+        elif number.is_perfect_power():
+            waiting.append(next(number.root(k) for k in count(2) if number.root(k) ** k == number))
+        else:
+            base.append(number)
+    return base
+
+
+def _multiplicity(factor: Any, number: Any) -> int:
+    return next(k for k in count() if number % factor ** (k + 1))

@@ -31,7 +31,7 @@ from intervals.expression import (
 from robustfit.identifiability.experiment import Experiment
 from robustfit.identifiability.fields import Modular
 from robustfit.identifiability.series import ARITHMETIC, elementary
-from robustfit.identifiability.uniqueness.call_values import CallValue, CallValues
+from robustfit.identifiability.uniqueness.call_values import CallValue, CallValues, Link
 from robustfit.identifiability.uniqueness.rational import OutsideMethodError, Sample
 
 _REWRITTEN = (Op.EXP, Op.LOG, Op.SIN, Op.COS, Op.SQRT)
@@ -48,6 +48,10 @@ class RationalModel:
     calls: CallValues
     last_order: int | None = None
     """With unknown inputs, the last derivative of the outputs that is right."""
+    links: tuple[Link, ...] = ()
+    """Those of the calls that lead to an output."""
+    seen_later: frozenset[str] = frozenset()
+    """For the first stretch of equations that switch, the calls on which the outputs of any stretch depend."""
 
     @cached_property
     def known(self) -> frozenset[str]:
@@ -61,11 +65,16 @@ class RationalModel:
     @cached_property
     def used(self) -> list[CallValue]:
         """The calls with unknown values on which the outputs depend."""
-        names = replace(self.experiment, outputs=self.experiment.outputs[: len(self.experiment.labels)]).influential()
+        names = self.behind(self.experiment.outputs[: len(self.experiment.labels)]) | self.seen_later
+        return [value for value in self.calls.values if value.name in names - self.known]
+
+    def behind(self, nodes: Sequence[Node]) -> set[str]:
+        """Return the names on which the course of some expressions depends, through the calls too."""
+        names = replace(self.experiment, outputs=tuple(nodes)).influential()
         for value in reversed(self.calls.values):
             if names.intersection(pair := self.calls.with_partner(value)):
                 names.update(pair, names_in([value.argument]))
-        return [value for value in self.calls.values if value.name in names - self.known]
+        return names
 
     def samples(self, seed: int) -> Iterator[Sample]:
         """Yield random references, each modulo a prime of its own."""
@@ -147,7 +156,15 @@ def rational_model(
         signals=tuple(signals),
         derived=derived,
     )
-    return RationalModel(experiment, constants, calls, last_order if nuisance else None)
+    return RationalModel(experiment, constants, calls, last_order if nuisance else None, _observed(calls.links, system))
+
+
+def _observed(links: Sequence[Link], system: Experiment) -> tuple[Link, ...]:
+    if not links:
+        return ()
+    seen, equations = system.influential(), zip(system.states, system.rates, system.initial, strict=True)
+    terms = set(topological([*system.outputs, *(node for x, *nodes in equations if x in seen for node in nodes)]))
+    return tuple(link for link in dict.fromkeys(links) if link.term in terms)
 
 
 class _Rewriting:

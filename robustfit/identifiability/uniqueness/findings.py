@@ -8,13 +8,16 @@ is known to be true.
 from __future__ import annotations
 
 import operator
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from intervals.arithmetic import Op
 from intervals.expression import Node, named, names_in
-from robustfit.identifiability.experiment import Experiment
+from robustfit.identifiability.experiment import IN_RUN, Experiment
 from robustfit.identifiability.results import Structure
+from robustfit.identifiability.series import FormalSeries
 from robustfit.identifiability.uniqueness.advice import remedies
 from robustfit.identifiability.uniqueness.points import Points
 from robustfit.identifiability.uniqueness.rational import Sample
@@ -65,8 +68,7 @@ class Examiner:
         solved = self.tightened(sample, ())
         same = {name for name, node in self.quantities.items() if solved.steady(node)}
         solved = self.sliced(solved)
-        loose = next((value.term for value in self.model.used if not self._tied(solved, value.name)), None)
-        if loose is not None:
+        if (loose := next(self._loose(solved), None)) is not None:
             return Finding(frozenset(same), frozenset(), None, (), (), loose, solved)
         possible, names = solved.points, self.system.unknowns
         true = solved.fibre.agreeing(possible, self.driven) if self.driven else possible
@@ -74,7 +76,8 @@ class Examiner:
         differing = {name for name, change in zip(exact, true.changes([*exact.values()]), strict=True) if change}
         whole = true.modulus == possible.modulus and self.suggested.issuperset({*solved.fibre.free} & {*names})
         solutions = true.count(names) if whole else None
-        advice = self._remedies(solved, solutions) if solutions and not differing.isdisjoint(self.identifiable) else ()
+        helps = not differing.isdisjoint(self.identifiable)
+        advice = self._remedies(solved, solutions) if solutions and helps else ()
         simple = symmetries(true.apart(names), self.identifiable, operator.eq)
         return Finding(frozenset(same), frozenset(differing), solutions, simple, advice, None, solved)
 
@@ -95,6 +98,9 @@ class Examiner:
                     learnt.append(named(value.name))
                 elif outer and not inner and value.op in (Op.EXP, Op.LOG):
                     learnt.append(value.argument)
+            for link in () if learnt else self.model.links:
+                if (steady := solved.steady(link.exponent)) != solved.steady(link.power):
+                    learnt.append(link.power if steady else link.exponent)
             if not learnt:
                 return solved
             sample = replace(sample, held=self.known(solved) | {node.value for node in learnt if not node.args})
@@ -113,6 +119,11 @@ class Examiner:
             self._fibres[sample.held, seen] = Fibre(model, sample, self.max_bytes, seen, self.suggested, rank)
         return self._fibres[sample.held, seen]
 
+    def _loose(self, solved: Solved) -> Iterator[Node]:
+        """Yield the terms that may have another value, or none, at a twin of the rational model."""
+        yield from (value.term for value in self.model.used if not self._tied(solved, value.name))
+        yield from (link.term for link in self.model.links if link.op is Op.LOG and not solved.steady(link.power))
+
     def _tied(self, solved: Solved, name: str) -> bool:
         """Whether a call has the same argument and the same value at every twin, so that nothing was forgotten."""
         value = next(value for value in self.model.calls.values if value.name == name)
@@ -128,21 +139,58 @@ class Examiner:
         def knowing(chosen: Sequence[str]) -> int:
             return points.sharing(points.changes([*map(named, chosen)])).count(names)
 
-        return remedies(solutions, self.hidden_states, Measuring(solved, names), self.identifiable, knowing)
+        measuring = Measuring(solved, names, self.hidden_states(solved, names), self.driven)
+        return remedies(solutions, [*measuring.states], measuring, self.identifiable, knowing)
 
-    @property
-    def hidden_states(self) -> list[str]:
-        return [state for state in self.system.hidden_states() if state in self.model.experiment.states]
+    def hidden_states(self, solved: Solved, decided: Collection[str]) -> dict[str, list[str]]:
+        """Return the states whose course at each twin follows from what is `decided` there, with each run's copy.
+
+        Anything else, such as an unknown input or a call that no output sees, has a value that was merely held.
+        """
+        model = replace(self.model, experiment=self.driven or self.model.experiment)
+        tied = (value.name for value in model.calls.values if self._tied(solved, value.name))
+        unsure = set(model.experiment.unknowns).difference(decided, model.known, tied)
+        copies = dict[str, list[str]]()
+        for state in self.system.hidden_states():
+            copies.setdefault(state.partition(IN_RUN)[0], []).append(state)
+        return {
+            state: own
+            for state, own in copies.items()
+            if {*own} <= {*model.experiment.states} and not (unsure and unsure & model.behind([*map(named, own)]))
+        }
 
 
 class Measuring:
-    """Counts the twins, told apart by some names, in which some states move as at the reference."""
+    """Counts the twins, told apart by some names, in which some states move as at the reference.
 
-    def __init__(self, solved: Solved, names: Collection[str]) -> None:
-        fibre, self.points, self.names = solved.fibre, solved.points, names
-        self.series = self.points.series(fibre.experiment)
-        self.last = fibre.model.last_order or max(fibre.orders) + len(fibre.experiment.states)
+    Where that cannot be told, the answer is all the twins, so that no remedy is offered.
+    """
+
+    def __init__(
+        self,
+        solved: Solved,
+        names: Collection[str],
+        states: Mapping[str, Sequence[str]],
+        driven: Experiment | None = None,
+    ) -> None:
+        self.fibre, self.points, self.names, self.states = solved.fibre, solved.points, names, states
+        models = [self.fibre.experiment, *([driven] if driven else [])]
+        self._series = [(model, self.points.series(model)) for model in models]
 
     def __call__(self, states: Sequence[str]) -> int:
-        terms = (term for k in range(self.last + 1) for term in self.series.coefficients([*map(named, states)], k))
-        return self.points.sharing(map(self.points.change, terms)).count(self.names)
+        nodes = [named(copy) for state in states for copy in self.states[state]]
+        try:  # the first stretch keeps too many twins, and arbitrary inputs keep too few
+            counts = {self._count(model, series, nodes) for model, series in self._series}
+        except ZeroDivisionError:
+            counts = set()
+        return counts.pop() if len(counts) == 1 else self.points.count(self.names)
+
+    def _count(self, model: Experiment, series: FormalSeries, nodes: Sequence[Node]) -> int:
+        def terms() -> Iterator[np.ndarray]:
+            last = max(self.fibre.orders) + len(model.states)
+            for order in range(last + 1):
+                yield from series.coefficients(nodes, order)
+            for order in range(self.fibre.delay(model, self.points.sample, nodes)):
+                yield from series.coefficients(nodes, last + 1 + order)
+
+        return self.points.sharing(map(self.points.change, terms())).count(self.names)

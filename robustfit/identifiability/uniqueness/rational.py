@@ -21,9 +21,8 @@ _MOST_PAIRS = 4_000_000
 class OutsideMethodError(Exception):
     """The model has a term that the algebra cannot take. The message is a clause that names it."""
 
-    def __init__(self, term: Node | str, why: str) -> None:
-        self.term = term if isinstance(term, str) else to_text(term, 60).replace("`", "")
-        super().__init__(f"`{self.term}` {why}")
+    def __init__(self, term: Node | None, why: str) -> None:
+        super().__init__(why if term is None else f"`{to_text(term, 60).replace('`', '')}` {why}")
 
 
 class Ratio(NamedTuple):

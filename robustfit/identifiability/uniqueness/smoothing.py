@@ -46,10 +46,10 @@ def rewritten(system: Experiment, near: Mapping[str, float], seed: int, last_ord
         return _rewritten(system, near, seed, last_order)
     except OutsideMethodError:
         seen = system.influential()
-        if seen.issuperset(system.states):
+        if seen.issuperset(system.states) or seen.isdisjoint(system.states):
             raise
     kept = [part for part in zip(system.states, system.rates, system.initial, strict=True) if part[0] in seen]
-    states, rates, initial = zip(*kept, strict=True) if kept else ((), (), ())
+    states, rates, initial = zip(*kept, strict=True)
     return _rewritten(replace(system, states=states, rates=rates, initial=initial), near, seed, last_order)
 
 
@@ -64,14 +64,17 @@ def _rewritten(system: Experiment, near: Mapping[str, float], seed: int, last_or
     for switch in switches:
         if not {*system.inputs, system.time}.issuperset(names_in([switch])):
             raise OutsideMethodError(switch, "switches at a place that is not known")
+    # A regime has only the reference's branch of a derived max(a, b), and a twin may take the other.
+    first = replace(regimes.regimes[0].system, derived=system.derived)
     if not system.states:
-        return Rewritten(_formula(regimes, last_order), regimes.point)
+        return Rewritten(_formula(first, regimes, last_order), regimes.point)
     if not switches:
         return Rewritten(rational_model(system, {}, last_order), regimes.point)
-    model = rational_model(regimes.regimes[0].system, {}, last_order)
+    model = rational_model(first, {}, last_order)
     whole = rational_model(_with_inputs_for(system, switches), {}, last_order, model.calls)
     if whole.experiment.unknowns != model.experiment.unknowns or whole.last_order:
         raise OutsideMethodError(switches[0], "switches beside an unknown input, or inside a call")
+    model = replace(model, links=whole.links, seen_later=frozenset(value.name for value in whole.used))
     return Rewritten(model, regimes.point, whole.experiment)
 
 
@@ -118,11 +121,11 @@ def _move_alike(places: Sequence[Node]) -> bool:
     return all(a is b for row in others for a, b in zip(first, row, strict=True))
 
 
-def _formula(regimes: Regimes, last_order: int) -> RationalModel:
+def _formula(system: Experiment, regimes: Regimes, last_order: int) -> RationalModel:
     """Expand all the cases at once, from where that takes the fewest calls: exp(k*x) at 0, and x^n at 1."""
     first = regimes.regimes[0]
     outputs = dict.fromkeys(output for regime in regimes.regimes for output in regime.system.outputs)
-    system, names = replace(first.system, outputs=tuple(outputs)), first.system.inputs
+    system, names = replace(system, outputs=tuple(outputs)), system.inputs
     apart = len(names) <= _MOST_PREDICTORS_TRIED_APART
     wholes = product((0, 1), repeat=len(names)) if apart else [(0,) * len(names), (1,) * len(names)]
     places: list[dict[str, float]] = [{name: float(first.where[name]) for name in names}]

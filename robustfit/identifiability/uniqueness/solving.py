@@ -24,7 +24,7 @@ from robustfit.identifiability.horizon import MAX_ORDER, starts_generically
 from robustfit.identifiability.series import FormalSeries, seeded
 from robustfit.identifiability.uniqueness.extra_states import RationalModel
 from robustfit.identifiability.uniqueness.points import Points, series_at
-from robustfit.identifiability.uniqueness.rational import RationalSystem, Sample
+from robustfit.identifiability.uniqueness.rational import OutsideMethodError, RationalSystem, Sample
 from robustfit.identifiability.uniqueness.routes import Routes
 from robustfit.identifiability.uniqueness.taylor_equations import TaylorEquations
 
@@ -86,9 +86,17 @@ class Fibre:
 
     def _horizon(self, series: FormalSeries, examined: int) -> int:
         """Return how far to follow a special start, from which a difference may show late."""
-        if self._decisive is not None:
-            return self._decisive
-        return 2 * max(examined, series.latest_onset()) + _SPARE_ORDERS
+        return _far_enough(series, examined) if self._decisive is None else self._decisive
+
+    def delay(self, model: Experiment, sample: Sample, nodes: Sequence[Node]) -> int:
+        """Return by how many orders a special start may put off what some expressions show, as t^20 does by 20."""
+        if starts_generically(model) or model.decisive_order() is not None:
+            return 0
+        series, order = self._series(model, sample), 0
+        while order <= min(MAX_ORDER, _far_enough(series, len(model.states) // 2)):
+            series.coefficients(nodes, order)
+            order += 1
+        return series.latest_onset()
 
     @cached_property
     def _decisive(self) -> int | None:
@@ -163,7 +171,13 @@ class Fibre:
             for order in range(1 + (self.model.last_order or MAX_ORDER)):
                 yield from map(points.change, series.coefficients(nodes, order))
                 own.coefficients(nodes, order)
-                if order >= (self._horizon(own, max(self.orders)) if decisive is None else decisive):
+                if order >= (_far_enough(own, max(self.orders)) if decisive is None else decisive):
                     return
+            if self.model.last_order is None:
+                raise OutsideMethodError(None, f"twins may part only after {MAX_ORDER} derivatives of the outputs")
 
         return points.sharing(changes())
+
+
+def _far_enough(series: FormalSeries, examined: int) -> int:
+    return 2 * max(examined, series.latest_onset()) + _SPARE_ORDERS

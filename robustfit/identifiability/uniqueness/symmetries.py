@@ -32,8 +32,14 @@ class _Change:
             signs = f"{listing(self.negated)} changing sign"
             alone = "can change its sign" if len(self.negated) == 1 else "can change their signs together"
             clauses.append(signs if clauses else f"{listing(self.negated)} {alone}")
+        alike = dict[str, list[str]]()
         for name, formula in self.replaced:
-            clauses.append(f"{name} {'' if clauses else 'can be '}replaced by {formula}")
+            alike.setdefault(formula.removeprefix(name) if formula.startswith(f"{name}*") else name, []).append(name)
+        for factor, names in alike.items():
+            if len(names) > 1:
+                clauses.append(f"{listing(names)} {'each' if clauses else 'can each be'} multiplied by {factor[1:]}")
+            else:
+                clauses.append(f"{names[0]} {'' if clauses else 'can be '}replaced by {dict(self.replaced)[names[0]]}")
         if self.others:
             clauses.append(f"{listing(self.others)} changing to match")
         first, *rest = clauses
@@ -48,7 +54,9 @@ def symmetries(
 
     Only the `names` are exchanged, or used in formulas. Real numbers may be shifted by multiples of `pi` too.
     """
-    changes = sorted((_change(*pair, names, same, pi) for pair in twins), key=lambda one: (one.size, str(one)))
+    # A twin may differ in nothing but the sign of a root that reaches no output.
+    moved = ((own, twin) for own, twin in twins if not all(same(own[name], twin[name]) for name in own))
+    changes = sorted((_change(*pair, names, same, pi) for pair in moved), key=lambda one: (one.size, str(one)))
     classes, negated, explained, found = {name: {name} for name in names}, set[str](), set[str](), []
     for change in changes:
         joins = [(a, b) for a, b in change.exchanged if b not in classes[a]]

@@ -12,6 +12,8 @@ from functools import reduce
 from operator import mul
 from typing import Any
 
+import flint
+
 from intervals._support import require_time
 from robustfit.identifiability.uniqueness.rational import Ratio, RationalSystem, Sample, ring_of
 
@@ -32,7 +34,7 @@ class TaylorEquations:
     ) -> None:
         self.system, self.sample, self._reference = system, sample, reference
         self._depths = _depths(system, orders)
-        self._known = _known_states(system, sample.held)
+        self._known = _known_states(system, sample.held, lambda one: self._rests_at_zero(one, max(orders) + 1))
         used = [system.rates[j] for j, state in enumerate(system.states) if self._depths.get(state)]
         used += [system.initial[j] for j, state in enumerate(system.states) if state in self._depths]
         divisors = _factors([*(ratio.denominator for ratio in (*used, *system.outputs)), *divisors])
@@ -40,6 +42,25 @@ class TaylorEquations:
         self._terms: dict[tuple[tuple[int, int], ...], list[Any]] = {}
         inverses = (z * self.at_start(divisor) - 1 for z, divisor in zip(self._inverses, divisors, strict=True))
         self.polynomials = [one for one in (*self._of_states(), *self._of_outputs(orders), *inverses) if one]
+
+    def _rests_at_zero(self, polynomial: Any, count: int) -> bool:
+        """Whether so many coefficients of a polynomial's series are 0 at the reference."""
+        system, sample = self.system, self.sample
+
+        def course(name: str) -> list[int]:
+            if name in system.parameters:
+                return [sample.values[name]]
+            return [(sample.signal if name in system.signals else self._reference)(name, k) for k in range(count)]
+
+        series = {name: flint.nmod_poly(course(name), sample.prime) for name in system.names_in(polynomial)}
+        total, cut = flint.nmod_poly([], sample.prime), flint.nmod_poly([*[0] * count, 1], sample.prime)
+        for exponents, factor in polynomial.terms():
+            term = flint.nmod_poly([factor], sample.prime)
+            for name, power in zip(system.names, exponents, strict=False):
+                if power:
+                    term = term * series[name].pow_mod(int(power), cut) % cut
+            total += term
+        return total == 0
 
     def _lay_out(self, inverses: int) -> None:
         system, sample, levels = self.system, self.sample, _levels(self.system)
@@ -141,11 +162,18 @@ def _levels(system: RationalSystem) -> dict[str, int]:
     return {state: far - depth for state, depth in _depths(system, [far] * len(system.outputs)).items()}
 
 
-def _known_states(system: RationalSystem, held: Iterable[str]) -> set[str]:
+def _known_states(system: RationalSystem, held: Iterable[str], vanishes: Callable[[Any], bool]) -> set[str]:
     """Return states that are the same at every twin.
 
     They are those that no unknown reaches, and any that is the only unknown of a known ratio and of degree 1 in it.
+    Its slope must not stay 0, as that of S·I by S does where nobody is infected.
     """
+
+    def shows(ratio: Ratio, place: int) -> bool:
+        a, b = ratio
+        linear = all(part.degrees()[place] <= 1 for part in ratio)
+        return linear and not vanishes(a.derivative(place) * b - a * b.derivative(place))
+
     known, seen = {*held, *system.signals, *system.states}, list(system.outputs)
     equations = zip(system.states, system.rates, system.initial, strict=True)
     sources = {state: system.names_in(*rate, *initial) for state, rate, initial in equations}
@@ -154,11 +182,7 @@ def _known_states(system: RationalSystem, held: Iterable[str]) -> set[str]:
     while True:
         unknown = [(ratio, system.names_in(*ratio) - known) for ratio in seen]
         alone = [(ratio, names.pop()) for ratio, names in unknown if len(names) == 1]
-        found = {
-            name
-            for ratio, name in alone
-            if name in system.states and all(part.degrees()[system.names.index(name)] <= 1 for part in ratio)
-        }
+        found = {name for ratio, name in alone if name in system.states and shows(ratio, system.names.index(name))}
         if not found:
             return known & {*system.states}
         known |= found

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
 from intervals._support import FrozenDict, OutOfTimeError, listing
-from intervals.expression import names_in
+from intervals.expression import Node, names_in
 from robustfit.algebra import TooLargeError
 from robustfit.identifiability.experiment import Experiment
+from robustfit.identifiability.horizon import starts_generically
+from robustfit.identifiability.observation import singular_at_start
 from robustfit.identifiability.results import Structure, Verdict
 from robustfit.identifiability.uniqueness.findings import Examiner, Finding
 from robustfit.identifiability.uniqueness.rational import OutsideMethodError
@@ -23,6 +26,7 @@ _MOST_SAMPLES = 4
 # Under unknown inputs, the outputs are examined so far beyond what the local test needed.
 _SPARE_ORDERS = 3
 _SEARCH = "Within finite bounds, the interval search looks for twins."
+_UNLUCKY = "no two random points gave the same answer", "Try another seed."
 _SPENT = {
     OutOfTimeError: ("the time ran out", "Give it more with max_seconds (--max-seconds)."),
     TooLargeError: ("the memory ran out", "Give it more with max_memory (--max-memory)."),
@@ -59,11 +63,17 @@ def analyse_uniqueness(
     except (OutOfTimeError, TooLargeError) as error:
         return unsettled(*_SPENT[type(error)], finished=False)
     if finding is None:
-        return unsettled("no two random points gave the same answer", "Try another seed.")
+        if (singular := _singular(system.unforced(), form.near)) is not None:
+            return unsettled(str(OutsideMethodError(singular, "has no Taylor series at the start")), _SEARCH)
+        return unsettled(*_UNLUCKY)
+    cause, mend, finished = _cause(examiner, finding), _SEARCH, True
+    if form.model.last_order and finding.differing and not starts_generically(system):
+        finding, spent = _followed_further(examiner, finding, near, seed)
+        if spent is not None:
+            (cause, mend), finished = spent, False
     derived = {name for name, node in system.derived.items() if finding.same.issuperset(names_in([node]))}
     finding = replace(finding, same=finding.same | derived)
     exact = finding.solutions is not None and not form.model.last_order
-    cause, mend, finished = _cause(examiner, finding), _SEARCH, True
     if not (finding.same | finding.differing).issuperset(names) and not (form.driven or form.model.last_order):
         try:
             finding = witnessed(examiner, finding, form.near, seed)
@@ -87,6 +97,29 @@ def _cause(examiner: Examiner, finding: Finding) -> str:
     if examiner.driven is not None:
         return "the algebra cannot follow the later doses or switches of these equations"
     return "the algebra takes only some of the functions in a derived quantity"
+
+
+def _singular(system: Experiment, near: Mapping[str, float]) -> Node | None:
+    point = {**near, **dict.fromkeys(system.signals, math.e)}
+    return singular_at_start(system, system.nodes, point) if system.states else None
+
+
+def _followed_further(
+    examiner: Examiner, finding: Finding, near: Mapping[str, float], seed: int
+) -> tuple[Finding, tuple[str, str] | None]:
+    """Under unknown inputs, twins share only the orders that were solved for. From a special start they may part later.
+
+    Return the finding for more orders; or else what is sure without them, with the cause and the mend.
+    """
+    system, model, solved = examiner.system, examiner.model, finding.solved
+    sure = replace(finding, differing=frozenset(), solutions=None, symmetries=(), remedies=())
+    try:
+        delay = solved.fibre.delay(model.experiment, solved.points.sample, model.experiment.outputs)
+        form = rewritten(system, near, seed, max(solved.fibre.orders) + len(system.states) + delay)
+        further = _confirmed(Examiner(system, form, examiner.structure, examiner.max_bytes), seed)
+    except (OutOfTimeError, TooLargeError) as error:
+        return sure, _SPENT[type(error)]
+    return (sure, _UNLUCKY) if further is None else (further, None)
 
 
 def _confirmed(examiner: Examiner, seed: int) -> Finding | None:

@@ -17,7 +17,7 @@ import numpy as np
 
 from intervals._support import Floats, require_time
 from intervals.arithmetic import Op
-from intervals.expression import Node, Program, as_node, jacobian, named, substitute
+from intervals.expression import Node, Program, as_node, jacobian, named, names_in, rewrite, substitute, topological
 from robustfit.identifiability.fields import Symbolic
 from robustfit.identifiability.uniqueness.advice import remedies
 from robustfit.identifiability.uniqueness.call_values import CallValue
@@ -31,6 +31,8 @@ Point = Mapping[str, float]
 
 _STARTS, _STEPS = 8, 60
 _MET, _SAME = 1e-9, 1e-6
+# Two values that lie between `_EQUAL` and `_SAME` apart show nothing either way.
+_EQUAL, _NUDGE = 1e-10, Fraction(101, 100)
 
 
 def witnessed(examiner: Examiner, finding: Finding, near: Point, seed: int) -> Finding:
@@ -54,25 +56,48 @@ def witnessed(examiner: Examiner, finding: Finding, near: Point, seed: int) -> F
     finding = replace(finding, differing=finding.differing | differing, symmetries=simple)
     if None in found or len(found) + 1 < solved.points.count(search.decided) or not search.is_one_each():
         return finding
+    same = finding.same
     # Where calls are loose, a twin need not have a counterpart with the suggested unknowns at their values.
-    same = (
-        finding.same
-        if finding.loose is not None and examiner.suggested
-        else finding.same | (defined.keys() - differing)
-    )
+    if finding.loose is None or not examiner.suggested:
+        # Off the slice, abs(a)*b changes its sign while a*b stays.
+        alike = [name for name in defined.keys() - same if {*examiner.identifiable} >= {*names_in([quantities[name]])}]
+        same |= {name for name in alike if all(_unchanged(quantities[name], reference, twin) for twin in twins)}
+        same -= finding.differing - finding.same
     if finding.solutions is not None:
         return replace(finding, same=same)
 
     def knowing(chosen: Sequence[str]) -> int:
         return 1 + sum(all(_same(twin[name], reference[name]) for name in chosen) for twin in twins)
 
-    count, measuring = len(twins) + 1, Measuring(solved, search.decided)
-    advice = remedies(count, examiner.hidden_states, measuring, examiner.identifiable, knowing)
+    count, measuring = len(twins) + 1, Measuring(solved, search.decided, examiner.hidden_states(solved, search.decided))
+    advice = remedies(count, [*measuring.states], measuring, examiner.identifiable, knowing)
     return replace(finding, same=same, solutions=count, remedies=advice)
 
 
 def _same(a: float, b: float) -> bool:
     return math.isclose(a, b, rel_tol=_SAME)
+
+
+def _unchanged(quantity: Node, reference: Point, twin: Point) -> bool:
+    """Whether a quantity has the same value at a twin, and not just because rounding hides a part of it."""
+    with np.errstate(all="ignore"):
+        own, other = (Program([quantity])(point)[0] for point in (reference, twin))
+        equal = math.isclose(own, other, rel_tol=_EQUAL)
+        return equal and _all_show(topological([quantity]), [quantity], reference, twin)
+
+
+def _all_show(parts: Sequence[Node], nodes: Sequence[Node], reference: Point, twin: Point) -> bool:
+    """Whether each part that differs at a twin would be noticed in some node. exp(-50*k) is not, beside a 1."""
+    present, points = set(topological(nodes)), (reference, twin)
+    parts = [part for part in parts if part in present]
+    plain = [*map(Program(nodes), points)]
+    for part, own, other in zip(parts, *map(Program(parts), points), strict=True):
+        if own == 0 or not math.isclose(own, other, rel_tol=_EQUAL):
+            require_time()
+            nudged = map(Program(rewrite(nodes, {part: part * _NUDGE})), points)
+            if all(all(map(_same, before, after)) for before, after in zip(plain, nudged, strict=True)):
+                return False
+    return True
 
 
 class _SmallSignals(Sample):
@@ -149,8 +174,18 @@ class _TwinSolver:
             # The arguments are nearly linear in the unknowns, so they lead the way.
             x = descend(descend(start, len(arguments)), len(nodes))
             if (np.abs(misses(x, len(nodes))) < _MET).all():
-                return {name: known[name] for name in self.reference} | dict(zip(self.sought, x.tolist(), strict=True))
+                twin = known | dict(zip(self.sought, x.tolist(), strict=True))
+                if self._is_true(twin):
+                    return {name: twin[name] for name in self.reference}
         return None
+
+    def _is_true(self, twin: Point) -> bool:
+        """Whether the model is defined where its coefficients were met, and rounding hid no call from them."""
+        model = self.examiner.model
+        logs = Program(self._of_unknowns([link.power for link in model.links if link.op is Op.LOG]))
+        calls = self._of_unknowns([named(call.name) for call in model.used])
+        defined = np.array_equal(np.sign(logs(self.own)), np.sign(logs(twin)))
+        return defined and _all_show(calls, self._coefficients, self.own, twin)
 
     def _argument(self, call: CallValue, candidate: Point) -> float:
         """Return the argument at which a call has the candidate's value, or NaN if there is no real one."""

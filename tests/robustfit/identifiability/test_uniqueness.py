@@ -2,6 +2,7 @@
 
 import json
 import random
+import shutil
 import subprocess
 import sys
 
@@ -11,7 +12,8 @@ import pytest
 import robustfit as rf
 from intervals._support import OutOfTimeError, seconds_left
 from robustfit.algebra.basis import _COMPILED
-from robustfit.identifiability.uniqueness import findings, routes, verdicts
+from robustfit.identifiability.uniqueness import findings, routes, solving, verdicts
+from tests.robustfit.identifiability import twin_oracle
 from tests.robustfit.identifiability.published import CLOSED_FORM, MODELS
 
 ORAL = "x' = -ka*x; z' = ka*x - ke*z; x(0) = 1; z(0) = 0; y ~ z/V"
@@ -263,3 +265,112 @@ def test_the_published_models(reference_dir):
         result = rf.identify(model["model"], **LONG)
         assert {unknown: result.uniqueness[unknown] for unknown in model["expected"]} == model["expected"], name
         assert result.solutions >= 1 + ("local" in result.uniqueness.values()), name
+
+
+@pytest.mark.skipif(not shutil.which("Singular"), reason="Singular is not installed")
+def test_random_models_agree_with_singular_on_plain_taylor_coefficients():
+    twinned = 0
+    for seed in range(1, 41):
+        model = twin_oracle.random_model(random.Random(seed))
+        result = rf.identify(str(model), **LONG)
+        held, remedies = (
+            [name for fix in result.structure.fixes for name in fix.suggested],
+            result.multiplicity.remedies,
+        )
+        unique, *counts = twin_oracle.twins(model, [*result.uniqueness], held, [x.measure + x.know for x in remedies])
+        assert having(result, "global") == " ".join(sorted(unique)), str(model)
+        assert [result.solutions, *(remedy.solutions for remedy in remedies)] == counts, str(model)
+        twinned += result.solutions > 1
+    assert twinned > 8
+
+
+@pytest.mark.parametrize(
+    ("model", "unique", "local", "solutions"),
+    [
+        # A logarithm that is written with others still has its own domain.
+        ("y ~ log(a^2)*x + log(a)", "a", "", 1),
+        ("y ~ exp(2*log(a))*x", "a", "", 1),
+        ("y ~ log(a*b)*x + log(a/b)*x^2 + log(a)", "a b", "", 1),
+        ("y ~ (s^2)^x + b*s^x", "b s", "", 1),
+        ("y ~ log(a^2)*x + log(a^4)", "", "a", 2),
+        ("y ~ c*log((a + b + x)/(b + a)) + a*x", "a b c", "", 1),
+        ("y ~ a*log(x + 1e-200) + x^b", "a b", "", 1),
+        ("y ~ a^2*log(6)*x + a*(log(12) - log(4) - log(3))", "", "a", 2),
+        # A factor that stays 0 shows nothing of the state beside it.
+        ("S' = a - S*I; I' = S*I - I; R' = -a^2*R; S(0) = 1; I(0) = 0; R(0) = 1; y ~ I; v ~ R", "", "a", 2),
+        ("x' = -a*x; z' = -z; x(0) = 1; z(0) = 0; y ~ x*z; v ~ a^2", "", "a", 2),
+    ],
+)
+def test_special_values_and_linked_calls(model, unique, local, solutions):
+    result = rf.identify(model, **LONG)
+    assert (having(result, "global"), having(result, "local"), result.solutions) == (unique, local, solutions)
+
+
+@pytest.mark.parametrize(
+    ("model", "keywords", "truth"),
+    [
+        ("x' = -a^2*x + a*step(t - 2)*t^5; x(0) = 1; y ~ x", {}, "undecided"),
+        ("x' = -a^2*x + step(t - 2)*z; z' = exp(a); x(0) = 1; z(0) = 0; y ~ x", {}, "undecided"),
+        ("x' = u(t); z' = a^2*x + a*t^20; x(0) = ?; z(0) = ?; y ~ x; v ~ z", {"unknown_inputs": "u"}, "global"),
+        ("x' = -(a - d)^2*x; x(0) = 1; y ~ x", {"inputs": "d"}, "global"),
+        (
+            f"x' = -a^2*x; x(0) = 0; {''.join(f'x += {k} at {k}; ' for k in range(1, 9))}x += a at 9; y ~ x",
+            {},
+            "global",
+        ),
+    ],
+)
+def test_a_twin_that_the_rest_of_the_experiment_refutes_is_none(model, keywords, truth):
+    assert rf.identify(model, **keywords, **LONG).uniqueness["a"] in (truth, "global")
+
+
+def test_a_series_that_begins_beyond_the_last_order_is_undecided(monkeypatch):
+    monkeypatch.setattr(solving, "MAX_ORDER", 30)
+    result = rf.identify("x' = a^2 + a*t^50; x(0) = 0; y ~ x", **LONG)
+    assert result.uniqueness["a"] == "undecided"
+    assert "30 derivatives" in result.multiplicity.reason
+
+
+def test_a_derived_quantity_takes_its_own_branch_at_each_twin():
+    result = rf.identify("y ~ (a + b)*x + a*b*x^2 + c^2", derive="larger = max(a, b); size = abs(c); r = sqrt(a)")
+    assert (having(result, "global"), having(result, "local")) == ("larger size", "a b c r")
+    assert rf.identify("y ~ a*b*x", derive="m = abs(a)*b").uniqueness["m"] != "global"
+
+
+def test_a_difference_that_rounding_hides_does_not_make_a_quantity_unique():
+    derive = "R = 1/(1 - exp(-24*ke)); s = ke*V*(1 - exp(-24*ke)); q = 1 + 1e-9*ka; m = max(ka, 50)"
+    assert not having(rf.identify(ORAL, derive=derive), "global")
+    assert not having(rf.identify("y ~ a^2*x + b + exp(a - 50)"), "global")
+
+
+def test_a_quotient_of_two_zeros_is_named_as_the_cause():
+    result = rf.identify("x' = -a*x; z' = a*x - b*z; w' = b*z; x(0) = 1; z(0) = 0; w(0) = 0; y ~ w/(z + w)")
+    assert "`w/(z + w)` has no Taylor series at the start" in result.multiplicity.reason
+
+
+@pytest.mark.parametrize(
+    ("rates", "keywords", "left"),
+    [
+        ("x' = b^2 - a^2*x; w' = a + b*t^20", {}, [1]),
+        ("x' = b^2 - a^2*x; w' = a*sin(a)", {}, []),
+        ("x' = b^2 - a^2*x; w' = a + u(t)", {"unknown_inputs": "u"}, []),
+        ("x' = b^2 - a^2*x + step(t - 1)*t; w' = a + b*step(t - 1)", {}, []),
+        ("x' = b^2 - d*a^2*x; w' = a", {"inputs": "d"}, [2]),
+    ],
+)
+def test_a_measurement_is_offered_only_with_its_true_count(rates, keywords, left):
+    result = rf.identify(f"{rates}; x(0) = 1; w(0) = 0; y ~ x", **keywords, **LONG)
+    assert result.solutions == 4
+    offered = [(remedy.measure, remedy.solutions) for remedy in result.multiplicity.remedies if remedy.measure]
+    assert offered == [(("w",), count) for count in left]
+
+
+def test_each_group_has_twins_of_its_own():
+    t = np.tile(np.linspace(0.2, 3, 8), 2)
+    data = {"t": t, "g": np.repeat(["p", "q"], 8), "y": np.exp(-t) - np.exp(-3 * t) + 0.003 * np.cos(9 * t)}
+    assert rf.identify("y ~ a[g]^2*t", data).solutions == 4
+    assert rf.identify("y ~ a[g]^2*t", data, fix={"a[p]": 1}).solutions == 2
+    assert rf.identify("y ~ a[g]*b[g]*t", data).structure.rank == 2
+    result = rf.identify(ORAL, data, per={"V": "g"}, experiment="g", start={"ka": 3, "ke": 1, "V": 1.5})
+    assert result.symmetries == ("ka and ke can be exchanged, with V[p] and V[q] each multiplied by ke/ka",)
+    assert [remedy.measure for remedy in result.multiplicity.remedies if remedy.measure] == [("x",), ("z",)]
