@@ -159,4 +159,4 @@ class Basis:
         def times(monomials: list[Powers]) -> list[Vector]:
             return self._normal_forms([separator * written({monomial: 1}) for monomial in monomials])
 
-        return in_powers(times, elements, prime)
+        return in_powers(times, elements, prime, Meter(self._max_bytes - self._f4.meter.bytes))

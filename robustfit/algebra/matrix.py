@@ -16,7 +16,7 @@ from robustfit.algebra.packing import Packing
 from robustfit.algebra.storage import CHUNK, MonomialTable, PolynomialStore
 
 _NONE = np.zeros(0, np.int64)
-_NO_LEADS = np.full(LANES, -1)
+_NO_LEADS = np.full(LANES, -1, np.int64)
 # A block of rows is wrongly taken for spent with a probability below about 2 to the minus this.
 _CERTAINTY = 56
 _LARGEST_BLOCK = 2048

@@ -1,14 +1,21 @@
 """The quotient by an ideal, as a vector space."""
 
 from collections.abc import Callable, Collection, Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 
-from flint import nmod_mat, nmod_poly
+import numpy as np
+from flint import nmod_poly
 
-from intervals._support import require_time
+from intervals._support import Ints, require_time
+from robustfit.algebra.dense import echelon, echelon_cost, reduced
+from robustfit.algebra.meter import Meter
 from robustfit.algebra.packing import Powers
 
 Vector = dict[Powers, int]
+
+# Normal forms come as dictionaries, which take far more room than arrays.
+_PRODUCTS_AT_ONCE = 256
+_BYTES_AN_ENTRY = 80
 
 
 def count_standard_monomials(leads: Collection[Powers], variables: Collection[int]) -> int | None:
@@ -34,38 +41,35 @@ def count_standard_monomials(leads: Collection[Powers], variables: Collection[in
 
 
 def in_powers(
-    times: Callable[[list[Powers]], list[Vector]], elements: Sequence[Vector], prime: int
+    times: Callable[[list[Powers]], list[Vector]], elements: Sequence[Vector], prime: int, meter: Meter
 ) -> tuple[nmod_poly, list[nmod_poly]] | None:
     """Return the minimal polynomial of T and each element as a polynomial in T, or None if one is no such polynomial.
 
     `times` gives the normal form of T times each of some monomials. The quotient is finite, and not 0.
     """
-    products: dict[Powers, Vector] = {}
-    waiting: list[Powers] = [()]
-    while waiting:
-        products.update(zip(waiting, times(waiting), strict=True))
-        waiting = sorted({monomial for each in waiting for monomial in products[each]} - products.keys())
-    if any(element.keys() - products.keys() for element in elements):
+    index: dict[Powers, int] = {(): 0}
+    products: list[Ints] = []
+    while len(products) < len(index):
+        for product in times([*islice(index, len(products), len(products) + _PRODUCTS_AT_ONCE)]):
+            entries = [(index.setdefault(one, len(index)), len(products), value) for one, value in product.items()]
+            products.append(np.array(entries, np.int64).reshape(-1, 3))
+            meter.claim(_BYTES_AN_ENTRY * len(entries))
+        meter.leave_free(int(echelon_cost(len(index), len(index) + 1 + len(elements), prime)[1]))
+    if any(element.keys() - index.keys() for element in elements):
         return None
-    size, index = len(products), {monomial: k for k, monomial in enumerate(products)}
-    multiplication, system = nmod_mat(size, size, prime), nmod_mat(size, size + 1 + len(elements), prime)
-    for matrix, first, vectors in ((multiplication, 0, products.values()), (system, size + 1, elements)):
-        for column, vector in enumerate(vectors, first):
-            require_time()
-            for monomial, value in vector.items():
-                matrix[index[monomial], column] = value
-    power = nmod_mat(size, 1, [1] + [0] * (size - 1), prime)
-    for column in range(size + 1):
+    size, (rows, columns, values) = len(index), np.concatenate(products).T.copy()
+    system = meter.zeros(size * (size + 1 + len(elements)), np.int32).reshape(-1, size)
+    system[0, 0] = 1
+    for power, following in pairwise(system[: size + 1]):
         require_time()
-        for row, entry in enumerate(power.entries()):
-            system[row, column] = entry
-        power = multiplication * power
-    # Once a power depends on those before it, so do all later ones. The first pivots are therefore on the diagonal.
-    reduced, rank = system.rref()
-    if reduced[rank - 1, rank - 1] == 0:
+        # The sums are exact in floats while there are fewer than 2^22 columns, and no memory holds that many.
+        following[:] = np.bincount(rows, reduced(values * power[columns], prime), size).astype(np.int64) % prime
+    for vector, element in zip(system[size + 1 :], elements, strict=True):
+        vector[[index[monomial] for monomial in element]] = list(element.values())
+    # Once a power depends on those before it, so do all later ones. So the pivots are the lowest powers, or an element.
+    form = echelon(system.T, prime)
+    if (rank := len(form.pivots)) <= form.pivots.max():
         return None
-    lower, *images = (
-        nmod_poly([int(reduced[row, column]) for row in range(rank)], prime)
-        for column in (rank, *range(size + 1, system.ncols()))
-    )
+    wanted = form.rest[np.ix_(np.argsort(form.pivots), [0, *range(size + 1 - rank, len(form.free))])]
+    lower, *images = (nmod_poly(column, prime) for column in wanted.T.tolist())
     return nmod_poly([0] * rank + [1], prime) - lower, images

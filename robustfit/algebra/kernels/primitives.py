@@ -8,7 +8,8 @@ import numpy as np
 LANES = 16
 # A loop over so many entries takes no longer than setting numpy to work.
 _FEW = 50
-_ZEROS = memoryview(bytes(4 * LANES)).cast("i")
+# Views are copied only between equal formats, and that of 32 bits is "i" on some systems and "l" on Windows.
+_ZEROS = np.zeros(LANES, np.int32).data
 
 
 def lowest_bit(word: int) -> int:

@@ -15,6 +15,7 @@ from typing import Any, NoReturn
 import flint
 import numpy as np
 
+from intervals._support import require_time
 from intervals.expression import Node
 from robustfit.identifiability.experiment import Experiment
 from robustfit.identifiability.fields import Field, Modular
@@ -124,15 +125,21 @@ class Points:
         """Count the different vectors of these unknowns: the degree of a random linear form's minimal polynomial."""
         prime, size, rng = self.sample.prime, self.modulus.degree(), random.Random(f"count {self.sample.prime}")
         form = sum((rng.randrange(prime) * self.values[name] for name in names), self.modulus * 0)
-        powers = [self.modulus**0]
-        for _ in range(size - 1):
-            powers.append(powers[-1] * form % self.modulus)
-        return int(flint.nmod_mat([[int(power[k]) for k in range(size)] for power in powers], prime).rank())
+        if form.degree() < 1:
+            return 1
+        # The powers' values at a random place obey just the recurrences that the powers do, as in Wiedemann's method.
+        place, power, values = rng.randrange(prime), self.modulus**0, []
+        for _ in range(2 * size):
+            require_time()
+            values.append(int(power(place)))
+            power = power * form % self.modulus
+        return int(flint.fmpz_mod_poly_ctx(prime).minpoly(values).degree())
 
     def apart(self, names: Sequence[str]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
         """Yield the sample and a twin as vectors over a finite field, for one twin of each set of conjugates."""
         prime = self.sample.prime
         for factor, _ in self.modulus.factor()[1]:
+            require_time()
             if factor(self.own_root):
                 field = flint.fq_default_ctx(modulus=flint.fmpz_mod_poly_ctx(prime)([*map(int, factor.coeffs())]))
                 twin = {name: field(self.values[name] % factor) for name in names}

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from intervals._support import require_time
-from robustfit.identifiability.uniqueness.input_output.matrices import LIMB, reduced
+from robustfit.algebra.dense import LIMB, reduced
 from robustfit.identifiability.uniqueness.input_output.work import Work
 from robustfit.identifiability.uniqueness.rational import Ratio, RationalSystem, Sample
 

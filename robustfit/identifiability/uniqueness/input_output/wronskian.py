@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from intervals._support import require_time
-from robustfit.identifiability.uniqueness.input_output.matrices import Echelon, echelon, echelon_cost, product
+from robustfit.algebra.dense import Echelon, echelon, echelon_cost, product
 from robustfit.identifiability.uniqueness.input_output.trajectory import LONGEST, Derivative, Powers, Trajectory
 from robustfit.identifiability.uniqueness.input_output.work import TooCostlyError, Work
 from robustfit.identifiability.uniqueness.rational import RationalSystem, Sample

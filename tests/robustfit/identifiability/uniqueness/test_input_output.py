@@ -10,13 +10,13 @@ import pytest
 
 import robustfit as rf
 from intervals._support import OutOfTimeError, time_limit
+from robustfit.algebra.dense import echelon, product
 from robustfit.identifiability.fields import Modular
 from robustfit.identifiability.reading import subject_of
 from robustfit.identifiability.series import seeded
 from robustfit.identifiability.uniqueness import routes
 from robustfit.identifiability.uniqueness.extra_states import rational_model
 from robustfit.identifiability.uniqueness.input_output import relations
-from robustfit.identifiability.uniqueness.input_output.matrices import echelon, product
 from robustfit.identifiability.uniqueness.input_output.relations import InputOutput
 from robustfit.identifiability.uniqueness.input_output.resultants import resultant, trace
 from robustfit.identifiability.uniqueness.input_output.trajectory import LONGEST, Derivative, Trajectory
