@@ -5,6 +5,7 @@ Arithmetic modulo that polynomial computes with all the twins together, whicheve
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -127,13 +128,23 @@ class Points:
         form = sum((rng.randrange(prime) * self.values[name] for name in names), self.modulus * 0)
         if form.degree() < 1:
             return 1
-        # The powers' values at a random place obey just the recurrences that the powers do, as in Wiedemann's method.
-        place, power, values = rng.randrange(prime), self.modulus**0, []
-        for _ in range(2 * size):
+        # A random linear function of the powers obeys just the recurrences that they do. For g, take the residue at
+        # infinity of g h/modulus: the product of g's coefficients with those of h/modulus in 1/T (Shoup's projection).
+        steps = math.isqrt(2 * size) + 1
+        *small, large = self._multiples(self.modulus**0, form, steps + 1)
+        weight = flint.nmod_poly([rng.randrange(prime) for _ in range(size)], prime)
+        reciprocal = self.modulus.reverse().inverse_series_trunc(size)
+        series = (one.reverse(size - 1) * reciprocal for one in self._multiples(weight, large, steps))
+        left, right = (
+            flint.nmod_mat([[one[k] for k in range(size)] for one in side], prime) for side in (series, small)
+        )
+        return int(flint.fmpz_mod_poly_ctx(prime).minpoly([*map(int, (left * right.transpose()).entries())]).degree())
+
+    def _multiples(self, first: Any, factor: Any, count: int) -> Iterator[Any]:
+        for _ in range(count):
             require_time()
-            values.append(int(power(place)))
-            power = power * form % self.modulus
-        return int(flint.fmpz_mod_poly_ctx(prime).minpoly(values).degree())
+            yield first
+            first = first * factor % self.modulus
 
     def apart(self, names: Sequence[str]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
         """Yield the sample and a twin as vectors over a finite field, for one twin of each set of conjugates."""

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from intervals._support import OutOfTimeError, time_limit
-from robustfit.algebra import TooLargeError, TooMuchWorkError, groebner, meter
+from robustfit.algebra import TooLargeError, TooMuchWorkError, dense, groebner, meter
 from robustfit.algebra.warm_up import compiled_kernels
 from tests.robustfit.algebra.systems import cyclic, katsura, ring_of
 
@@ -101,3 +101,14 @@ groebner([x**5000 - y, y**2 - x * y]).reduce(x**6000), groebner(cyclic(6)).param
 print(*counts())
 """
     assert in_new_process(code) == ["16", "False", "128", "True", "1", "1"]
+
+
+def test_many_solutions_are_parametrised_within_the_limits(monkeypatch):
+    x, y = ring_of(2).gens()
+    with pytest.raises(TooLargeError):
+        groebner([x**300 - 2, y**300 - 3], max_bytes=1e7).parametrise([x, y], [1, 5])
+    basis, looks = groebner([x**20 - 2, y**20 - 3], max_bytes=1e7), []
+    monkeypatch.setattr(dense, "require_time", lambda: looks.append(None))
+    f, (first, second) = basis.parametrise([x, y], [1, 5])
+    assert (f.degree(), first**20 % f, second**20 % f) == (400, 2, 3)
+    assert len(looks) > 400

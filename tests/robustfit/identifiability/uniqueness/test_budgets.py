@@ -1,0 +1,52 @@
+"""Models with very many twins or very many equations keep to the deadline and to the memory."""
+
+import random
+import time
+
+import flint
+import pytest
+
+import robustfit as rf
+from intervals._support import OutOfTimeError, time_limit
+from robustfit.identifiability.uniqueness.points import Points
+from robustfit.identifiability.uniqueness.rational import Sample
+
+PRIME = 2**31 - 1
+
+
+def planted(columns):
+    """Return twins at the roots 1, 2, ..., where each name has the values of its column."""
+    t, size = flint.nmod_poly([0, 1], PRIME), len(next(iter(columns.values())))
+    modulus, values = t**0, dict.fromkeys(columns, t * 0)
+    for root in range(1, size + 1):
+        values = {x: g + modulus * ((columns[x][root - 1] - g(root)) / modulus(root)) for x, g in values.items()}
+        modulus *= t - root
+    return Points(Sample(PRIME, {}), modulus, values)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 8, 31, 200])
+def test_the_count_is_that_of_the_different_vectors(size):
+    rng = random.Random(size)
+    columns = {
+        name: [rng.randrange(top) for _ in range(size)] for name, top in zip("abcd", (1, 2, 9, 999), strict=True)
+    }
+    points = planted(columns)
+    for names in ("a", "b", "c", "d", "ab", "bc", "abcd"):
+        assert points.count(names) == len({*zip(*(columns[name] for name in names), strict=True)})
+
+
+def test_counting_and_wording_twins_end_at_the_deadline():
+    t = flint.nmod_poly([0, 1], PRIME)
+    many = Points(Sample(PRIME, {"a": 1}), t**8000 - 1, {"a": t + t**4001})
+    began = time.process_time()
+    with pytest.raises(OutOfTimeError), time_limit(0.01):
+        many.count("a")
+    assert time.process_time() - began < 0.5
+    with pytest.raises(OutOfTimeError), time_limit(0):
+        next(Points(many.sample, t**2 - 1, {"a": t}).apart("a"))
+
+
+def test_ten_thousand_twins_need_more_than_the_memory_given():
+    result = rf.identify("y ~ a^100*x + b^100*x^2", max_seconds=10, max_memory=200)
+    assert set(result.uniqueness.values()) == {"undecided"}
+    assert "memory ran out" in result.multiplicity.reason
