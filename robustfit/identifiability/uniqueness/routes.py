@@ -45,22 +45,26 @@ class Routes:
             if elimination and not relations.exhausted:
                 relations = self._input_output.relations(sample, elimination, self.max_bytes)
             work = math.inf if relations.exhausted else work
-            equations = equations_at(replace(sample, held=relations.known), [*map(self._lifted, relations.nonzero)])
-            extra = [equations.at_start(self._lifted(one)) for one in relations.equations]
-            polynomials = [*equations.polynomials, *extra] or [equations.ring.constant(0)]
-            # With the relations' variables lightest, their own basis is finished before the states enter it.
-            light = {j for one in extra for j, power in enumerate(one.degrees()) if power > 0}
-            weights = [1 if j in light else _HEAVIER ** bool(light) * w for j, w in enumerate(equations.weights)]
             try:
-                basis = groebner(polynomials, weights, max_bytes=self.max_bytes, max_work=work)
+                return self._attempt(sample, equations_at, relations, work)
             except (TooMuchWorkError, TooLargeError):
                 if work == math.inf:
                     raise
                 del self._turns[0]
-                continue
-            if not extra and relations.known == sample.held:
-                self._turns[0] = (0, work)
-            return equations, basis
+
+    def _attempt(
+        self, sample: Sample, equations_at: Equations, relations: Relations, work: float
+    ) -> tuple[TaylorEquations, Basis]:
+        equations = equations_at(replace(sample, held=relations.known), [*map(self._lifted, relations.nonzero)])
+        extra = [equations.at_start(self._lifted(one)) for one in relations.equations]
+        polynomials = [*equations.polynomials, *extra] or [equations.ring.constant(0)]
+        # With the relations' variables lightest, their own basis is finished before the states enter it.
+        light = {j for one in extra for j, power in enumerate(one.degrees()) if power > 0}
+        weights = [1 if j in light else _HEAVIER ** bool(light) * w for j, w in enumerate(equations.weights)]
+        basis = groebner(polynomials, weights, max_bytes=equations.bytes_left, max_work=work)
+        if not extra and relations.known == sample.held:
+            self._turns[0] = (0, work)
+        return equations, basis
 
     def _lifted(self, polynomial: Any) -> Any:
         """Return a polynomial in the parameters as one of the system's ring."""

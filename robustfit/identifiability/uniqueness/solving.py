@@ -127,7 +127,7 @@ class Fibre:
             return int(series.coefficients([named(which) if isinstance(which, str) else outputs[which]], order)[0][0])
 
         orders = [order + _FURTHER_ORDERS * (not self.model.last_order) for order in self.orders]
-        return TaylorEquations(self.system, sample, orders, reference, divisors)
+        return TaylorEquations(self.system, sample, orders, reference, divisors, self.max_bytes)
 
     def solve(self, sample: Sample, form: Mapping[str, int] | None = None) -> Points:
         """Return the twins, by a linear form T of the unknowns that takes a different value at each."""

@@ -7,14 +7,17 @@ are no higher than the model's.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
+from itertools import chain
 from operator import mul
 from typing import Any
 
 import flint
 
 from intervals._support import require_time
+from robustfit.algebra import TooLargeError
 from robustfit.identifiability.uniqueness.rational import Ratio, RationalSystem, Sample, ring_of
 
 Coefficients = Callable[[int], Any]
@@ -31,7 +34,10 @@ class TaylorEquations:
         orders: Sequence[int],
         reference: Callable[[str | int, int], int],
         divisors: Iterable[Any] = (),
+        max_bytes: float = math.inf,
     ) -> None:
+        self.bytes_left = max_bytes
+        """What the polynomials leave of `max_bytes`. Past that, they raise `TooLargeError`."""
         self.system, self.sample, self._reference = system, sample, reference
         self._depths = _depths(system, orders)
         self._known = _known_states(system, sample.held, lambda one: self._rests_at_zero(one, max(orders) + 1))
@@ -41,7 +47,8 @@ class TaylorEquations:
         self._lay_out(len(divisors))
         self._terms: dict[tuple[tuple[int, int], ...], list[Any]] = {}
         inverses = (z * self.at_start(divisor) - 1 for z, divisor in zip(self._inverses, divisors, strict=True))
-        self.polynomials = [one for one in (*self._of_states(), *self._of_outputs(orders), *inverses) if one]
+        equations = chain(self._of_states(), self._of_outputs(orders), inverses)
+        self.polynomials = [self._kept(one) for one in equations if one]
 
     def _rests_at_zero(self, polynomial: Any, count: int) -> bool:
         """Whether so many coefficients of a polynomial's series are 0 at the reference."""
@@ -73,7 +80,7 @@ class TaylorEquations:
         owners = {name: state for state, name in starts.items() if name and state in self._depths}
         free.sort(key=lambda name: name not in owners)
         self.ring = ring_of(len(jets) + inverses + len(free), sample.prime)
-        generators = iter(self.ring.gens())
+        generators = (self._kept(self.ring.gen(j)) for j in range(self.ring.nvars()))
         self._jets = {jet: next(generators) for jet in jets}
         self._inverses = [next(generators) for _ in range(inverses)]
         self.parameters = {name: self.ring.constant(sample.values[name]) for name in sample.held}
@@ -82,6 +89,16 @@ class TaylorEquations:
         self.weights = [1 + levels[state] for state, _ in jets] + [1] * inverses
         self.weights += [1 + levels[owners[name]] if name in owners else 1 for name in free]
         self.weights = self.weights or [1]
+
+    def _kept(self, value: Any) -> Any:
+        """Count a polynomial's memory. A term holds a byte for every variable, and a long chain has thousands."""
+        if isinstance(value, int):
+            return value % self.sample.prime
+        require_time()
+        self.bytes_left -= len(value) * (16 + self.ring.nvars())
+        if self.bytes_left < 0:
+            raise TooLargeError("The Taylor equations need more memory than they were given.")
+        return value
 
     def _coefficient(self, name: str, order: int) -> Any:
         if name in self._known:
@@ -100,7 +117,7 @@ class TaylorEquations:
         terms = self._terms.setdefault(powers, [])
         for k in range(len(terms), order + 1):
             total = sum(self._monomial(left, j) * self._monomial(right, k - j) for j in range(k + 1))
-            terms.append(total % self.sample.prime if isinstance(total, int) else total)
+            terms.append(self._kept(total))
         return terms[order]
 
     def _series(self, polynomial: Any) -> Coefficients:
@@ -116,8 +133,8 @@ class TaylorEquations:
 
         def coefficient(order: int) -> Any:
             if order not in terms:
-                require_time()
-                terms[order] = sum((factor * self._monomial(key, order) for key, factor in groups.items()), zero)
+                products = (factor * self._monomial(key, order) for key, factor in groups.items())
+                terms[order] = self._kept(sum(products, zero))
             return terms[order]
 
         return coefficient
