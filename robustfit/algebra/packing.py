@@ -9,6 +9,7 @@ import numpy as np
 from flint import nmod_mpoly, nmod_mpoly_ctx
 from numpy.typing import NDArray
 
+from intervals._support import require_time
 from robustfit.algebra.kernels.monomials import DEGREE, HASH, HASH_FACTOR, HASH_PRIME, WORDS, Fields
 
 # Narrow fields are quicker. A computation that overflows one width starts again with the next.
@@ -67,7 +68,9 @@ class Packing:
     def _read(self, text: str) -> Iterator[tuple[int, int]]:
         """Flint's text names only the variables that occur, where its tuples of exponents have an object for each."""
         known = self._factors
-        for term in text.replace(" ", "").split("+"):
+        for count, term in enumerate(text.replace(" ", "").split("+"), 1):
+            if count % 10_000 == 0:
+                require_time()
             key, coefficient = 0, 1
             for factor in term.split("*"):
                 if factor in known:

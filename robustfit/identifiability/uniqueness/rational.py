@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,7 +15,9 @@ from intervals.expression import Node, to_text, topological
 from robustfit.identifiability.experiment import Experiment
 
 # A product of polynomials cannot be interrupted, so one with more pairs of terms than this is not begun.
-_MOST_PAIRS = 4_000_000
+_MOST_PAIRS = 2_000_000
+# Nor can a greatest common divisor or a factorisation, and no basis of equations this long is ever finished.
+_MOST_TERMS = 30_000
 
 
 class OutsideMethodError(Exception):
@@ -45,6 +47,13 @@ def ring_of(count: int, prime: int | None = None) -> Any:
     return flint.fmpz_mpoly_ctx.get(names) if prime is None else flint.nmod_mpoly_ctx.get(names, modulus=prime)
 
 
+def terms_of(polynomial: Any) -> Iterator[tuple[tuple[int, ...], int]]:
+    """Yield the exponents and the factor of one term after another. flint's `terms` would make them all at once."""
+    for k in range(len(polynomial)):
+        require_time()
+        yield tuple(map(int, polynomial.monomial(k))), int(polynomial.coefficient(k))
+
+
 def ratios(nodes: Sequence[Node], names: Sequence[str]) -> list[Ratio]:
     """Expand graphs of the four operations, in the ring whose generators stand for the names."""
     ring = ring_of(len(names))
@@ -64,19 +73,21 @@ def _operated(node: Node, left: Ratio, right: Ratio) -> Ratio:
     (a, b), (c, d) = left, right
     if node.op is Op.NEG:
         return Ratio(-a, b)
-    if node.op in (Op.ADD, Op.SUB) and b == d:
-        return Ratio.lowest(a + c if node.op is Op.ADD else a - c, b)
-    if max(map(len, left)) * max(map(len, right)) > _MOST_PAIRS:
-        raise OutsideMethodError(node, "has too many terms when it is multiplied out")
+
+    def times(first: Any, second: Any) -> Any:
+        if len(first) * len(second) > _MOST_PAIRS or len(product := first * second) > _MOST_TERMS:
+            raise OutsideMethodError(node, "has too many terms when it is multiplied out")
+        return product
+
     match node.op:
-        case Op.ADD:
-            return Ratio.lowest(a * d + c * b, b * d)
-        case Op.SUB:
-            return Ratio.lowest(a * d - c * b, b * d)
+        case Op.ADD | Op.SUB:
+            c = c if node.op is Op.ADD else -c
+            above, below = (a + c, b) if b == d else (times(a, d) + times(c, b), times(b, d))
+            return Ratio.lowest(above, below)
         case Op.DIV:
-            return Ratio.lowest(a * d, b * c)
+            return Ratio.lowest(times(a, d), times(b, c))
     assert node.op in (Op.MUL, Op.SQR), "the graph is rational"
-    return Ratio.lowest(a * c, b * d)
+    return Ratio.lowest(times(a, c), times(b, d))
 
 
 @dataclass(frozen=True, eq=False)

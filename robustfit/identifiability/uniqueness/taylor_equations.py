@@ -18,7 +18,10 @@ import flint
 
 from intervals._support import require_time
 from robustfit.algebra import TooLargeError
-from robustfit.identifiability.uniqueness.rational import Ratio, RationalSystem, Sample, ring_of
+from robustfit.identifiability.uniqueness.rational import Ratio, RationalSystem, Sample, ring_of, terms_of
+
+# A product is added to a sum, and that sum is copied in the process.
+_COPIES = 3
 
 Coefficients = Callable[[int], Any]
 """A series, as its coefficient of each order."""
@@ -40,7 +43,7 @@ class TaylorEquations:
         """What the polynomials leave of `max_bytes`. Past that, they raise `TooLargeError`."""
         self.system, self.sample, self._reference = system, sample, reference
         self._depths = _depths(system, orders)
-        self._known = _known_states(system, sample.held, lambda one: self._rests_at_zero(one, max(orders) + 1))
+        self._known = _known_states(system, sample.held, lambda *asked: self._is_flat(*asked, max(orders) + 1))
         used = [system.rates[j] for j, state in enumerate(system.states) if self._depths.get(state)]
         used += [system.initial[j] for j, state in enumerate(system.states) if state in self._depths]
         divisors = _factors([*(ratio.denominator for ratio in (*used, *system.outputs)), *divisors])
@@ -50,8 +53,13 @@ class TaylorEquations:
         equations = chain(self._of_states(), self._of_outputs(orders), inverses)
         self.polynomials = [self._kept(one) for one in equations if one]
 
-    def _rests_at_zero(self, polynomial: Any, count: int) -> bool:
-        """Whether so many coefficients of a polynomial's series are 0 at the reference."""
+    def _is_flat(self, ratio: Ratio, place: int, count: int) -> bool:
+        """Whether so many coefficients of the series of a ratio's slope by one state are 0 at the reference."""
+        a, b, da, db = (self._course(one, count) for one in (*ratio, *(part.derivative(place) for part in ratio)))
+        return (da * b - a * db).truncate(count) == 0
+
+    def _course(self, polynomial: Any, count: int) -> Any:
+        """Return the first terms of a polynomial's series at the reference."""
         system, sample = self.system, self.sample
 
         def course(name: str) -> list[int]:
@@ -61,13 +69,13 @@ class TaylorEquations:
 
         series = {name: flint.nmod_poly(course(name), sample.prime) for name in system.names_in(polynomial)}
         total, cut = flint.nmod_poly([], sample.prime), flint.nmod_poly([*[0] * count, 1], sample.prime)
-        for exponents, factor in polynomial.terms():
+        for exponents, factor in terms_of(polynomial):
             term = flint.nmod_poly([factor], sample.prime)
             for name, power in zip(system.names, exponents, strict=False):
                 if power:
-                    term = term * series[name].pow_mod(int(power), cut) % cut
+                    term = term * series[name].pow_mod(power, cut) % cut
             total += term
-        return total == 0
+        return total
 
     def _lay_out(self, inverses: int) -> None:
         system, sample, levels = self.system, self.sample, _levels(self.system)
@@ -90,14 +98,22 @@ class TaylorEquations:
         self.weights += [1 + levels[owners[name]] if name in owners else 1 for name in free]
         self.weights = self.weights or [1]
 
+    def _room_for(self, terms: int) -> int:
+        """Return the bytes of so many terms. Each holds one for every variable, and a long chain has thousands."""
+        require_time()
+        if (size := terms * (16 + int(self.ring.nvars()))) > self.bytes_left:
+            raise TooLargeError("The Taylor equations need more memory than they were given.")
+        return size
+
+    def _times(self, left: Any, right: Any) -> Any:
+        if not isinstance(left, int) and not isinstance(right, int):
+            self._room_for(_COPIES * len(left) * len(right))
+        return left * right
+
     def _kept(self, value: Any) -> Any:
-        """Count a polynomial's memory. A term holds a byte for every variable, and a long chain has thousands."""
         if isinstance(value, int):
             return value % self.sample.prime
-        require_time()
-        self.bytes_left -= len(value) * (16 + self.ring.nvars())
-        if self.bytes_left < 0:
-            raise TooLargeError("The Taylor equations need more memory than they were given.")
+        self.bytes_left -= self._room_for(len(value))
         return value
 
     def _coefficient(self, name: str, order: int) -> Any:
@@ -116,24 +132,24 @@ class TaylorEquations:
         left, right = (tuple(others), powers[-1:]) if others else halves
         terms = self._terms.setdefault(powers, [])
         for k in range(len(terms), order + 1):
-            total = sum(self._monomial(left, j) * self._monomial(right, k - j) for j in range(k + 1))
+            total = sum(self._times(self._monomial(left, j), self._monomial(right, k - j)) for j in range(k + 1))
             terms.append(self._kept(total))
         return terms[order]
 
     def _series(self, polynomial: Any) -> Coefficients:
         system, groups = self.system, dict[tuple[tuple[int, int], ...], Any]()
         moving = len(system.states) + len(system.signals)
-        for exponents, factor in polynomial.terms():
-            powers = [(place, int(power)) for place, power in enumerate(exponents) if power]
+        for exponents, factor in terms_of(polynomial):
+            powers = [(place, power) for place, power in enumerate(exponents) if power]
             constants = (self.parameters[system.names[place]] ** power for place, power in powers if place >= moving)
             key = tuple(power for power in powers if power[0] < moving)
-            term = reduce(mul, constants, self.ring.constant(int(factor) % self.sample.prime))
-            groups[key] = groups.get(key, 0) + term
+            term = reduce(mul, constants, self.ring.constant(factor % self.sample.prime))
+            groups[key] = groups.get(key, 0) + self._kept(term)
         zero, terms = self.ring.constant(0), dict[int, Any]()
 
         def coefficient(order: int) -> Any:
             if order not in terms:
-                products = (factor * self._monomial(key, order) for key, factor in groups.items())
+                products = (self._times(factor, self._monomial(key, order)) for key, factor in groups.items())
                 terms[order] = self._kept(sum(products, zero))
             return terms[order]
 
@@ -179,7 +195,7 @@ def _levels(system: RationalSystem) -> dict[str, int]:
     return {state: far - depth for state, depth in _depths(system, [far] * len(system.outputs)).items()}
 
 
-def _known_states(system: RationalSystem, held: Iterable[str], vanishes: Callable[[Any], bool]) -> set[str]:
+def _known_states(system: RationalSystem, held: Iterable[str], is_flat: Callable[[Ratio, int], bool]) -> set[str]:
     """Return states that are the same at every twin.
 
     They are those that no unknown reaches, and any that is the only unknown of a known ratio and of degree 1 in it.
@@ -187,9 +203,7 @@ def _known_states(system: RationalSystem, held: Iterable[str], vanishes: Callabl
     """
 
     def shows(ratio: Ratio, place: int) -> bool:
-        a, b = ratio
-        linear = all(part.degrees()[place] <= 1 for part in ratio)
-        return linear and not vanishes(a.derivative(place) * b - a * b.derivative(place))
+        return all(part.degrees()[place] <= 1 for part in ratio) and not is_flat(ratio, place)
 
     known, seen = {*held, *system.signals, *system.states}, list(system.outputs)
     equations = zip(system.states, system.rates, system.initial, strict=True)

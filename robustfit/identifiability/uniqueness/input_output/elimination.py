@@ -21,7 +21,7 @@ from intervals._support import require_time
 from robustfit.identifiability.uniqueness.input_output.resultants import coefficients, degree, resultant, trace
 from robustfit.identifiability.uniqueness.input_output.trajectory import Derivative, Powers, Trajectory
 from robustfit.identifiability.uniqueness.input_output.work import TooCostlyError, Work
-from robustfit.identifiability.uniqueness.rational import Ratio, RationalSystem, Sample, ring_of
+from robustfit.identifiability.uniqueness.rational import Ratio, RationalSystem, Sample, ring_of, terms_of
 
 
 class InputOutputEquation(NamedTuple):
@@ -76,9 +76,9 @@ class StateElimination:
 
     def _image(self, polynomial: Any) -> Any:
         total, images = self.ring.constant(0), [self._images[name] for name in self.system.names]
-        for powers, factor in polynomial.terms():
+        for powers, factor in terms_of(polynomial):
             self.work.spend(1000 + len(total))
-            term = self.ring.constant(int(factor) % self.sample.prime)
+            term = self.ring.constant(factor % self.sample.prime)
             for image, power in zip(images, powers, strict=False):
                 for _ in range(power):
                     term = self.work.times(term, image)

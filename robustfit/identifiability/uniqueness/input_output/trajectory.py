@@ -12,7 +12,7 @@ from scipy import fft
 from intervals._support import require_time
 from robustfit.algebra.dense import LIMB, reduced
 from robustfit.identifiability.uniqueness.input_output.work import Work
-from robustfit.identifiability.uniqueness.rational import Ratio, RationalSystem, Sample
+from robustfit.identifiability.uniqueness.rational import Ratio, RationalSystem, Sample, terms_of
 
 LONGEST = 8_000
 """Up to this length a product by Fourier's transform is exact once it is rounded. A centred limb is at most 2^15, so
@@ -50,11 +50,10 @@ class Trajectory:
         """Return a polynomial as weights on the monomials in the states and signals."""
         moving, weights = len(self.system.states) + len(self.system.signals), dict[int, int]()
         values = [self.sample.values[name] for name in self.system.parameters]
-        for powers, factor in polynomial.terms():
-            require_time()
-            constant = prod(pow(v, int(k), self.prime) for v, k in zip(values, powers[moving:], strict=False) if k)
-            row = self._row(tuple(map(int, powers[:moving])))
-            weights[row] = (weights.get(row, 0) + int(factor) * constant) % self.prime
+        for powers, factor in terms_of(polynomial):
+            constant = prod(pow(v, k, self.prime) for v, k in zip(values, powers[moving:], strict=False) if k)
+            row = self._row(powers[:moving])
+            weights[row] = (weights.get(row, 0) + factor * constant) % self.prime
         return weights
 
     def _row(self, powers: Powers) -> int:

@@ -15,11 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from intervals._support import require_time
 from robustfit.algebra.dense import Echelon, echelon, echelon_cost, product
 from robustfit.identifiability.uniqueness.input_output.trajectory import LONGEST, Derivative, Powers, Trajectory
 from robustfit.identifiability.uniqueness.input_output.work import TooCostlyError, Work
-from robustfit.identifiability.uniqueness.rational import RationalSystem, Sample
+from robustfit.identifiability.uniqueness.rational import RationalSystem, Sample, terms_of
 
 _SPARE_ORDERS = 12
 _SMALL_PRIME = 65521
@@ -49,10 +48,7 @@ def as_rows(polynomials: Sequence[Any], work: Work) -> tuple[np.ndarray, list[Po
     """Return the coefficients of polynomials, and the monomials that the columns stand for, from the highest degree."""
     count, width = sum(map(len, polynomials)), polynomials[0].context().nvars()
     work.spend(count * 10 * (4 + width), count * (200 + 8 * width))
-    terms = []
-    for polynomial in polynomials:
-        require_time()
-        terms.append({tuple(map(int, powers)): int(factor) for powers, factor in polynomial.terms()})
+    terms = [dict(terms_of(polynomial)) for polynomial in polynomials]
     monomials = sorted(set().union(*terms), key=lambda powers: (-sum(powers), powers[::-1]))
     work.spend(0, 4 * len(terms) * len(monomials))
     places, matrix = {powers: j for j, powers in enumerate(monomials)}, np.zeros((len(terms), len(monomials)), np.int32)

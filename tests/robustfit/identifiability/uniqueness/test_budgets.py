@@ -8,6 +8,7 @@ import pytest
 
 import robustfit as rf
 from intervals._support import OutOfTimeError, time_limit
+from robustfit.identifiability.uniqueness import routes
 from robustfit.identifiability.uniqueness.points import Points
 from robustfit.identifiability.uniqueness.rational import Sample
 
@@ -50,3 +51,16 @@ def test_ten_thousand_twins_need_more_than_the_memory_given():
     result = rf.identify("y ~ a^100*x + b^100*x^2", max_seconds=10, max_memory=200)
     assert set(result.uniqueness.values()) == {"undecided"}
     assert "memory ran out" in result.multiplicity.reason
+
+
+def test_the_equations_of_a_long_chain_count_against_the_memory(monkeypatch):
+    links = (f"x{j}' = k{j - 1}*x{j - 1} - k{j}*x{j}; x{j}(0) = 0" for j in range(1, 25))
+    monkeypatch.delattr(routes, "groebner")
+    result = rf.identify(f"x0' = -k0*x0; x0(0) = 1; {'; '.join(links)}; y ~ x24", max_seconds=20, max_memory=1)
+    assert "memory ran out" in result.multiplicity.reason
+
+
+def test_a_sum_of_many_fractions_is_refused_before_it_is_multiplied_out():
+    result = rf.identify("y ~ " + " + ".join(f"a{j}/(b{j} + x)" for j in range(16)), max_seconds=10)
+    assert set(result.uniqueness.values()) == {"undecided"}
+    assert "too many terms" in result.multiplicity.reason
