@@ -1,19 +1,22 @@
 """Choose the rank test that suits a model, and refuse where none can settle the rank."""
 
+import contextlib
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from intervals._support import InputError
-from intervals.expression import Node, named, names_in, to_text, topological
+from intervals.expression import Node, constant, named, names_in, to_text, topological
 from robustfit.identifiability.experiment import Experiment
 from robustfit.identifiability.observation import RankTest, singular_at_start
 from robustfit.identifiability.regimes import SWITCHES, Regimes, find_regimes
+from robustfit.identifiability.resting import cleared
 from robustfit.identifiability.scalings import scaling_freedom
 from robustfit.identifiability.singular import SingularTest
 
 # Products of numbers that generalised series may take: before a later state is tried, and in all.
 _FIRST_BUDGET, _WHOLE_BUDGET = 300_000, 12_000_000
 _LONG_PAUSE = 3
+_MOMENT = Fraction(1, 1000)
 
 
 @dataclass(frozen=True)
@@ -60,21 +63,19 @@ def _singular(regimes: Regimes) -> Node | None:
 
 
 def _from_a_singular_start(system: Experiment, regimes: Regimes, singular: Node, seed: int) -> Chosen:
-    test = None
-    if not system.unknown_signals:
-        test = SingularTest(regimes, seed, len(system.unknowns) - scaling_freedom(system, seed))
-    later = None
-    for budget in (_FIRST_BUDGET, _WHOLE_BUDGET):
-        if test is not None:
-            test.deepen(budget)
-            if test.exhaustive:
-                return Chosen(test, regimes)
-        if budget == _FIRST_BUDGET:
-            later = _from_a_later_state(system, regimes, seed)
-        # A rank that stands still hints at a solution in a special position, which a general later state is not.
-        if later is not None and (test is None or not test.whole or test.pauses < _LONG_PAUSE):
-            return Chosen(later, regimes, passed_over=singular)
-    if test is not None and test.final:
+    # This test takes unknown inputs as known. It then gives no verdict, but can still cast doubt on a later state's.
+    test, decides = SingularTest(regimes, seed, _most_rank(system, seed)), not system.unknown_signals
+    test.deepen(_FIRST_BUDGET)
+    if decides and test.exhaustive:
+        return Chosen(test, regimes)
+    later = _from_a_later_state(system, regimes, seed)
+    if later is None or _casts_doubt(test, regimes, seed):
+        test.deepen(_WHOLE_BUDGET * (decides or later is not None))
+        if decides and test.exhaustive:
+            return Chosen(test, regimes)
+    if later is not None and not _casts_doubt(test, regimes, seed):
+        return Chosen(later, regimes, passed_over=singular)
+    if decides and test.final:
         raise InputError(
             f"The structural test cannot follow `{_shown(singular, system)}`, which has no Taylor series at the "
             "initial state, past a later dose or switch, and the answer depends on that. Test the first stretch on its "
@@ -86,19 +87,57 @@ def _from_a_singular_start(system: Experiment, regimes: Regimes, singular: Node,
     )
 
 
+def _most_rank(system: Experiment, seed: int) -> int:
+    return len(system.unknowns) - scaling_freedom(replace(system, unknown_signals=()), seed)
+
+
 def _from_a_later_state(system: Experiment, regimes: Regimes, seed: int) -> RankTest | None:
     """A moment after the start there is a Taylor series, but the states are then unknown.
 
-    What is identifiable even so is identifiable. For anything else the initial values might have helped.
+    What is identifiable even so is identifiable, unless the start holds the solution in a special position, as with two
+    states that stay equal. For anything else the initial values might have helped.
     """
     if regimes.resting:
         return None
+    test = _tested(_relaxed(system), regimes, seed)
+    if not test.first.span.determined() >= set(range(len(system.unknowns))):
+        return None
+    # Euler's steps keep every linear relation among the states and the time, and so hide what those hide.
+    with contextlib.suppress(InputError, ArithmeticError):  # a rate may have no value at the start
+        if _tested(_stepped(system, regimes), regimes, seed).first.span.free:
+            return None
+    return test
+
+
+def _casts_doubt(test: SingularTest, regimes: Regimes, seed: int) -> bool:
+    """Whether the rank has long stood still below that of a general later state, which hints at a special position."""
+    if test.pauses < _LONG_PAUSE or test.final or test.exhaustive:
+        return False
+    general = _tested(_relaxed(test.system), regimes, seed)
+    return not test.first.span.determined() >= general.first.span.determined() & set(range(len(test.unknowns)))
+
+
+def _tested(system: Experiment, near: Regimes, seed: int) -> RankTest:
+    found = find_regimes(system, near.point, seed)
+    return RankTest(replace(found, regimes=found.regimes[:1], places=()) if system.unknown_signals else found, seed)
+
+
+def _relaxed(system: Experiment) -> Experiment:
     later = tuple(f"`{state}" for state in system.states)
-    start = system.start + Fraction(1, 1000)
-    relaxed = replace(system, unknowns=(*system.unknowns, *later), initial=tuple(map(named, later)), start=start)
-    found = find_regimes(relaxed, regimes.point, seed)
-    test = RankTest(replace(found, regimes=found.regimes[:1], places=()) if system.unknown_signals else found, seed)
-    return test if test.first.span.determined() >= set(range(len(system.unknowns))) else None
+    initial = tuple(map(named, later))
+    return replace(system, unknowns=(*system.unknowns, *later), initial=initial, start=system.start + _MOMENT)
+
+
+def _stepped(system: Experiment, regimes: Regimes) -> Experiment:
+    """Start a moment later, after enough of Euler's steps for every state to have moved."""
+    first, steps = regimes.regimes[0], len(system.states) + 1
+    signals = {name: constant(float(first.where[name])) for name in system.signals}
+    now, step = first.system.driven(signals), _MOMENT / steps
+    for _ in range(steps):
+        rates = cleared(now.at_start(now.rates), (), regimes.point)
+        initial = tuple(value + step * rate for value, rate in zip(now.initial, rates, strict=True))
+        now = replace(now, initial=initial, start=now.start + step)
+    return replace(system, initial=now.initial, start=now.start)
 
 
 def _shown(node: Node, system: Experiment) -> str:

@@ -29,13 +29,13 @@ def first_in_motion(regimes: Regimes, seed: int) -> tuple[Regime, int]:
         timeless = following and system.time not in names_in([*system.nodes, *following[0].system.nodes])
         if not timeless or not _at_equilibrium(system, point, seed):
             break
-        seen += _cleared(system.at_start(system.outputs), (), point)
+        seen += cleared(system.at_start(system.outputs), (), point)
     system = _without_resting(system, point)
     return Regime(replace(system, outputs=(*system.outputs, *seen)), regime.where), number
 
 
 def _at_equilibrium(system: Experiment, point: Point, seed: int) -> bool:
-    rates, field = _cleared(system.at_start(system.rates), (), point), Precise(seed)
+    rates, field = cleared(system.at_start(system.rates), (), point), Precise(seed)
     if not set(names_in([*rates, *system.at_start(system.outputs)])) <= point.keys():
         return False
     values = FormalSeries(field, {name: np.array([field.draw(value)], dtype=object) for name, value in point.items()})
@@ -49,7 +49,7 @@ def _without_resting(system: Experiment, point: Point) -> Experiment:
     """Put 0 for the states that rest. One that feeds on its own root, as in x' = sqrt(x), may leave 0, and stays."""
     resting: set[str] = set()
     while True:
-        system = system.mapped(lambda nodes: _cleared(nodes, resting, point))
+        system = system.mapped(lambda nodes: cleared(nodes, resting, point))
         lines = zip(system.states, system.rates, system.initial, strict=True)
         rates = {state: rate for state, rate, initial in lines if initial is ZERO and state not in resting}
         while leaving := [x for x, rate in rates.items() if rate not in _vanishing([rate], rates)]:
@@ -59,7 +59,7 @@ def _without_resting(system: Experiment, point: Point) -> Experiment:
         resting.update(rates)
 
 
-def _cleared(nodes: Sequence[Node], zeros: Collection[str], point: Point) -> list[Node]:
+def cleared(nodes: Sequence[Node], zeros: Collection[str], point: Point) -> list[Node]:
     return rewrite(nodes, dict.fromkeys(_vanishing(nodes, zeros, point), ZERO))
 
 

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from intervals.arithmetic import Op, RowSpace
-from intervals.expression import ONE, Node, directional, named, names_in, topological
+from intervals.expression import ONE, Node, Program, directional, named, names_in, topological
 from intervals.ode import private
 from robustfit.identifiability.experiment import Experiment
 from robustfit.identifiability.fields import Precise
@@ -106,9 +106,9 @@ class SingularTest:
     """As `RankTest`, for the first regime in which anything moves. It has no verdict until `deepen` has given one."""
 
     def __init__(self, regimes: Regimes, seed: int, most_rank: int) -> None:
-        """`most_rank` is known to bound the rank from above."""
+        """`most_rank` is known to bound the rank from above. Every input is taken as known."""
         regime, number = first_in_motion(regimes, seed)
-        self.system = replace(regime.system, outputs=(*regime.system.outputs, *regimes.places))
+        self.system = replace(regime.system, outputs=(*regime.system.outputs, *regimes.places), unknown_signals=())
         self.whole = number == len(regimes.regimes) - 1 and not regimes.unexplored
         """Whether no later regime can follow."""
         self.field, self.unknowns = Precise(seed), tuple(regimes.point)
@@ -130,6 +130,8 @@ class SingularTest:
         for k, name in enumerate(plain):
             self.near[name] = math.copysign(1.25 + (0.1 + k * _GOLDEN) % 1 / 2, given[name])
         try:
+            if not np.isfinite(Program([*self.system.derived.values()])(self.near)).all():
+                raise ArithmeticError
             if plain:
                 self._observe(_DEPTHS[0], _FOR_COMBINATIONS)
         except (ArithmeticError, OverBudgetError):

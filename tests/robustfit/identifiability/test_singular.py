@@ -85,6 +85,23 @@ def test_a_rank_that_is_not_settled_is_refused(model):
 
 
 @pytest.mark.parametrize(
+    ("rates", "hidden"),
+    [
+        ("p' = 1 - p; q' = 1 - q; z' = a*p^n + b*q^n + step(t - 2)", ()),
+        ("p' = 1 - p; q' = 1 - q; z' = a*p^n + b*q^n; v' = w(t); v(0) = 0; y2 ~ v", ["w"]),
+        ("p' = 1 - p; q' = 1 - q; z' = a*p^n/(K^n + p^n) + b*q^n/(K^n + q^n) - c*z^m/(L^m + z^m)", ()),
+        ("p' = 1; q' = 2*p; z' = (a*p^(2*n) + b*q^n)/(1 + p) + step(t - 2)", ()),
+    ],
+)
+def test_a_general_later_state_does_not_stand_for_a_special_one(monkeypatch, rates, hidden):
+    # In each, q follows from p in such a way that only a + b shows.
+    monkeypatch.setattr("robustfit.identifiability.choosing._WHOLE_BUDGET", 300_000)
+    monkeypatch.setattr("robustfit.identifiability.horizon._MOST_PRODUCTS", 200_000)
+    with pytest.raises(rf.InputError, match="no Taylor series"):
+        structure_of(f"{rates}; p(0) = 0; q(0) = 0; z(0) = 0; y ~ z", hidden)
+
+
+@pytest.mark.parametrize(
     "text",
     ["sqrt(t + t^1.3)", "1/(t^0.7 - t)", "log(t + t^2)*exp(t^0.5)", "(t^2 + t^2.5)^-0.3", "atan(1 + t^0.6)", "t^t"],
 )
