@@ -18,6 +18,7 @@ from robustfit.api.fit_result import Fit
 from robustfit.api.options import fit_options, share
 from robustfit.api.task import Task
 from robustfit.estimators.methods import estimate
+from robustfit.identifiability.derived import with_defined_quantities
 from robustfit.identifiability.equations import observing, solved
 from robustfit.identifiability.practical import LeastSquares, analyse_practice
 from robustfit.identifiability.reading import Subject, subject_of
@@ -173,8 +174,10 @@ def _answer(
         at = feasible_reference(parameters, at, point, seed)
     # A known 0.1 means the decimal here, so that it shows as such in a combination.
     decimals = {name: Fraction(repr(value)) for name, value in parameters.fixed.items()}
-    # However short the budget, this is enough for a small model.
     system = solved(subject.experiment.fix(decimals), equations)
+    system, undefined = with_defined_quantities(system, at, binding.quantities.unasked)
+    notes += undefined
+    # However short the budget, this is enough for a small model.
     with overtime(0.3):
         structure = analyse_structure(system, at, seed)
     # Unless it is given time, the algebra must not hold up an answer that is otherwise quick.

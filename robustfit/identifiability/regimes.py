@@ -101,7 +101,7 @@ class _Explorer:
         self._initial, self._rates = Program([system.start, *system.initial]), Program(system.rates)
         # The data's own rows show regimes that are hard to hit at random, such as combinations of categories.
         rows = distinct_rows(system.design, _DATA_SAMPLES) if not system.states else {}
-        self._samples = {axis: np.append(_spread(rng, _SAMPLES), rows.get(axis, ())) for axis in self.axes}
+        self._samples = {axis: np.append(spread(rng, _SAMPLES), rows.get(axis, ())) for axis in self.axes}
         self._crossings = {
             axis: Program([place for trigger in triggers if (place := crossing(trigger, axis)) is not None])
             for axis in self.axes
@@ -212,7 +212,7 @@ def _wildness(system: Experiment, values: Mapping[str, Floats], count: int) -> F
     return decades.max(axis=0, initial=0)
 
 
-def _spread(rng: np.random.Generator, count: int) -> Floats:
+def spread(rng: np.random.Generator, count: int) -> Floats:
     """Draw numbers near 1 first, then positive ones of any size, then ones of either sign."""
     reach = np.repeat([0.3, 1.0, 3.0, 7.0, 1.0, 7.0], -(-count // 6))[:count]
     signs = np.where(np.arange(count) < 2 * count // 3, 1, rng.choice([-1, 1], count))
@@ -223,7 +223,7 @@ def find_regimes(system: Experiment, near: Mapping[str, float], seed: int) -> Re
     """Choose a point of the unknowns, at `near` where that is possible, and return the regimes around it."""
     rng = np.random.default_rng(seed)
     explorer = _Explorer(system, rng)
-    draws = {name: _spread(rng, _CANDIDATES) for name in system.unknowns}
+    draws = {name: spread(rng, _CANDIDATES) for name in system.unknowns}
     points = [{name: float(values[i]) for name, values in draws.items()} for i in range(_CANDIDATES)]
     best, movable = None, not set(names_in(explorer.switches)).isdisjoint(system.unknowns)
     for tried, point in enumerate([{**points[0], **near}, *points[1:]]):

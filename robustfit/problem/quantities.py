@@ -44,6 +44,8 @@ class Quantities:
         self.notes: list[str] = []
         if isinstance(text, str) and "=" in text:
             self._take_shorthands(parse_statements(text))
+        self.unasked = tuple(self.nodes)
+        """Those that are shorthands which the model never uses."""
 
     @classmethod
     def restored(cls, model: Any, params: Sequence[str], known: Mapping[str, Node]) -> "Quantities":
@@ -82,6 +84,8 @@ class Quantities:
     def add(self, given: Any) -> None:
         """Take in {name: expression}, or texts such as "half = log(2)/k" with ; between."""
         for name, text in _pairs(given):
+            if not name.strip():
+                raise InputError(f"derive gives `{text.strip()}` no name. {_HOW}")
             if name in self._names or name in self.nodes:
                 role = "a parameter" if name in self._names else "another derived quantity"
                 raise InputError(f"derive names '{name}', which is {role}. Give the quantity a name of its own.")

@@ -40,6 +40,18 @@ def test_known_values_and_equations_count(knowledge):
     assert (found["p"], found["q"]) == ("identifiable", "unidentifiable")
 
 
+@pytest.mark.parametrize("shorthand", ["a/k", "a*sqrt(k - 1)"])
+def test_an_unused_shorthand_without_a_value_spoils_nothing(shorthand):
+    result = rf.identify(f"level = {shorthand}; x' = a - k*x; x(0) = 0; y ~ x", fix={"k": 0})
+    assert dict(result.uniqueness) == {"a": "global"} and "'level' gets no verdict" in result.warnings[0]
+
+
+def test_a_quantity_may_need_an_exponent_to_be_large():
+    model = "x' = a - x; z' = b*x^n - z; x(0) = 0; z(0) = 0; y ~ z"
+    found = rf.identify(model, derive="p = b*a^n*log(n - 2); q = a*log(n - 2)").structural
+    assert (found["p"], found["q"]) == ("identifiable", "unidentifiable")
+
+
 def test_with_data_and_groups():
     data = {"x": [1, 2, 3, 1, 2, 3], "y": [2.1, 3.9, 6.0, 3.1, 5.9, 9.1], "g": list("uuuvvv")}
     result = rf.identify("y ~ a[g]*b*x", data, derive={"slope": "a*b", "ratio": "a[u]/a[v]", "twice": "2*b"})
@@ -58,6 +70,8 @@ def test_with_data_and_groups():
         ("q = x", "Unknown name 'x'"),
         ("q = x(1)", r"only use `x\(0\)`"),
         ("q = log(-a^2)", "derived quantity is undefined"),
+        ("q = 1/(a - a)", "derived quantity is undefined"),
+        ("= a", "no name"),
     ],
 )
 def test_bad_input(derive, message):
