@@ -7,6 +7,7 @@ vector that agrees in all of them and yet has other outputs.
 import hashlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from itertools import chain
 
 import numpy as np
@@ -39,7 +40,7 @@ _SPARE_ORDERS = 2
 _CANDIDATES = 120
 _MOST_DATA_ROWS = 48
 _SINGULAR = 1e-14
-_BOX_WORK, _INTEGRATION_WORK = 1000, 8000
+_BOX_WORK, _INTEGRATION_WORK = 1000, 4000
 _SCALES = 10 ** np.arange(-9, 9.1, 0.5)
 
 UNDEFINED = (
@@ -130,14 +131,18 @@ def _driven(experiment: Experiment, reference: Reference, order: int, seed: int)
     """Twins agree for every known input, so they agree for one polynomial. It varies in every order compared."""
     assert not experiment.unknown_signals, "a twin may have another unknown input"
     rng, time = np.random.default_rng(seed), named(experiment.time) - experiment.start
-    jets = {name: rng.integers(1, 10, order + _SPARE_ORDERS + 1).tolist() for name in experiment.signals}
+    # It starts where the model is defined, and rises through the values at which the model switches.
+    regimes = find_regimes(experiment.unforced(), reference.at, seed).regimes
+    firsts = {name: Fraction(f"{min(one.where[name] for one in regimes):.3g}") for name in experiment.signals}
+    jets = {name: [first, *rng.integers(1, 10, order + _SPARE_ORDERS).tolist()] for name, first in firsts.items()}
     formulas = dict.fromkeys(jets, ZERO)
     for name, jet in jets.items():
         for k, derivative in reversed(list(enumerate(jet))):
             formulas[name] = derivative + formulas[name] * time / (k + 1)
     found = choose_comparison(experiment.driven(formulas), reference, order, seed)
     inputs = (
-        f"{name.strip('`')} is the polynomial whose value and derivatives at the start are {', '.join(map(str, jet))}"
+        f"{name.strip('`')} is the polynomial whose value and derivatives at the start are "
+        f"{', '.join(map(_shown, jet))}"
         for name, jet in jets.items()
     )
     return replace(found, description=f"{found.description}, where {' and '.join(inputs)}")
@@ -280,7 +285,7 @@ def _rounded(values: Floats, digits: int = 5) -> Floats:
     return np.array([float(f"{value:.{digits}g}") for value in values])
 
 
-def _shown(value: float) -> str:
+def _shown(value: float | Fraction) -> str:
     return repr(float(value)).removesuffix(".0")
 
 

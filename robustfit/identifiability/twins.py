@@ -20,7 +20,9 @@ from robustfit.identifiability.twin_search import TwinQuestion, search_twins
 from robustfit.models.enclosures import RowEnclosures
 
 # A brief search gets so many interval operations, which take a few seconds. The seconds only catch a bad estimate.
-_BRIEF_WORK, _BRIEF_SECONDS = 600_000_000, 15.0
+_BRIEF_WORK, _BRIEF_SECONDS = 600_000_000, 20.0
+# Where nothing is held, a proof settles the whole question, and is worth about ten seconds.
+_FOR_A_WHOLE_PROOF = 8
 
 _UNFINISHED = "The search for twins is incomplete. Any cluster may hold twins, and none lies outside them."
 _CONTRADICTED = (
@@ -74,8 +76,8 @@ def _answer(question: TwinQuestion, listed: RealTwins | None, options: SearchOpt
 def _excuse(question: TwinQuestion, listed: RealTwins | None) -> str | None:
     """Outputs that cannot be enclosed are bad input only if another point could help, and nothing else is known."""
     system = question.experiment
-    plain = system.states and not (system.signals or system.measured)
-    if plain and (term := singular_at_start(system, system.rates, question.at)) is not None:
+    point = {**question.at, **dict.fromkeys([*system.signals, *(one.name for one in system.measured)], np.nan)}
+    if system.states and (term := singular_at_start(system, system.rates, point)) is not None:
         return f"`{to_text(term, 60)}` is not smooth at the initial state, so intervals cannot follow the states."
     return UNDEFINED if question.held or listed else None
 
@@ -120,7 +122,8 @@ def _searched(
     question: TwinQuestion, boxes: list[TwinBox], options: SearchOptions, brief: bool
 ) -> tuple[Twins, EarlyStop | None]:
     if brief:
-        options = replace(options, max_boxes=max(_BRIEF_WORK // question.comparison.work(len(question.names)), 1))
+        work = _BRIEF_WORK * (1 if question.held else _FOR_A_WHOLE_PROOF)
+        options = replace(options, max_boxes=max(work // question.comparison.work(len(question.names)), 1))
     proof, stop = search_twins(question, options)
     if any(_is_inner(question, box.ends) and not _meet(box.ends, proof.cover) for box in boxes):
         raise _ContradictionError

@@ -37,6 +37,7 @@ class TwinsInWords(NamedTuple):
 
 def twins_in_words(result: Identification) -> TwinsInWords:
     twins, real = result.twins, result.real_twins
+    blurred = twins is not None and real is not None and _is_blurred(twins, real)
     # That there is only one solution has been said already.
     real = real if real is not None and (real.others or real.complex) else None
     if (either := twins or real) is None:
@@ -49,14 +50,20 @@ def twins_in_words(result: Identification) -> TwinsInWords:
         blocks += _real_blocks(real)
         not_proved.append("That algebra's list of twins is whole: it comes from the same kind of random test.")
     if twins is not None:
-        finding += _search_finding(twins)
-        blocks += _search_blocks(twins)
+        finding += _search_finding(twins, blurred)
+        blocks += _search_blocks(twins, blurred)
         proved, not_proved = _proved(twins), [*not_proved, *_not_proved(twins)]
-    if real is not None and (twins is None or twins.status is Status.INCOMPLETE):
+    if real is not None and (twins is None or twins.status is Status.INCOMPLETE or blurred):
         finding.append(_real_finding(real))
     elif real is not None and (outside := len(real.others) - len(real.in_range)):
         finding.append(f"Algebra finds {counted(outside, 'real twin')} out of range.")
     return TwinsInWords(finding, [Section("Twins: other values with the same outputs", blocks)], proved, not_proved)
+
+
+def _is_blurred(twins: Twins, real: RealTwins) -> bool:
+    """Whether a finished search has left wide clusters, whose number is not that of the twins."""
+    wide = twins.status is Status.PROVED and not all(twin.unique for twin in twins.minimizers)
+    return wide and len(twins.others) != len(real.in_range)
 
 
 def twins_panels(result: Identification) -> list[Panel]:
@@ -109,16 +116,16 @@ def _range_in_words(twin: RealTwin) -> str:
     return "inside" if twin.in_range else "infeasible" if twin.within_bounds else "out of bounds"
 
 
-def _search_finding(twins: Twins) -> list[str]:
+def _search_finding(twins: Twins, blurred: bool) -> list[str]:
     if not twins.continuum:
-        return [_within_bounds(twins, "Within the bounds")]
+        return [_within_bounds(twins, "Within the bounds", blurred)]
     continuum = f"A continuum of other values, of dimension {twins.dimension}, gives the same outputs."
     if twins.status is Status.INCOMPLETE and not twins.boxes:
         return [continuum]
-    return [continuum, _within_bounds(twins, f"{_holding(twins.held)}, and within the bounds")]
+    return [continuum, _within_bounds(twins, f"{_holding(twins.held)}, and within the bounds", blurred)]
 
 
-def _within_bounds(twins: Twins, where: str) -> str:
+def _within_bounds(twins: Twins, where: str, blurred: bool) -> str:
     found = counted(len(twins.others), "twin")
     if twins.none_exists:
         return "Proved: within the bounds there is no twin, that is, no other values give the same outputs."
@@ -131,6 +138,11 @@ def _within_bounds(twins: Twins, where: str) -> str:
             return "Twins were not searched for."
         start = f"{where}, the" if twins.continuum else "The"
         return f"{start} search for twins is incomplete: twins may lie in any of the clusters below."
+    if twins.others and blurred:
+        return (
+            f"{where}, it is proved that every twin lies in one of {len(twins.minimizers):,} clusters, but not which "
+            "of them hold one."
+        )
     if twins.others:
         return (
             f"{where}, the search found {found}: other values whose outputs it could not tell from the reference "
@@ -142,10 +154,10 @@ def _within_bounds(twins: Twins, where: str) -> str:
     return f"{start} twin lies in the cluster around the reference point, which could not be proved to hold only one."
 
 
-def _search_blocks(twins: Twins) -> list[str | Listing]:
+def _search_blocks(twins: Twins, blurred: bool) -> list[str | Listing]:
     if not twins.minimizers or not (twins.boxes or twins.others):
         return []
-    other = "undecided" if twins.status is Status.INCOMPLETE else "twin"
+    other = "undecided" if twins.status is Status.INCOMPLETE or blurred else "twin"
     remarks = [
         ", ".join(["the reference" if twin.is_reference else other, *["unique"] * twin.unique])
         for twin in twins.minimizers

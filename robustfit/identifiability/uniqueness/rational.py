@@ -128,6 +128,8 @@ class Sample:
     values: Mapping[str, int]
     held: frozenset[str] = frozenset()
     """The parameters that have these values at every twin."""
+    drawn: bool = True
+    """False for a point that the user chose, which may be special."""
 
     def signal(self, name: str, order: int) -> int:
         """Return a Taylor coefficient of a known input."""

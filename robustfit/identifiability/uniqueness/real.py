@@ -6,32 +6,34 @@ general answer, and the twins are listed only if they are as many, all simple, a
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
-from fractions import Fraction
+from collections.abc import Mapping
+from contextlib import suppress
 from itertools import islice
 
-import flint
 import numpy as np
 
 from intervals._support import FrozenDict, InputError, OutOfTimeError
-from intervals.arithmetic import Op
-from intervals.expression import Program, named
+from intervals.expression import named
 from robustfit.algebra import TooLargeError
-from robustfit.identifiability.fields import Modular
 from robustfit.identifiability.reference import feasible_reference, generic_point
 from robustfit.identifiability.twin_results import RealTwin, RealTwins
-from robustfit.identifiability.uniqueness.extra_states import RationalModel, primes
-from robustfit.identifiability.uniqueness.rational import Sample
+from robustfit.identifiability.uniqueness.extra_states import primes
+from robustfit.identifiability.uniqueness.points import Points
+from robustfit.identifiability.uniqueness.rational import OutsideMethodError, Sample
+from robustfit.identifiability.uniqueness.real_reference import (
+    ROUNDING,
+    as_fractions,
+    lag_is_special,
+    sample_of,
+    with_exact_roots,
+)
 from robustfit.identifiability.uniqueness.real_roots import real_solutions
+from robustfit.identifiability.uniqueness.solving import Fibre
 from robustfit.identifiability.uniqueness.verdicts import Counted
 from robustfit.problem import Parameters
 
 # One prime may be unlucky. A point that fails at two is special.
 _PRIMES_TRIED = 2
-# The reference is known to its last digit at best, so a twin as close as this to a bound counts as on it.
-_ROUNDING = 64 * 2.0**-52
-_SHORTEST_RELATION = 5
 
 _UNLISTED = "Algebra does not list the real twins of the reference point: "
 _SPECIAL = (
@@ -73,21 +75,24 @@ def list_real_twins(
 def _solve(counted: Counted, at: Mapping[str, float]) -> list[dict[str, float]] | None:
     """Return the real twins, or None if the reference is special."""
     assert counted.examiner is not None
-    if (point := _as_fractions(counted.examiner.model, at)) is None:
+    model = counted.examiner.model
+    if (point := as_fractions(model, at)) is None:
         return None
     for prime in islice(primes(), _PRIMES_TRIED):
-        try:
-            return _solve_modulo(prime, counted, point)
-        except ArithmeticError:
-            continue
+        with suppress(ArithmeticError, OutsideMethodError):
+            if lag_is_special(counted.examiner.system, model, point):
+                return None
+            for sample in with_exact_roots(model, point, prime):
+                _twins_of(sample, counted)
+            return real_solutions(*_twins_of(sample_of(model, point, prime), counted), point)
     return None
 
 
-def _solve_modulo(prime: int, counted: Counted, point: Mapping[str, Fraction]) -> list[dict[str, float]]:
-    examiner, field, count = counted.examiner, Modular(0, prime), counted.multiplicity.solutions
+def _twins_of(sample: Sample, counted: Counted) -> tuple[Fibre, Points]:
+    """Solve modulo a prime. Raises `ArithmeticError` if the answer is not that of a general point."""
+    examiner, count = counted.examiner, counted.multiplicity.solutions
     assert examiner is not None
     model, names = examiner.model, examiner.system.unknowns
-    sample = Sample(prime, {name: field.number(point[name]) for name in model.experiment.unknowns}, model.known)
     solved = examiner.sliced(examiner.tightened(sample, ()))
     fibre, every = solved.fibre, solved.points
     # A later dose may refute a twin of this point, though it refutes none of a general one.
@@ -99,40 +104,13 @@ def _solve_modulo(prime: int, counted: Counted, point: Mapping[str, Fraction]) -
         raise ArithmeticError
     if not examiner.suggested.issuperset({*fibre.free} & {*names}) or fibre.may_have_lost_twins(sample):
         raise ArithmeticError
-    return real_solutions(fibre, points, point)
-
-
-def _as_fractions(model: RationalModel, at: Mapping[str, float]) -> dict[str, Fraction] | None:
-    """Read 0.1 as the decimal, and round the calls' values. Return None if that rounding could hide a special point."""
-    with np.errstate(all="ignore"):
-        values = model.completed(at)
-    if not all(map(math.isfinite, values.values())):
-        return None
-    exponents, angles = list[float](), list[float]()
-    for call in model.used:
-        value, argument = values[call.name], float(Program([call.argument])(values)[0])
-        if abs((short := float(f"{value:.10g}")) - value) <= _ROUNDING * abs(value):
-            values[call.name] = short  # as in 1.5^2, which is computed by way of a logarithm
-        elif call.op is not Op.POW:
-            (angles if call.op in (Op.SIN, Op.COS) else exponents).append(value if call.op is Op.LOG else argument)
-    if _related(exponents) or _related([*angles, math.pi / 2]):
-        return None
-    return {name: Fraction(repr(float(value))) for name, value in values.items()}
-
-
-def _related(numbers: Sequence[float]) -> bool:
-    """Whether small whole multiples of different numbers add up to 0, which would link their exponentials."""
-    if len(numbers := sorted(set(numbers))) < 2:
-        return False
-    unit, places = max(map(abs, numbers)) * _ROUNDING, range(len(numbers))
-    rows = [[*(int(i == j) for j in places), round(number / unit)] for i, number in enumerate(numbers)]
-    return math.hypot(*map(int, flint.fmpz_mat(rows).lll().tolist()[0])) <= _SHORTEST_RELATION
+    return fibre, points
 
 
 def _judged(values: Mapping[str, float], at: Mapping[str, float], parameters: Parameters) -> RealTwin:
     point, (lo, hi) = np.array([*values.values()]), parameters.given_box
     with np.errstate(all="ignore"):
-        slack = _ROUNDING * np.maximum(np.abs(point), np.abs([*at.values()]))
+        slack = ROUNDING * np.maximum(np.abs(point), np.abs([*at.values()]))
         within = np.all((lo - slack <= point) & (point <= hi + slack))
         meets = parameters.constraints is None or parameters.constraints.met(point[None])[0]
     return RealTwin(values, bool(within), bool(meets))

@@ -139,7 +139,10 @@ class Fibre:
             return Points(sample, flint.nmod_poly([0, 1], sample.prime), values)
         equations, basis = self._routes.basis(sample, self.equations)
         weights = [rng.randrange(sample.prime) if form is None else form.get(name, 0) for name in free]
-        found = basis.dimension and basis.parametrise([equations.parameters[name] for name in free], weights)
+        try:
+            found = basis.dimension and basis.parametrise([equations.parameters[name] for name in free], weights)
+        except ValueError:  # at a special point, such as c = 0 in c·x^n, an unknown may drop out of every equation
+            found = None
         if not found:
             raise ArithmeticError
         points = Points(sample, found[0], values | dict(zip(free, found[1], strict=True)))

@@ -24,6 +24,7 @@ AT = {"p1": 0.6, "p2": 0.15, "p3": 0.35}
 SWAPPED = {"p1": 0.6, "p2": 0.35, "p3": 0.15}
 ORAL = "g' = -ka*g; x' = ka*g - ke*x; g(0) = 1; x(0) = 0; y ~ x/V"
 DOSED = {"ka": 1.5, "ke": 0.25, "V": 12}
+LAGGED = "x' = a*step(t - lag) + b*step(t - 1) - k*x; x(0) = 0; y ~ x"
 
 
 def values(result):
@@ -33,7 +34,7 @@ def values(result):
 @pytest.fixture
 def brief(monkeypatch):
     """Leave the search a few boxes, as a large model does."""
-    monkeypatch.setattr(twins_module, "_BRIEF_WORK", 20_000)
+    monkeypatch.setattr(twins_module, "_BRIEF_WORK", 2_500)
 
 
 @pytest.mark.parametrize("model", [MODELS[1], CLOSED_FORM])
@@ -104,6 +105,11 @@ def test_missing_values_of_the_point_are_drawn():
         ("y ~ v*x^n/(K^n + x^n) + w*x/(L + x)", {"v": 1, "n": 1, "K": 1.5, "w": 2, "L": 3}),  # the terms are alike
         ("y ~ exp(a)*x + exp(b)*x^2 + (a + b)*x^3 + a*x^4", {"a": 0.3, "b": -0.3}),  # rounding hides a link
         ("y ~ a*log(b - 2) + b*x", {"a": 1, "b": 1}),
+        ("y ~ a + c*x + d*(sqrt(a)*sqrt(c) - 4)*x^2 + d^2*x^3", {"a": 2, "c": 8, "d": 3}),  # -d will do
+        ("y ~ a + d*(sqrt(a) - 2*sqrt(2))*x^2 + d^2*x^3", {"a": 8, "d": 3}),
+        ("y ~ a*x + c*(exp(a) - 1)*x^2 + b^2", {"a": 0, "b": 3, "c": 2}),  # c is in no equation
+        (LAGGED, {"a": 0, "b": 2, "k": 0.5, "lag": 0.4}),  # any lag will do
+        (LAGGED, {"a": 3, "b": 2, "k": 0.5, "lag": 1}),  # two steps fall together
     ],
 )
 def test_a_special_point_gets_no_list(model, at):
@@ -121,6 +127,34 @@ def test_input_output_relations_are_trusted_only_at_general_points(monkeypatch):
     assert values(rf.identify(model, at=at)) == [{"a": 3, "b": 2, "x(0)": 5, "z(0)": 12}]
     # With this start only one of the two decays shows.
     assert rf.identify(model, at=at | {"z(0)": -5}).real_twins is None
+
+
+@pytest.mark.parametrize(
+    ("model", "at"),
+    [
+        # z rests, and so it does at the twin a = -0.5, b = -1.5, c = 2.
+        (
+            "x' = a^2*x^2 + (b - c)*x; z' = c*z^2 + a + b; x(0) = ?; z(0) = 1; y ~ x*z",
+            {"a": 0.5, "b": -2, "c": 1.5, "x(0)": 2},
+        ),
+        (
+            "x' = a + b + (b - c)*z^2; z' = b*x*z + b - c + x; x(0) = 0; z(0) = 0; y ~ c*x",
+            {"a": 3, "b": -0.5, "c": -0.5},
+        ),
+    ],
+)
+def test_what_holds_for_general_outputs_is_not_assumed_of_the_reference(monkeypatch, model, at):
+    monkeypatch.setattr(routes, "TURNS", routes.TURNS[1:])
+    result = rf.identify(model, at=at, max_seconds=60)
+    assert result.solutions and result.real_twins is None
+
+
+def test_a_proof_that_takes_a_second_is_finished_and_told_fairly():
+    result = rf.identify("y ~ a*x/(b + x) + c*x/(d + x)", bounds=(0.01, 20), max_seconds=120)
+    assert result.twins.status == "proved" and len(result.twins.others) > 1
+    # Its clusters outnumber the twins, and the headline must not count them as twins.
+    summary = " ".join(result.summary().split())
+    assert "Algebra finds 1 real twin of" in summary and "the search found" not in summary
 
 
 def test_a_long_search_ends_with_the_count(brief):

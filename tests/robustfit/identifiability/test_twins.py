@@ -168,7 +168,12 @@ def test_an_unknown_input_is_the_stated_reason_for_no_search():
     assert any("its own u" in warning for warning in result.warnings)
 
 
-def test_the_local_answer_stands_where_intervals_cannot_start():
-    result = rf.identify("x' = 1; z' = v*x^n/(K^n + x^n); x(0) = 0; z(0) = 0; y ~ z", bounds=(0.5, 2))
+def test_the_chosen_input_keeps_to_the_domain_of_the_model():
+    assert rf.identify("x' = a*sqrt(1 - u(t)) - k*x; x(0) = 0; y ~ x", bounds=(0.1, 3)).twins.none_exists
+
+
+@pytest.mark.parametrize("inflow", ["1", "u(t)"])
+def test_the_local_answer_stands_where_intervals_cannot_start(inflow):
+    result = rf.identify(f"x' = {inflow}; z' = v*x^n/(K^n + x^n); x(0) = 0; z(0) = 0; y ~ z", bounds=(0.5, 2))
     assert (result.structure.unidentifiable, result.twins.status, result.twins.boxes) == ((), "incomplete", 0)
     assert any("not smooth at the initial state, so intervals" in warning for warning in result.warnings)

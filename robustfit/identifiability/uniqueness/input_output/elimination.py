@@ -181,7 +181,10 @@ class StateElimination:
         """Return the last resultant at the reference's parameters, without the factors that lack its leader."""
         polynomial, leader, pivot, state = equation
         values = dict(enumerate(self._point[self.first_parameter :], self.first_parameter))
-        found = resultant(polynomial.subs(values), pivot.subs(values), state, self.work)
+        first, second = polynomial.subs(values), pivot.subs(values)
+        if degree(first, state) < degree(polynomial, state) or degree(second, state) < degree(pivot, state):
+            raise ZeroDivisionError
+        found = resultant(first, second, state, self.work)
         if not found or not (content := self.work.gcd(coefficients(found, leader)))(*self._point):
             raise ZeroDivisionError
         return self.work.quotient(found, content)

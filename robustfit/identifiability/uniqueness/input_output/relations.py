@@ -16,6 +16,7 @@ from robustfit.identifiability.uniqueness.input_output.wronskian import (
     cost_of_line,
     implied,
     kernel_is_line,
+    kernel_is_line_along,
 )
 from robustfit.identifiability.uniqueness.rational import RationalSystem, Sample
 
@@ -81,7 +82,11 @@ class InputOutput:
             return of_whole()
         monomials = list(elimination.split(at_reference))
         key = frozenset(frozenset(pair for pair in zip(jets, one, strict=True) if pair[1]) for one in monomials)
-        if key not in self._lines:
+        if not trajectory.sample.drawn:
+            # A chosen point may lose a monomial, or its outputs may satisfy further equations, as where a state rests.
+            if not (self._lines.get(key) and kernel_is_line_along(trajectory, jets, monomials, work)):
+                return of_whole()
+        elif key not in self._lines:
             with suppress(TooCostlyError), work.at_most(cost_of_line(len(monomials)) / 4):
                 return of_whole()
             self._lines[key] = kernel_is_line(self.system, jets, monomials, work)

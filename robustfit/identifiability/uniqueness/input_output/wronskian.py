@@ -106,5 +106,11 @@ def kernel_is_line(system: RationalSystem, jets: Sequence[Derivative], monomials
     work.require(cost_of_line(len(monomials)), echelon_cost(len(monomials), len(monomials), _SMALL_PRIME)[1])
     chance = random.Random(0)
     sample = Sample(_SMALL_PRIME, {name: chance.randrange(1, _SMALL_PRIME) for name in system.parameters})
-    wronskian = Trajectory(system, sample).wronskian(jets, monomials, len(monomials) + _SPARE_ORDERS, work)
-    return len(reduce(wronskian, _SMALL_PRIME, work).free) == 1
+    return kernel_is_line_along(Trajectory(system, sample), jets, monomials, work)
+
+
+def kernel_is_line_along(
+    trajectory: Trajectory, jets: Sequence[Derivative], monomials: Sequence[Powers], work: Work
+) -> bool:
+    wronskian = trajectory.wronskian(jets, monomials, len(monomials) + _SPARE_ORDERS, work)
+    return len(reduce(wronskian, trajectory.prime, work).free) == 1
