@@ -25,11 +25,12 @@ def telling_doses(doses: Sequence[Dose]) -> list[Dose]:
     chosen = [[dose for same in own.values() for dose in same[:_REPEATS]] for own in kinds.values()]
     found = [dose for own in chosen for dose in own[:_MOST_DOSES]]
     # However late it comes, a dose that is made of other parameters may show something new.
-    shown = set(map(_made_of, found))
-    return [*found, *{_made_of(dose): dose for dose in doses[::-1] if _made_of(dose) not in shown}.values()]
+    shown = set(map(made_of, found))
+    return [*found, *{made_of(dose): dose for dose in doses[::-1] if made_of(dose) not in shown}.values()]
 
 
-def _made_of(dose: Dose) -> tuple[str, frozenset[str]]:
+def made_of(dose: Dose) -> tuple[str, frozenset[str]]:
+    """Return the state that a dose enters, and the parameters in it."""
     return dose.state, frozenset(names_in([dose.amount, dose.duration, dose.time]))
 
 

@@ -1,14 +1,15 @@
 """From a model, with or without data, to the experiment that the tests examine."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from intervals._support import InputError
+from intervals._support import Floats, InputError
 from intervals.ode import TIME, System, require_no_data
 from robustfit.identifiability.experiment import Experiment, described, distinct_rows
+from robustfit.identifiability.forcing import made_of
 from robustfit.models.base import Model
 from robustfit.models.black_box import BlackBoxModel
 from robustfit.models.graph_model import GraphModel, column_key
@@ -104,10 +105,27 @@ def _bound_system(model: ODEModel) -> Experiment:
         firsts[codes == code] = alike.setdefault((*((dose.state, *dose.graphs) for dose in doses), *inputs), code)
         runs[code] = replace(equations.system, doses=doses, inputs=run.inputs)
     chosen = []
-    for *values, first in zip(
-        *map(list, distinct_rows({**columns, "": firsts}, len(model.names) + 1).values()), strict=True
-    ):
+    for *values, first in _telling_rows({**columns, "": firsts}, runs, len(model.names) + 1):
         setting = dict(zip(columns, values, strict=True))
         name = reader.name_of(int(first)).removeprefix(" for ") if reader and len(alike) > 1 else ""
         chosen.append((", ".join(filter(None, [name, described(setting)])), runs[int(first)].fix(setting)))
     return replace(Experiment.of_runs(chosen, model.names), design={TIME: times})
+
+
+def _telling_rows(columns: Mapping[str, Floats], runs: Mapping[int, System], most: int) -> list[tuple[Any, ...]]:
+    """Return a few rows of the covariates and, last, of the runs' codes.
+
+    Thinning may drop the one run that is unlike the rest, such as an injection among oral doses. So a row is added for
+    each kind of dose, and each covariate, in which the others do not differ.
+    """
+    rows, every = ([*zip(*distinct_rows(columns, count).values(), strict=True)] for count in (most, len(columns[""])))
+    kinds = {code: frozenset(map(made_of, run.doses)) for code, run in runs.items()}
+    for j in range(len(columns) - 1):
+        if all(row[j] == rows[0][j] for row in rows):
+            rows += [row for row in every if row[j] != rows[0][j]][:1]
+    seen = {kinds[int(row[-1])] for row in rows}
+    for row in every:
+        if (kind := kinds[int(row[-1])]) not in seen:
+            rows.append(row)
+            seen.add(kind)
+    return rows

@@ -29,6 +29,8 @@ def uniqueness_finding(result: Identification) -> list[str]:
             sentences.append(f"By a random test, {listed(unique)} {verb(len(unique), 'is', 'are')} unique.")
         else:
             sentences.append("By a random test, they are unique too: only one set of values gives the same outputs.")
+    if not local and (found.solutions or 0) > 1:  # a combination has twins, as a*b has in (a*b)^2
+        sentences.append(f"Even {_once_fixed(structure)}{_solutions(found.solutions or 0)}, counting any complex ones.")
     if undecided:
         sentences.append(f"Whether {listed(undecided)} {verb(len(undecided), 'is', 'are')} unique is undecided.")
     return [" ".join(sentences)] if sentences else []

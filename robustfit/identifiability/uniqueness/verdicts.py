@@ -70,14 +70,14 @@ def analyse_uniqueness(
     if form.model.last_order and finding.differing and not starts_generically(system):
         finding, spent = _followed_further(examiner, finding, near, seed)
         if spent is not None:
-            (cause, mend), finished = spent, False
+            (cause, mend), finished = spent, spent not in _SPENT.values()
     derived = {name for name, node in system.derived.items() if finding.same.issuperset(names_in([node]))}
     finding = replace(finding, same=finding.same | derived)
     exact = finding.solutions is not None and not form.model.last_order
     if not (finding.same | finding.differing).issuperset(names) and not (form.driven or form.model.last_order):
         try:
             finding = witnessed(examiner, finding, form.near, seed)
-        except ArithmeticError:
+        except (ArithmeticError, OutsideMethodError):
             pass
         except (OutOfTimeError, TooLargeError) as error:
             (cause, mend), finished = _SPENT[type(error)], False
@@ -94,7 +94,7 @@ def analyse_uniqueness(
 def _cause(examiner: Examiner, finding: Finding) -> str:
     if finding.loose is not None:
         return str(OutsideMethodError(finding.loose, "is not rational in the unknowns"))
-    if examiner.driven is not None:
+    if examiner.driven is not None and finding.solutions is None:
         return "the algebra cannot follow the later doses or switches of these equations"
     return "the algebra takes only some of the functions in a derived quantity"
 
@@ -119,6 +119,8 @@ def _followed_further(
         further = _confirmed(Examiner(system, form, examiner.structure, examiner.max_bytes), seed)
     except (OutOfTimeError, TooLargeError) as error:
         return sure, _SPENT[type(error)]
+    except OutsideMethodError as outside:
+        return sure, (str(outside), _SEARCH)
     return (sure, _UNLUCKY) if further is None else (further, None)
 
 

@@ -374,3 +374,18 @@ def test_each_group_has_twins_of_its_own():
     result = rf.identify(ORAL, data, per={"V": "g"}, experiment="g", start={"ka": 3, "ke": 1, "V": 1.5})
     assert result.symmetries == ("ka and ke can be exchanged, with V[p] and V[q] each multiplied by ke/ka",)
     assert [remedy.measure for remedy in result.multiplicity.remedies if remedy.measure] == [("x",), ("z",)]
+
+
+@pytest.mark.parametrize("doses", ["g(0) = 0; z(0) = 0; g += oral; z += vein", "g(0) = W*(1 - R); z(0) = W*R"])
+def test_the_one_run_that_is_unlike_the_rest_counts(doses):
+    t, run = np.tile([0, 0.5, 1, 2, 4], 12), np.repeat(np.arange(12), 5)
+    amount, injected = 100.0 + run, 1.0 * (run == 5)
+    data = {"t": t, "ID": run, "W": amount, "R": injected, "y": amount * (np.exp(-t) - np.exp(-3 * t)) + np.cos(run)}
+    data |= {"oral": (t == 0) * amount * (1 - injected), "vein": (t == 0) * amount * injected}
+    model = f"g' = -ka*g; z' = ka*g - ke*z; {doses}; y ~ z/V"
+    assert rf.identify(model, data, experiment="ID", start={"ka": 3, "ke": 1, "V": 1.5}).solutions == 1
+
+
+def test_the_headline_does_not_hide_the_twins_of_a_combination():
+    headline = " ".join(rf.identify("y ~ (a*b)^2*x").summary().split()).partition("In principle")[0]
+    assert "Even with b fixed, 2 sets of values give the same outputs" in headline
