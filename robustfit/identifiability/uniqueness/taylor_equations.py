@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import chain
 from operator import mul
 from typing import Any
@@ -43,7 +43,7 @@ class TaylorEquations:
         """What the polynomials leave of `max_bytes`. Past that, they raise `TooLargeError`."""
         self.system, self.sample, self._reference = system, sample, reference
         self._depths = _depths(system, orders)
-        self._known = _known_states(system, sample.held, lambda *asked: self._is_flat(*asked, max(orders) + 1))
+        self._known = _known_states(system, sample.held, partial(self._is_flat, count=max(orders) + 1))
         used = [system.rates[j] for j, state in enumerate(system.states) if self._depths.get(state)]
         used += [system.initial[j] for j, state in enumerate(system.states) if state in self._depths]
         divisors = _factors([*(ratio.denominator for ratio in (*used, *system.outputs)), *divisors])
