@@ -145,7 +145,9 @@ class _Explorer:
             filler = np.resize(beside[axis] if len(beside[axis]) else values[axis], extra)
             values[axis] = np.concatenate([values[axis], filler])
         if self.system.states:
-            elapsed = np.concatenate([np.abs(values[self.system.time] - start)[:-1], [1e-9 * max(1, abs(start))]])
+            elapsed = np.abs(values[self.system.time] - start)
+            # One sample makes way for the first moment, but not the latest: it alone may lie past the last switch.
+            elapsed[0 if elapsed[-1] == elapsed.max() else -1] = 1e-9 * max(1, abs(start))
             values[self.system.time] = start + np.sort(elapsed)
             for signal in self.system.signals:  # any value may come at any time, but the first is a plain one
                 values[signal] = np.append(values[signal][0], np.random.default_rng(0).permutation(values[signal][1:]))

@@ -180,3 +180,9 @@ def test_the_seed_changes_no_answer():
     first, again, other = (rf.identify(MODELS[4], seed=seed).to_dict() for seed in (0, 0, 1))
     assert first == again
     assert (first["structural"], first["combinations"]) == (other["structural"], other["combinations"])
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e9, 1e12])
+def test_a_switch_shows_in_any_unit_of_time(unit):
+    at = {"a": 2 / unit, "k": 0.25 / unit, "lag": unit}
+    assert rf.identify("x' = a*step(t - lag) - k*x; x(0) = 0; y ~ x", at=at).structure.unidentifiable == ()
