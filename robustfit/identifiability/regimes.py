@@ -151,7 +151,18 @@ class _Explorer:
             values[self.system.time] = start + np.sort(elapsed)
             for signal in self.system.signals:  # any value may come at any time, but the first is a plain one
                 values[signal] = np.append(values[signal][0], np.random.default_rng(0).permutation(values[signal][1:]))
+            values |= self._in_every_stretch(values, start + np.abs(beside[self.system.time] - start), beside)
         return values
+
+    def _in_every_stretch(
+        self, values: Mapping[str, Floats], times: Floats, beside: Mapping[str, Floats]
+    ) -> dict[str, Floats]:
+        """Add samples that cross each signal's switches at each of some times, since a stretch may be short."""
+        time = self.system.time
+        more = [{time: when, name: value} for name in self.system.signals for value in beside[name] for when in times]
+        joined = {axis: np.append(values[axis], [one.get(axis, values[axis][0]) for one in more]) for axis in self.axes}
+        order = np.argsort(joined[time], kind="stable")
+        return {axis: samples[order] for axis, samples in joined.items()}
 
     def _early_states(self, values: dict[str, Floats], start: Floats, initial: list[Floats]) -> dict[str, Floats]:
         """Take a few tiny steps, so that states which begin at 0 show the side to which they move."""

@@ -150,3 +150,8 @@ def test_outputs_of_parameters_alone(model, unidentifiable):
 
 def test_an_output_apart_from_the_equations_gets_a_note():
     assert "uses no state" in bind(Specification("x' = -k*x; x(0) = 1; y ~ x; n ~ x2")).warnings[0]
+
+
+def test_an_input_can_pass_its_threshold_within_a_short_stretch():
+    model = "x' = a*step(u(t) - 100)*step(t - 1)*step(1.01 - t) + b - k*x; x(0) = 0; y ~ x"
+    assert rf.identify(model).structure.unidentifiable == ()
