@@ -70,6 +70,6 @@ def in_powers(
     form = echelon(system.T, prime)
     if (rank := len(form.pivots)) <= form.pivots.max():
         return None
-    wanted = form.rest[np.ix_(np.argsort(form.pivots), [0, *range(size + 1 - rank, len(form.free))])]
+    wanted = form.rest[:, [0, *range(size + 1 - rank, len(form.free))]][np.argsort(form.pivots)]
     lower, *images = (nmod_poly(column, prime) for column in wanted.T.tolist())
     return nmod_poly([0] * rank + [1], prime) - lower, images

@@ -183,6 +183,15 @@ def test_no_trace_is_taken_from_a_start_that_hides_something():
     assert hold_at(found, system, sample, {**sample.values, "xi": -sample.values["xi"]})
 
 
+def test_a_trace_from_a_special_start_would_lose_a_twin(monkeypatch):
+    text = LOCKED.format("1").replace("y3 ~ x", "y3 ~ x^3 + b*x*v").replace("x(0) = 0", "x(0) = 2")
+    monkeypatch.setattr(routes, "TURNS", [(1e7, math.inf)])
+    monkeypatch.setattr(relations, "cost_of_line", lambda _: 0)
+    assert rf.identify(text).uniqueness["a"] == "local"
+    monkeypatch.setattr(relations, "kernel_is_line", lambda *_: True)
+    assert rf.identify(text).uniqueness["a"] == "global"
+
+
 def test_both_routes_find_the_same_twins_of_random_models(monkeypatch):
     counts, helped = [], 0
     for seed in range(24):
