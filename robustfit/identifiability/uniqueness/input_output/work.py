@@ -12,6 +12,7 @@ from intervals._support import require_time
 _MOST_PAIRS = 6_000_000
 _MOST_TERMS_DIVIDED = 100_000
 _MOST_TERMS_FACTORED = 1_500
+_MOST_SPREAD = 100_000_000
 
 
 class TooCostlyError(Exception):
@@ -62,9 +63,14 @@ class Work:
         """Return the greatest common divisor. The shortest come first, as they leave little to try in the others."""
         common, *others = sorted(filter(None, polynomials), key=len)
         for other in others:
-            if len(common) > 1 and (len(other) > _MOST_TERMS_DIVIDED or len(common) * len(other) > 20 * _MOST_PAIRS):
-                raise TooCostlyError
-            self.spend(len(other) * min(len(common), 50))
+            spread = 0
+            if len(common) > 1 and len(other) > 100:
+                # For each term and each two variables that occur, flint takes some 4 ns and half a byte.
+                spread = len(other) * sum(power > 0 for power in other.degrees()) ** 2
+                pairs = len(common) * len(other)
+                if len(other) > _MOST_TERMS_DIVIDED or pairs > 20 * _MOST_PAIRS or spread > _MOST_SPREAD:
+                    raise TooCostlyError
+            self.spend(len(other) * min(len(common), 50), spread / 2)
             common = common.gcd(other)
         return common
 

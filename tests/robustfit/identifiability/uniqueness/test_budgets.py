@@ -1,5 +1,6 @@
 """Models with very many twins or very many equations keep to the deadline and to the memory."""
 
+import math
 import random
 import time
 
@@ -9,8 +10,9 @@ import pytest
 import robustfit as rf
 from intervals._support import OutOfTimeError, time_limit
 from robustfit.identifiability.uniqueness import routes
+from robustfit.identifiability.uniqueness.input_output.work import TooCostlyError, Work
 from robustfit.identifiability.uniqueness.points import Points
-from robustfit.identifiability.uniqueness.rational import Sample
+from robustfit.identifiability.uniqueness.rational import Sample, ring_of
 
 PRIME = 2**31 - 1
 
@@ -64,3 +66,12 @@ def test_a_sum_of_many_fractions_is_refused_before_it_is_multiplied_out():
     result = rf.identify("y ~ " + " + ".join(f"a{j}/(b{j} + x)" for j in range(16)), max_seconds=10)
     assert set(result.uniqueness.values()) == {"undecided"}
     assert "too many terms" in result.multiplicity.reason
+
+
+def test_a_common_divisor_in_many_variables_is_not_begun():
+    x = ring_of(120, PRIME).gens()
+    common = x[0] + x[1]
+    assert Work(math.inf, 1e7).gcd([common * x[2], common * sum(x)]) == common
+    for other, max_bytes in [(sum(x), 1e6), (sum(x) ** 2, math.inf)]:
+        with pytest.raises(TooCostlyError):
+            Work(math.inf, max_bytes).gcd([common * x[2], common * other])
