@@ -32,7 +32,7 @@ from robustfit.identifiability.experiment import Experiment
 from robustfit.identifiability.fields import Modular
 from robustfit.identifiability.series import ARITHMETIC, elementary
 from robustfit.identifiability.uniqueness.call_values import CallValue, CallValues, Link
-from robustfit.identifiability.uniqueness.rational import OutsideMethodError, Sample
+from robustfit.identifiability.uniqueness.rational import ModularPoint, OutsideMethodError
 
 _REWRITTEN = (Op.EXP, Op.LOG, Op.SIN, Op.COS, Op.SQRT)
 _DRAWS = 2000
@@ -76,14 +76,14 @@ class RationalModel:
                 names.update(pair, names_in([value.argument]))
         return names
 
-    def samples(self, seed: int) -> Iterator[Sample]:
+    def samples(self, seed: int) -> Iterator[ModularPoint]:
         """Yield random references, each modulo a prime of its own."""
         calls = {value.name for value in self.calls.values}
         names = [name for name in self.experiment.unknowns if name not in calls]
         for prime in islice(primes(2**31 - 1000 * (seed % 100_000)), _DRAWS):
             require_time()
             try:
-                yield Sample(prime, self.calls.drawn(names, Modular(seed + prime, prime)), self.known)
+                yield ModularPoint(prime, self.calls.drawn(names, Modular(seed + prime, prime)), self.known)
             except ArithmeticError:
                 continue
         raise OutsideMethodError(self.calls.values[-1].term, "is one of too many roots")

@@ -19,8 +19,8 @@ from robustfit.identifiability.experiment import IN_RUN, Experiment
 from robustfit.identifiability.results import Structure
 from robustfit.identifiability.series import FormalSeries
 from robustfit.identifiability.uniqueness.advice import remedies
-from robustfit.identifiability.uniqueness.points import Points
-from robustfit.identifiability.uniqueness.rational import Sample
+from robustfit.identifiability.uniqueness.points import TwinSet
+from robustfit.identifiability.uniqueness.rational import ModularPoint
 from robustfit.identifiability.uniqueness.results import TwinRemedy
 from robustfit.identifiability.uniqueness.smoothing import Rewritten
 from robustfit.identifiability.uniqueness.solving import Fibre
@@ -32,7 +32,7 @@ class Solved:
     """A sample's twins, with the equations that they solve."""
 
     fibre: Fibre
-    points: Points
+    points: TwinSet
     seen: tuple[Node, ...]
 
     def steady(self, node: Node) -> bool:
@@ -64,7 +64,7 @@ class Examiner:
         self.quantities = {**{name: named(name) for name in system.unknowns}, **self.model.experiment.derived}
         self._fibres: dict[tuple[frozenset[str], tuple[Node, ...]], Fibre] = {}
 
-    def examine(self, sample: Sample) -> Finding:
+    def examine(self, sample: ModularPoint) -> Finding:
         solved = self.tightened(sample, ())
         same = {name for name, node in self.quantities.items() if solved.steady(node)}
         solved = self.sliced(solved)
@@ -87,7 +87,7 @@ class Examiner:
             return solved
         return self.tightened(replace(solved.points.sample, held=self.known(solved) | self.suggested), solved.seen)
 
-    def tightened(self, sample: Sample, seen: tuple[Node, ...]) -> Solved:
+    def tightened(self, sample: ModularPoint, seen: tuple[Node, ...]) -> Solved:
         """Solve; and again for as long as a steady argument fixes its call, or a steady exp or log its argument."""
         while True:
             fibre = self._fibre(sample, seen)
@@ -110,7 +110,7 @@ class Examiner:
         """Return the rational model's unknowns that are the same at every twin."""
         return frozenset(name for name in self.model.experiment.unknowns if solved.steady(named(name)))
 
-    def _fibre(self, sample: Sample, seen: tuple[Node, ...]) -> Fibre:
+    def _fibre(self, sample: ModularPoint, seen: tuple[Node, ...]) -> Fibre:
         if (sample.held, seen) not in self._fibres:
             model, structure = self.model, self.structure
             as_written = sample.held == model.known and not (model.used or self.driven or model.last_order)

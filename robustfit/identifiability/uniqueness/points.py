@@ -21,7 +21,7 @@ from intervals.expression import Node
 from robustfit.identifiability.experiment import Experiment
 from robustfit.identifiability.fields import Field, Modular
 from robustfit.identifiability.series import FormalSeries, seeded
-from robustfit.identifiability.uniqueness.rational import Sample
+from robustfit.identifiability.uniqueness.rational import ModularPoint
 
 
 class Residue:
@@ -69,7 +69,7 @@ class _Residues(Field):
         raise AssertionError("the graph is rational")
 
 
-def series_at(model: Experiment, sample: Sample, field: Field, start: Mapping[str, np.ndarray]) -> FormalSeries:
+def series_at(model: Experiment, sample: ModularPoint, field: Field, start: Mapping[str, np.ndarray]) -> FormalSeries:
     """Return the series of a rational model under the sample's signals, from the unknowns' coefficients of order 0."""
     width = max((len(vector) for vector in start.values()), default=1)
     signals = {name: sample.signal(name, 0) for name in model.signals}
@@ -80,10 +80,10 @@ def series_at(model: Experiment, sample: Sample, field: Field, start: Mapping[st
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
+class TwinSet:
     """The twins of a sample, itself included: the `values` at each root of `modulus`. Both are `nmod_poly`."""
 
-    sample: Sample
+    sample: ModularPoint
     modulus: Any
     values: Mapping[str, Any]
 
@@ -114,7 +114,7 @@ class Points:
     def _at_start(self) -> FormalSeries:
         return self.series(Experiment(tuple(self.values), (), ()))
 
-    def sharing(self, changes: Iterable[Any]) -> Points:
+    def sharing(self, changes: Iterable[Any]) -> TwinSet:
         """Keep the twins at which all these changes are 0."""
         modulus = self.modulus
         for change in changes:

@@ -91,7 +91,7 @@ def _operated(node: Node, left: Ratio, right: Ratio) -> Ratio:
 
 
 @dataclass(frozen=True, eq=False)
-class RationalSystem:
+class PolynomialSystem:
     """states' = rates, which do not hold the time. The ring's generators are the states, signals and parameters."""
 
     ring: Any
@@ -105,7 +105,7 @@ class RationalSystem:
     initial: tuple[Ratio, ...]
 
     @classmethod
-    def of(cls, model: Experiment, signals: tuple[str, ...]) -> RationalSystem:
+    def of(cls, model: Experiment, signals: tuple[str, ...]) -> PolynomialSystem:
         names = (*model.states, *signals, *model.unknowns)
         parts = (tuple(ratios(part, names)) for part in (model.rates, model.outputs, model.initial))
         return cls(ring_of(len(names)), model.states, signals, model.unknowns, *parts)
@@ -121,7 +121,7 @@ class RationalSystem:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class ModularPoint:
     """The reference: values of the parameters and of the signals, modulo a prime."""
 
     prime: int

@@ -18,8 +18,8 @@ from robustfit.algebra import TooLargeError
 from robustfit.identifiability.reference import feasible_reference, generic_point
 from robustfit.identifiability.twin_results import RealTwin, RealTwins
 from robustfit.identifiability.uniqueness.extra_states import primes
-from robustfit.identifiability.uniqueness.points import Points
-from robustfit.identifiability.uniqueness.rational import OutsideMethodError, Sample
+from robustfit.identifiability.uniqueness.points import TwinSet
+from robustfit.identifiability.uniqueness.rational import ModularPoint, OutsideMethodError
 from robustfit.identifiability.uniqueness.real_reference import (
     ROUNDING,
     as_fractions,
@@ -88,7 +88,7 @@ def _solve(counted: Counted, at: Mapping[str, float]) -> list[dict[str, float]] 
     return None
 
 
-def _twins_of(sample: Sample, counted: Counted) -> tuple[Fibre, Points]:
+def _twins_of(sample: ModularPoint, counted: Counted) -> tuple[Fibre, TwinSet]:
     """Solve modulo a prime. Raises `ArithmeticError` if the answer is not that of a general point."""
     examiner, count = counted.examiner, counted.multiplicity.solutions
     assert examiner is not None

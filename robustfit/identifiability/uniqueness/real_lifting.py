@@ -20,7 +20,7 @@ from intervals.arithmetic import RowSpace
 from intervals.expression import Node
 from robustfit.identifiability.fields import Modular
 from robustfit.identifiability.series import FormalSeries, seeded
-from robustfit.identifiability.uniqueness.points import Points, series_at
+from robustfit.identifiability.uniqueness.points import TwinSet, series_at
 from robustfit.identifiability.uniqueness.solving import Fibre
 
 _MIXTURES = 4
@@ -87,7 +87,7 @@ def _coefficients(polynomial: Any) -> list[Any]:
 
 
 def lifted(
-    fibre: Fibre, points: Points, point: Mapping[str, Fraction]
+    fibre: Fibre, points: TwinSet, point: Mapping[str, Fraction]
 ) -> Iterator[tuple[PrimePower, dict[str, AtEachTwin]]]:
     """Yield the unknowns that vary between the twins of a point, modulo the prime and then its repeated squares."""
     sample, model, ring = points.sample, fibre.experiment, PrimePower(points.modulus, 1)

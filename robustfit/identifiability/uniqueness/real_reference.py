@@ -21,7 +21,7 @@ from robustfit.identifiability.series import seeded
 from robustfit.identifiability.uniqueness.call_values import value_at
 from robustfit.identifiability.uniqueness.extra_states import RationalModel, primes
 from robustfit.identifiability.uniqueness.points import series_at
-from robustfit.identifiability.uniqueness.rational import Sample
+from robustfit.identifiability.uniqueness.rational import ModularPoint
 
 # The reference is known to its last digit at best, so numbers as close as this count as equal.
 ROUNDING = 64 * 2.0**-52
@@ -56,13 +56,13 @@ def _related(numbers: Sequence[float]) -> bool:
     return math.hypot(*map(int, flint.fmpz_mat(rows).lll().tolist()[0])) <= _SHORTEST_RELATION
 
 
-def sample_of(model: RationalModel, point: Mapping[str, Fraction], prime: int) -> Sample:
+def sample_of(model: RationalModel, point: Mapping[str, Fraction], prime: int) -> ModularPoint:
     field = Modular(0, prime)
     values = {name: field.number(point[name]) for name in model.experiment.unknowns}
-    return Sample(prime, values, model.known, drawn=False)
+    return ModularPoint(prime, values, model.known, drawn=False)
 
 
-def with_exact_roots(model: RationalModel, point: Mapping[str, Fraction], below: int) -> Iterator[Sample]:
+def with_exact_roots(model: RationalModel, point: Mapping[str, Fraction], below: int) -> Iterator[ModularPoint]:
     """Yield the point modulo a prime, with each choice of true roots in place of the rounded ones.
 
     Rounding hides that sqrt(2)·sqrt(8) = 4. Any such equation holds at one of these samples.
@@ -101,7 +101,7 @@ def lag_is_special(system: Experiment, model: RationalModel, point: Mapping[str,
     return not _inputs_seen(model, sample_of(model, point, general.prime)) >= _inputs_seen(model, general)
 
 
-def _inputs_seen(model: RationalModel, sample: Sample) -> set[str]:
+def _inputs_seen(model: RationalModel, sample: ModularPoint) -> set[str]:
     """Return the signals on which the outputs of linear equations depend, which shows within n orders."""
     whole, field = model.experiment, Modular(0, sample.prime)
     start = seeded(sample.values, np.zeros((len(sample.values), 0), dtype=object))

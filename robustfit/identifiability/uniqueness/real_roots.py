@@ -14,7 +14,7 @@ from typing import Any
 import flint
 
 from intervals._support import require_time
-from robustfit.identifiability.uniqueness.points import Points
+from robustfit.identifiability.uniqueness.points import TwinSet
 from robustfit.identifiability.uniqueness.real_lifting import AtEachTwin, PrimePower, fractions_of, lifted
 from robustfit.identifiability.uniqueness.solving import Fibre
 
@@ -23,7 +23,7 @@ _FORMS = 12
 _ZERO_BITS = 1080
 
 
-def real_solutions(fibre: Fibre, points: Points, point: Mapping[str, Fraction]) -> list[dict[str, float]]:
+def real_solutions(fibre: Fibre, points: TwinSet, point: Mapping[str, Fraction]) -> list[dict[str, float]]:
     """Return the real twins of a point, without itself. `points` are all its twins modulo a prime, each simple.
 
     Raises `ArithmeticError` if that prime is unlucky.
@@ -42,7 +42,7 @@ def real_solutions(fibre: Fibre, points: Points, point: Mapping[str, Fraction]) 
     raise AssertionError("the lifting has no end")
 
 
-def _separating_form(points: Points, names: Sequence[str]) -> dict[str, int]:
+def _separating_form(points: TwinSet, names: Sequence[str]) -> dict[str, int]:
     """Small factors keep the coefficients short. T differs from twin to twin if its powers are independent."""
     rng, f = random.Random(0), points.modulus
     for turn in range(1, _FORMS):

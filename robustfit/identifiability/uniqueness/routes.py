@@ -14,21 +14,21 @@ from typing import Any
 from robustfit.algebra import Basis, TooLargeError, TooMuchWorkError, groebner
 from robustfit.identifiability.uniqueness.extra_states import RationalModel
 from robustfit.identifiability.uniqueness.input_output.relations import InputOutput, Relations
-from robustfit.identifiability.uniqueness.rational import RationalSystem, Sample
+from robustfit.identifiability.uniqueness.rational import ModularPoint, PolynomialSystem
 from robustfit.identifiability.uniqueness.taylor_equations import TaylorEquations
 
 # The work of elimination, whose unit is some 20 ns, and then that of the basis, whose unit is 1 ns.
 TURNS = ((0, 1e8), (3e7, 5e8), (3e8, 5e9), (3e9, math.inf))
 _HEAVIER = 3
 
-Equations = Callable[[Sample, Sequence[Any]], TaylorEquations]
+Equations = Callable[[ModularPoint, Sequence[Any]], TaylorEquations]
 """The Taylor equations at a sample, with the inverses of some polynomials."""
 
 
 class Routes:
     """Finds the bases of one system's samples. Each sample begins at the turn that settled the one before."""
 
-    def __init__(self, model: RationalModel, system: RationalSystem, max_bytes: float) -> None:
+    def __init__(self, model: RationalModel, system: PolynomialSystem, max_bytes: float) -> None:
         self.system, self.max_bytes = system, max_bytes
         self._input_output = InputOutput(system, independent=not model.calls.relations)
         # Under unknown inputs a twin shares only the first terms of the outputs' series, and the relations need all.
@@ -38,7 +38,7 @@ class Routes:
     def needs_relations(self) -> bool:
         return self._turns[0][0] > 0
 
-    def basis(self, sample: Sample, equations_at: Equations) -> tuple[TaylorEquations, Basis]:
+    def basis(self, sample: ModularPoint, equations_at: Equations) -> tuple[TaylorEquations, Basis]:
         relations = Relations(sample.held, [], [], exhausted=False)
         while True:
             elimination, work = self._turns[0]
@@ -53,7 +53,7 @@ class Routes:
                 del self._turns[0]
 
     def _attempt(
-        self, sample: Sample, equations_at: Equations, relations: Relations, work: float
+        self, sample: ModularPoint, equations_at: Equations, relations: Relations, work: float
     ) -> tuple[TaylorEquations, Basis]:
         equations = equations_at(replace(sample, held=relations.known), [*map(self._lifted, relations.nonzero)])
         extra = [equations.at_start(self._lifted(one)) for one in relations.equations]

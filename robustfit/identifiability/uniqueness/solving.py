@@ -23,8 +23,8 @@ from robustfit.identifiability.fields import Modular
 from robustfit.identifiability.horizon import MAX_ORDER, starts_generically
 from robustfit.identifiability.series import FormalSeries, seeded
 from robustfit.identifiability.uniqueness.extra_states import RationalModel
-from robustfit.identifiability.uniqueness.points import Points, series_at
-from robustfit.identifiability.uniqueness.rational import OutsideMethodError, RationalSystem, Sample
+from robustfit.identifiability.uniqueness.points import TwinSet, series_at
+from robustfit.identifiability.uniqueness.rational import ModularPoint, OutsideMethodError, PolynomialSystem
 from robustfit.identifiability.uniqueness.routes import Routes
 from robustfit.identifiability.uniqueness.taylor_equations import TaylorEquations
 
@@ -48,7 +48,7 @@ class Fibre:
     def __init__(
         self,
         model: RationalModel,
-        sample: Sample,
+        sample: ModularPoint,
         max_bytes: float,
         seen: Sequence[Node] = (),
         last: Collection[str] = (),
@@ -67,7 +67,7 @@ class Fibre:
         self.held = sample.held | {*self.free}
 
     @staticmethod
-    def _series(model: Experiment, sample: Sample, columns: Sequence[str] = ()) -> FormalSeries:
+    def _series(model: Experiment, sample: ModularPoint, columns: Sequence[str] = ()) -> FormalSeries:
         slopes = np.array([[int(name == column) for column in columns] for name in sample.values], dtype=object)
         return series_at(model, sample, Modular(0, sample.prime), seeded(sample.values, slopes))
 
@@ -88,7 +88,7 @@ class Fibre:
         """Return how far to follow a special start, from which a difference may show late."""
         return _far_enough(series, examined) if self._decisive is None else self._decisive
 
-    def delay(self, model: Experiment, sample: Sample, nodes: Sequence[Node]) -> int:
+    def delay(self, model: Experiment, sample: ModularPoint, nodes: Sequence[Node]) -> int:
         """Return by how many orders a special start may put off what some expressions show, as t^20 does by 20."""
         if starts_generically(model) or model.decisive_order() is not None:
             return 0
@@ -103,8 +103,8 @@ class Fibre:
         return self.experiment.decisive_order()
 
     @cached_property
-    def system(self) -> RationalSystem:
-        return RationalSystem.of(self.experiment, self.experiment.signals)
+    def system(self) -> PolynomialSystem:
+        return PolynomialSystem.of(self.experiment, self.experiment.signals)
 
     @cached_property
     def _routes(self) -> Routes:
@@ -114,13 +114,13 @@ class Fibre:
         """Whether the outputs leave finitely many values to a function of the unknowns."""
         return self._span.holds(self._gradients.coefficients([node], 0)[0][1:])
 
-    def sample_at(self, point: Mapping[str, Fraction], prime: int, held: Collection[str] = ()) -> Sample:
+    def sample_at(self, point: Mapping[str, Fraction], prime: int, held: Collection[str] = ()) -> ModularPoint:
         """Return a rational point modulo a prime. Any unknown of the rational model that it lacks is drawn."""
         field = Modular(prime, prime)
         values = {x: field.number(point[x]) if x in point else field.draw() for x in self.experiment.unknowns}
-        return Sample(prime, values, frozenset(held))
+        return ModularPoint(prime, values, frozenset(held))
 
-    def equations(self, sample: Sample, divisors: Sequence[Any] = ()) -> TaylorEquations:
+    def equations(self, sample: ModularPoint, divisors: Sequence[Any] = ()) -> TaylorEquations:
         series, outputs = self._series(self.experiment, sample), self.experiment.outputs
 
         def reference(which: str | int, order: int) -> int:
@@ -129,14 +129,14 @@ class Fibre:
         orders = [order + _FURTHER_ORDERS * (not self.model.last_order) for order in self.orders]
         return TaylorEquations(self.system, sample, orders, reference, divisors, self.max_bytes)
 
-    def solve(self, sample: Sample, form: Mapping[str, int] | None = None) -> Points:
+    def solve(self, sample: ModularPoint, form: Mapping[str, int] | None = None) -> TwinSet:
         """Return the twins, by a linear form T of the unknowns that takes a different value at each."""
         sample = replace(sample, held=sample.held | self.held)
         rng = random.Random(f"form {sample.prime}")
         free = [name for name in self.experiment.unknowns if name not in sample.held]
         values = {name: flint.nmod_poly([value], sample.prime) for name, value in sample.values.items()}
         if not free:
-            return Points(sample, flint.nmod_poly([0, 1], sample.prime), values)
+            return TwinSet(sample, flint.nmod_poly([0, 1], sample.prime), values)
         equations, basis = self._routes.basis(sample, self.equations)
         weights = [rng.randrange(sample.prime) if form is None else form.get(name, 0) for name in free]
         try:
@@ -145,12 +145,12 @@ class Fibre:
             found = None
         if not found:
             raise ArithmeticError
-        points = Points(sample, found[0], values | dict(zip(free, found[1], strict=True)))
+        points = TwinSet(sample, found[0], values | dict(zip(free, found[1], strict=True)))
         if self._general or self.model.last_order is not None:
             return points
         return self.agreeing(points, self.experiment)
 
-    def may_have_lost_twins(self, sample: Sample) -> bool:
+    def may_have_lost_twins(self, sample: ModularPoint) -> bool:
         """Input-output relations hold at a general point. Say whether they were needed at one that looks special."""
         if not self._routes.needs_relations:
             return False
@@ -163,7 +163,7 @@ class Fibre:
         rows = (series.coefficients([output], k)[0][1:] for output, order in last for k in range(order + 1))
         return len(set(values)) < len(values) or bool(RowSpace(series.field, len(columns)).extended(rows).free)
 
-    def agreeing(self, points: Points, model: Experiment) -> Points:
+    def agreeing(self, points: TwinSet, model: Experiment) -> TwinSet:
         """Keep the twins at which a model's outputs have the sample's series far beyond `orders`."""
         if points.modulus.degree() == 1:
             return points

@@ -18,7 +18,7 @@ import flint
 
 from intervals._support import require_time
 from robustfit.algebra import TooLargeError
-from robustfit.identifiability.uniqueness.rational import Ratio, RationalSystem, Sample, ring_of, terms_of
+from robustfit.identifiability.uniqueness.rational import ModularPoint, PolynomialSystem, Ratio, ring_of, terms_of
 
 # A product is added to a sum, and that sum is copied in the process.
 _COPIES = 3
@@ -32,8 +32,8 @@ class TaylorEquations:
 
     def __init__(
         self,
-        system: RationalSystem,
-        sample: Sample,
+        system: PolynomialSystem,
+        sample: ModularPoint,
         orders: Sequence[int],
         reference: Callable[[str | int, int], int],
         divisors: Iterable[Any] = (),
@@ -176,7 +176,7 @@ class TaylorEquations:
             yield from self._equal(output, lambda k, j=j: self._reference(j, k), order + 1)  # type: ignore[misc]
 
 
-def _depths(system: RationalSystem, orders: Sequence[int]) -> dict[str, int]:
+def _depths(system: PolynomialSystem, orders: Sequence[int]) -> dict[str, int]:
     """Return the highest order of each state that the outputs' coefficients need."""
     rates, depths = dict(zip(system.states, system.rates, strict=True)), dict[str, int]()
     waiting = list(zip(system.outputs, orders, strict=True))
@@ -189,13 +189,13 @@ def _depths(system: RationalSystem, orders: Sequence[int]) -> dict[str, int]:
     return {state: depths[state] for state in system.states if state in depths}
 
 
-def _levels(system: RationalSystem) -> dict[str, int]:
+def _levels(system: PolynomialSystem) -> dict[str, int]:
     """Return the first derivative of the outputs in which each state shows."""
     far = len(system.states)
     return {state: far - depth for state, depth in _depths(system, [far] * len(system.outputs)).items()}
 
 
-def _known_states(system: RationalSystem, held: Iterable[str], is_flat: Callable[[Ratio, int], bool]) -> set[str]:
+def _known_states(system: PolynomialSystem, held: Iterable[str], is_flat: Callable[[Ratio, int], bool]) -> set[str]:
     """Return states that are the same at every twin.
 
     They are those that no unknown reaches, and any that is the only unknown of a known ratio and of degree 1 in it.
@@ -220,7 +220,7 @@ def _known_states(system: RationalSystem, held: Iterable[str], is_flat: Callable
         seen += [rate for state, rate in zip(system.states, system.rates, strict=True) if state in found]
 
 
-def _lone_name(system: RationalSystem, ratio: Ratio) -> str | None:
+def _lone_name(system: PolynomialSystem, ratio: Ratio) -> str | None:
     generators = system.ring.gens()
     return (
         system.names[generators.index(ratio.numerator)]

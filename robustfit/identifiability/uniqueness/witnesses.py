@@ -23,7 +23,7 @@ from robustfit.identifiability.uniqueness.advice import remedies
 from robustfit.identifiability.uniqueness.call_values import CallValue
 from robustfit.identifiability.uniqueness.findings import Examiner, Finding, Measuring
 from robustfit.identifiability.uniqueness.points import series_at
-from robustfit.identifiability.uniqueness.rational import Sample
+from robustfit.identifiability.uniqueness.rational import ModularPoint
 from robustfit.identifiability.uniqueness.real_roots import real_solutions
 from robustfit.identifiability.uniqueness.symmetries import symmetries
 
@@ -100,7 +100,7 @@ def _all_show(parts: Sequence[Node], nodes: Sequence[Node], reference: Point, tw
     return True
 
 
-class _SmallSignals(Sample):
+class _SmallSignals(ModularPoint):
     """Inputs as large as the prime would drown the unknowns in floating point."""
 
     def signal(self, name: str, order: int) -> Any:

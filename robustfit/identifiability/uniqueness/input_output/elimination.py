@@ -21,7 +21,7 @@ from intervals._support import require_time
 from robustfit.identifiability.uniqueness.input_output.resultants import coefficients, degree, resultant, trace
 from robustfit.identifiability.uniqueness.input_output.trajectory import Derivative, Powers, Trajectory
 from robustfit.identifiability.uniqueness.input_output.work import TooCostlyError, Work
-from robustfit.identifiability.uniqueness.rational import Ratio, RationalSystem, Sample, ring_of, terms_of
+from robustfit.identifiability.uniqueness.rational import ModularPoint, PolynomialSystem, Ratio, ring_of, terms_of
 
 
 class InputOutputEquation(NamedTuple):
@@ -47,7 +47,7 @@ class _Chain:
 class StateElimination:
     """The ring's generators are the states, then further `jets` as they are met, and last the model's parameters."""
 
-    def __init__(self, system: RationalSystem, sample: Sample, known: Collection[str], work: Work) -> None:
+    def __init__(self, system: PolynomialSystem, sample: ModularPoint, known: Collection[str], work: Work) -> None:
         self.system, self.sample, self.work = system, sample, work
         n, chance = len(system.states), random.Random(sample.prime)
         # A state that never moves is its initial value, which spares an order of elimination.
@@ -215,7 +215,7 @@ class StateElimination:
         return terms
 
 
-def _given_states(system: RationalSystem, known: Collection[str]) -> list[int]:
+def _given_states(system: PolynomialSystem, known: Collection[str]) -> list[int]:
     """Return the states that owe nothing to an unknown, as the time does. Like signals, they need no eliminating."""
     needs = [system.names_in(*rate, *initial) for rate, initial in zip(system.rates, system.initial, strict=True)]
     given = list(range(len(system.states)))
@@ -225,7 +225,7 @@ def _given_states(system: RationalSystem, known: Collection[str]) -> list[int]:
             return given
 
 
-def _is_still(system: RationalSystem, state: int) -> bool:
+def _is_still(system: PolynomialSystem, state: int) -> bool:
     numerator, denominator = system.initial[state]
     constant = denominator.is_constant() and system.names_in(numerator).isdisjoint(system.signals)
     return constant and not system.rates[state].numerator

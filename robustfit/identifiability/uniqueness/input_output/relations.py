@@ -18,7 +18,7 @@ from robustfit.identifiability.uniqueness.input_output.wronskian import (
     kernel_is_line,
     kernel_is_line_along,
 )
-from robustfit.identifiability.uniqueness.rational import RationalSystem, Sample
+from robustfit.identifiability.uniqueness.rational import ModularPoint, PolynomialSystem
 
 _WORK_OF_SIMPLIFYING = 3e7
 
@@ -42,11 +42,11 @@ class InputOutput:
     `independent`, that is so only among those that satisfy some equations, as a root and its argument do.
     """
 
-    def __init__(self, system: RationalSystem, independent: bool = True) -> None:
+    def __init__(self, system: PolynomialSystem, independent: bool = True) -> None:
         self.system, self.independent = system, independent
         self._lines: dict[frozenset[frozenset[tuple[Derivative, int]]], bool] = {}
 
-    def relations(self, sample: Sample, units: float = math.inf, max_bytes: float = math.inf) -> Relations:
+    def relations(self, sample: ModularPoint, units: float = math.inf, max_bytes: float = math.inf) -> Relations:
         """Return what can be found with so much `Work`. Past the deadline, raise `OutOfTimeError`."""
         names, work, facts = self.system.parameters, Work(units, max_bytes), Facts()
         point = [sample.values[name] for name in names]

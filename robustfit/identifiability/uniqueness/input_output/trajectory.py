@@ -12,7 +12,7 @@ from scipy import fft
 from intervals._support import require_time
 from robustfit.algebra.dense import LIMB, reduced
 from robustfit.identifiability.uniqueness.input_output.work import Work
-from robustfit.identifiability.uniqueness.rational import Ratio, RationalSystem, Sample, terms_of
+from robustfit.identifiability.uniqueness.rational import ModularPoint, PolynomialSystem, Ratio, terms_of
 
 LONGEST = 8_000
 """Up to this length a product by Fourier's transform is exact once it is rounded. A centred limb is at most 2^15, so
@@ -31,7 +31,7 @@ class Derivative(NamedTuple):
 class Trajectory:
     """The solution at a sample, from its own start unless another is given. A pole there is a `ZeroDivisionError`."""
 
-    def __init__(self, system: RationalSystem, sample: Sample, start: Sequence[int] | None = None) -> None:
+    def __init__(self, system: PolynomialSystem, sample: ModularPoint, start: Sequence[int] | None = None) -> None:
         self.system, self.sample, self.prime = system, sample, sample.prime
         moving = len(system.states) + len(system.signals)
         self._rows: dict[Powers, int] = {tuple(int(j == i) for j in range(moving)): i for i in range(moving)}

@@ -18,7 +18,7 @@ import numpy as np
 from robustfit.algebra.dense import Echelon, echelon, echelon_cost, product
 from robustfit.identifiability.uniqueness.input_output.trajectory import LONGEST, Derivative, Powers, Trajectory
 from robustfit.identifiability.uniqueness.input_output.work import TooCostlyError, Work
-from robustfit.identifiability.uniqueness.rational import RationalSystem, Sample, terms_of
+from robustfit.identifiability.uniqueness.rational import ModularPoint, PolynomialSystem, terms_of
 
 _SPARE_ORDERS = 12
 _SMALL_PRIME = 65521
@@ -98,14 +98,16 @@ def cost_of_line(count: int) -> float:
     return echelon_cost(count, count, _SMALL_PRIME)[0] + 2 * count * count
 
 
-def kernel_is_line(system: RationalSystem, jets: Sequence[Derivative], monomials: Sequence[Powers], work: Work) -> bool:
+def kernel_is_line(
+    system: PolynomialSystem, jets: Sequence[Derivative], monomials: Sequence[Powers], work: Work
+) -> bool:
     """Tell whether the outputs of generic parameters satisfy just one equation with these monomials, up to a factor.
 
     The rank at any point and prime is a lower bound on the generic rank, so a small prime serves, which is faster.
     """
     work.require(cost_of_line(len(monomials)), echelon_cost(len(monomials), len(monomials), _SMALL_PRIME)[1])
     chance = random.Random(0)
-    sample = Sample(_SMALL_PRIME, {name: chance.randrange(1, _SMALL_PRIME) for name in system.parameters})
+    sample = ModularPoint(_SMALL_PRIME, {name: chance.randrange(1, _SMALL_PRIME) for name in system.parameters})
     return kernel_is_line_along(Trajectory(system, sample), jets, monomials, work)
 
 

@@ -11,8 +11,8 @@ import robustfit as rf
 from intervals._support import OutOfTimeError, time_limit
 from robustfit.identifiability.uniqueness import routes
 from robustfit.identifiability.uniqueness.input_output.work import TooCostlyError, Work
-from robustfit.identifiability.uniqueness.points import Points
-from robustfit.identifiability.uniqueness.rational import Sample, ring_of
+from robustfit.identifiability.uniqueness.points import TwinSet
+from robustfit.identifiability.uniqueness.rational import ModularPoint, ring_of
 
 PRIME = 2**31 - 1
 
@@ -24,7 +24,7 @@ def planted(columns):
     for root in range(1, size + 1):
         values = {x: g + modulus * ((columns[x][root - 1] - g(root)) / modulus(root)) for x, g in values.items()}
         modulus *= t - root
-    return Points(Sample(PRIME, {}), modulus, values)
+    return TwinSet(ModularPoint(PRIME, {}), modulus, values)
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 8, 31, 200])
@@ -40,13 +40,13 @@ def test_the_count_is_that_of_the_different_vectors(size):
 
 def test_counting_and_wording_twins_end_at_the_deadline():
     t = flint.nmod_poly([0, 1], PRIME)
-    many = Points(Sample(PRIME, {"a": 1}), t**8000 - 1, {"a": t + t**4001})
+    many = TwinSet(ModularPoint(PRIME, {"a": 1}), t**8000 - 1, {"a": t + t**4001})
     began = time.process_time()
     with pytest.raises(OutOfTimeError), time_limit(0.01):
         many.count("a")
     assert time.process_time() - began < 0.5
     with pytest.raises(OutOfTimeError), time_limit(0):
-        next(Points(many.sample, t**2 - 1, {"a": t}).apart("a"))
+        next(TwinSet(many.sample, t**2 - 1, {"a": t}).apart("a"))
 
 
 def test_ten_thousand_twins_need_more_than_the_memory_given():

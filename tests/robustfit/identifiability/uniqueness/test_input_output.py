@@ -22,7 +22,7 @@ from robustfit.identifiability.uniqueness.input_output.resultants import resulta
 from robustfit.identifiability.uniqueness.input_output.trajectory import LONGEST, Derivative, Trajectory
 from robustfit.identifiability.uniqueness.input_output.work import Work
 from robustfit.identifiability.uniqueness.points import series_at
-from robustfit.identifiability.uniqueness.rational import Ratio, RationalSystem, ring_of
+from robustfit.identifiability.uniqueness.rational import PolynomialSystem, Ratio, ring_of
 from robustfit.identifiability.uniqueness.solving import Fibre
 from robustfit.problem import Specification, bind
 
@@ -44,7 +44,7 @@ def unlimited():
 
 def read(text, seed=0):
     model = rational_model(subject_of(bind(Specification(text))).experiment, {})
-    return model, RationalSystem.of(model.experiment, model.experiment.signals), next(model.samples(seed))
+    return model, PolynomialSystem.of(model.experiment, model.experiment.signals), next(model.samples(seed))
 
 
 def coefficients_of_outputs(model, sample, count):
