@@ -46,7 +46,7 @@ class CallValue(NamedTuple):
         return PI if self.op is Op.PI else apply(self.op, self.argument)
 
 
-class Link(NamedTuple):
+class LinkedCall(NamedTuple):
     """A call of exp or log in a `term`, by which `power` = exp(`exponent`) at every true twin."""
 
     op: Op
@@ -62,7 +62,7 @@ class CallValues:
         self.values: list[CallValue] = []
         self.relations: list[Node] = []
         """Expressions that are 0: a power of a root less its argument, or cos² + sin² - 1."""
-        self.links: list[Link] = []
+        self.links: list[LinkedCall] = []
         self._exponentials: list[tuple[Node, Node]] = []
         """Pairs (u, exp(u)), from calls of exp and of log."""
         self._angles: list[tuple[Node, Node, Node]] = []
@@ -81,7 +81,9 @@ class CallValues:
         if op in (Op.SIN, Op.COS):
             return self._angle(argument, term)[op is Op.SIN]
         value = self._exp(argument, term) if op is Op.EXP else self._log(argument, term)
-        self.links.append(Link(op, argument, value, term) if op is Op.EXP else Link(op, value, argument, term))
+        self.links.append(
+            LinkedCall(op, argument, value, term) if op is Op.EXP else LinkedCall(op, value, argument, term)
+        )
         return value
 
     def with_partner(self, value: CallValue) -> list[str]:

@@ -31,7 +31,7 @@ from intervals.expression import (
 from robustfit.identifiability.experiment import Experiment
 from robustfit.identifiability.fields import Modular
 from robustfit.identifiability.series import ARITHMETIC, elementary
-from robustfit.identifiability.uniqueness.call_values import CallValue, CallValues, Link
+from robustfit.identifiability.uniqueness.call_values import CallValue, CallValues, LinkedCall
 from robustfit.identifiability.uniqueness.rational import ModularPoint, OutsideMethodError
 
 _REWRITTEN = (Op.EXP, Op.LOG, Op.SIN, Op.COS, Op.SQRT)
@@ -48,7 +48,7 @@ class RationalModel:
     calls: CallValues
     last_order: int | None = None
     """With unknown inputs, the last derivative of the outputs that is right."""
-    links: tuple[Link, ...] = ()
+    links: tuple[LinkedCall, ...] = ()
     """Those of the calls that lead to an output."""
     seen_later: frozenset[str] = frozenset()
     """For the first stretch of equations that switch, the calls on which the outputs of any stretch depend."""
@@ -159,7 +159,7 @@ def rational_model(
     return RationalModel(experiment, constants, calls, last_order if nuisance else None, _observed(calls.links, system))
 
 
-def _observed(links: Sequence[Link], system: Experiment) -> tuple[Link, ...]:
+def _observed(links: Sequence[LinkedCall], system: Experiment) -> tuple[LinkedCall, ...]:
     if not links:
         return ()
     seen, equations = system.influential(), zip(system.states, system.rates, system.initial, strict=True)

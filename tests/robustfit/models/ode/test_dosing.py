@@ -360,7 +360,7 @@ def test_bad_arguments():
         with pytest.raises(rf.InputError, match=message):
             rf.fit(model, data, **arguments)
     with pytest.raises(rf.InputError, match=r"`u\(t\)` needs measured values"):
-        rf.identify("x' = u(t) - k*x; x(0) = 0; y ~ x")
+        rf.simulate("x' = u(t) - k*x; x(0) = 0; y ~ x", [1], bounds=(1, 2))
 
 
 def test_a_formula_leaves_out_the_rows_that_mdv_marks():
