@@ -12,11 +12,14 @@ import subprocess
 import sys
 import time
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from statistics import geometric_mean
+from unittest.mock import patch
 
 import robustfit as rf
+from robustfit.identifiability.uniqueness import routes
 from robustfit.identifiability.uniqueness.solving import Fibre
 
 SECONDS, MEGABYTES = 20, 2000
@@ -24,23 +27,27 @@ MODELS = json.loads((Path(os.environ["ROBUSTFIT_REFERENCE"]) / "identifiability.
 
 
 def ours(model):
-    """Return the result, the time of the whole call, and the time and the Taylor equations of its first point."""
-    solve, solved = Fibre.solve, []
+    """Return the result, the first point's Taylor equations, and the times of the call, that point and its basis."""
+    calls = []
 
-    def timed(fibre, sample):
-        began = time.perf_counter()
-        try:
-            return solve(fibre, sample)
-        finally:
-            solved.append((time.perf_counter() - began, fibre, sample))
+    def timed(function):
+        def call(*arguments, **keywords):
+            began = time.perf_counter()
+            try:
+                return function(*arguments, **keywords)
+            finally:
+                calls.append((function.__name__, time.perf_counter() - began, arguments))
 
-    Fibre.solve, began = timed, time.perf_counter()
-    try:
-        result = rf.identify(model, max_seconds=SECONDS, max_memory=MEGABYTES)
-    finally:
-        Fibre.solve = solve
-    whole, (one, fibre, sample) = time.perf_counter() - began, solved[0]
-    return result, whole, one, fibre.equations(replace(sample, held=fibre.held))
+        return call
+
+    with ExitStack() as stack:
+        for owner, name in ((Fibre, "solve"), (routes, "groebner"), (routes.InputOutput, "relations")):
+            stack.enter_context(patch.object(owner, name, timed(getattr(owner, name))))
+        result = timed(rf.identify)(model, max_seconds=SECONDS, max_memory=MEGABYTES)
+    first = [name for name, *_ in calls].index("solve")
+    _, one, (fibre, sample) = calls[first]
+    basis = sum(seconds for _, seconds, _ in calls[:first])
+    return result, fibre.equations(replace(sample, held=fibre.held)), calls[-1][1], one, basis
 
 
 def singular(equations):
@@ -63,21 +70,21 @@ def singular(equations):
 
 def main():
     rf.identify(MODELS["Goodwin oscillator"]["model"], max_seconds=SECONDS)  # loads the compiled kernels
-    print("| model | solutions | identify, s | one point, s | Singular, s | its basis alone, s |")
-    print("| --- | ---: | ---: | ---: | ---: | ---: |")
+    print("| model | solutions | identify, s | one point, s | its basis alone, s | Singular, s | its basis alone, s |")
+    print("| --- | ---: | ---: | ---: | ---: | ---: | ---: |")
     rows, settled, wrong = [], 0, 0
     for name in sys.argv[1:] or MODELS:
-        result, whole, one, equations = ours(MODELS[name]["model"])
+        result, equations, *times = ours(MODELS[name]["model"])
         verdicts = result.uniqueness
         wrong += sum(verdicts[x] not in (expected, "undecided") for x, expected in MODELS[name]["expected"].items())
         settled += "undecided" not in verdicts.values() and result.solutions is not None
-        rows.append((whole, one, *singular(equations)))
-        print(f"| {name} | {result.solutions} | {' | '.join(f'{seconds:.3f}' for seconds in rows[-1])} |", flush=True)
+        rows.append((*times, *singular(equations)))
+        print(f"| {name} | {result.solutions} | {' | '.join(f'{seconds:.4f}' for seconds in rows[-1])} |", flush=True)
     means = [
         geometric_mean(min(max(seconds, 1e-5), SECONDS) for seconds in column) for column in zip(*rows, strict=True)
     ]
     print(f"| geometric mean, with {SECONDS} s for a miss | | {' | '.join(f'{mean:.4f}' for mean in means)} |")
-    peer, peak = sum(row[2] < math.inf for row in rows), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    peer, peak = sum(row[-1] < math.inf for row in rows), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(
         f"\nSettled: {settled} of {len(rows)}, with {wrong} wrong verdicts, in at most {peak:.0f} MB. Singular: {peer}."
     )
