@@ -93,11 +93,11 @@ def timings():
     twins = {"bounds": (0.01, 1), "at": {"p1": 0.6, "p2": 0.15, "p3": 0.35}, "workers": 1}
     cases.append(("twins of two compartments", TWO_COMPARTMENTS, twins))
 
-    print("| question | seconds |\n| --- | ---: |")
+    print("| question | seconds | solutions |\n| --- | ---: | ---: |")
     for name, model, options in cases:
         result, seconds = fastest(lambda model=model, options=options: rf.identify(model, **options), seconds=1.0)
         assert result.complete
-        print(f"| {name} | {seconds:.2f} |", flush=True)
+        print(f"| {name} | {seconds:.2f} | {result.solutions or 'undecided'} |", flush=True)
     print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
 
 
