@@ -191,7 +191,10 @@ def _answer(
         if searchable:
             question = TwinQuestion(observing(experiment, equations), structure, parameters, at, seed)
             with time_limit(None if task is None else 0.5 * seconds_left()):
-                twins, real = find_twins(question, real, search, timed)
+                if counted.loose is None:
+                    twins, real = find_twins(question, real, search, timed)
+                else:  # a list from floating point is too rough to end the search
+                    twins, _ = find_twins(question, None, search, timed)
         if task is not None and practice is not None and searchable:
             # The more parameters count, the larger the region.
             options, rank = replace(search, checkpoint=None), structure.rank + len(structure.undecided)

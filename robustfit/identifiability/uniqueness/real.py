@@ -30,6 +30,7 @@ from robustfit.identifiability.uniqueness.real_reference import (
 from robustfit.identifiability.uniqueness.real_roots import real_solutions
 from robustfit.identifiability.uniqueness.solving import Fibre
 from robustfit.identifiability.uniqueness.verdicts import Counted
+from robustfit.identifiability.uniqueness.witnesses import witnesses_at
 from robustfit.problem import Parameters
 
 # One prime may be unlucky. A point that fails at two is special.
@@ -56,7 +57,10 @@ def list_real_twins(
             given, at = at, generic_point(names, parameters.box, seed) | dict(at)
             at = at if constraints is None else feasible_reference(parameters, at, given, seed)
         at = FrozenDict({name: float(at[name]) for name in names})
-        found = _solve(counted, at)
+        if counted.loose is None:
+            found = _solve(counted, at)
+        elif (found := witnesses_at(counted.examiner, counted.loose, at, seed)) is None:
+            return None, None  # floating point may have failed, which says nothing of the point
     except InputError as error:
         return None, f"Algebra does not list the real twins. {error}"
     except OutOfTimeError:

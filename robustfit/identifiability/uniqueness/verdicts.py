@@ -36,9 +36,11 @@ _SPENT = {
 class Counted(NamedTuple):
     multiplicity: Multiplicity
     examiner: Examiner | None = None
-    """What can solve for the twins of another point, if the solutions of its equations are just the twins."""
+    """What can solve for the twins of another point, if their number is known."""
     varying: tuple[str, ...] = ()
-    """The unknowns of its rational model that differ between those solutions."""
+    """The unknowns of its rational model that differ between the twins."""
+    loose: Finding | None = None
+    """The finding, if its twins had to be solved back from calls that stayed loose."""
 
 
 def analyse_uniqueness(
@@ -87,6 +89,8 @@ def analyse_uniqueness(
     multiplicity = Multiplicity(
         FrozenDict(verdicts), finding.solutions, finding.symmetries, finding.remedies, reason, finished
     )
+    if finding.loose is not None and finding.solutions is not None:
+        return Counted(multiplicity, examiner, loose=finding)
     varying = tuple(name for name, value in finding.solved.points.values.items() if value.degree() > 0)
     return Counted(multiplicity, examiner, varying) if exact else Counted(multiplicity)
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -23,7 +24,7 @@ from robustfit.identifiability.uniqueness.advice import remedies
 from robustfit.identifiability.uniqueness.call_values import CallValue
 from robustfit.identifiability.uniqueness.findings import Examiner, Finding, Measuring
 from robustfit.identifiability.uniqueness.points import series_at
-from robustfit.identifiability.uniqueness.rational import ModularPoint
+from robustfit.identifiability.uniqueness.rational import ModularPoint, OutsideMethodError
 from robustfit.identifiability.uniqueness.real_roots import real_solutions
 from robustfit.identifiability.uniqueness.symmetries import symmetries
 
@@ -72,6 +73,16 @@ def witnessed(examiner: Examiner, finding: Finding, near: Point, seed: int) -> F
     count, measuring = len(twins) + 1, Measuring(solved, search.decided, examiner.hidden_states(solved, search.decided))
     advice = remedies(count, [*measuring.states], measuring, examiner.identifiable, knowing)
     return replace(finding, same=same, solutions=count, remedies=advice)
+
+
+def witnesses_at(examiner: Examiner, finding: Finding, reference: Point, seed: int) -> list[dict[str, float]] | None:
+    """Return the twins of a given point, if it has just as many as a general one and each is found."""
+    with np.errstate(all="ignore"), suppress(ArithmeticError, OutsideMethodError):
+        search = _TwinSolver(examiner, finding, reference, np.random.default_rng(seed))
+        found = [search.twin(candidate) for candidate in search.candidates()]
+        if None not in found and len(found) + 1 == finding.solutions:
+            return [twin for twin in found if twin is not None]
+    return None
 
 
 def _same(a: float, b: float) -> bool:

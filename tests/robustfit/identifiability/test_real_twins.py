@@ -215,3 +215,18 @@ def test_a_box_with_two_zeros_is_never_unique():
 def test_random_compartments_agree_with_the_search(seed):
     # The few that need a longer search are compared as far as it goes.
     assert settled(compare(random_case(seed), max_boxes=20_000)) or seed in (2, 3, 4, 8, 11, 12)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9, 1e6])
+def test_a_logistic_curve_has_its_mirror_listed(unit):
+    at = {"left": 1.0, "right": 3.0, "ec50": 2.5 * unit, "n": 1.5}
+    (twin,) = rf.identify("y ~ hill(x)", at=at).real_twins.others
+    assert dict(twin.values) == pytest.approx({"left": 3, "right": 1, "ec50": 2.5 * unit, "n": -1.5}, rel=1e-9, abs=0)
+
+
+def test_a_list_from_floating_point_does_not_end_the_search(monkeypatch):
+    monkeypatch.setattr("robustfit.identifiability.twins._BRIEF_WORK", 1)
+    result = rf.identify("y ~ hill(x)", at={"left": 1, "right": 3, "ec50": 2.5, "n": 1.5}, bounds=(0.5, 4))
+    assert result.twins.none_exists
+    assert [twin.in_range for twin in result.real_twins.others] == [False]
+    assert "1 real twin out of range" in " ".join(result.summary().split())
