@@ -9,7 +9,6 @@ from __future__ import annotations
 import random
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -113,12 +112,6 @@ class Fibre:
     def determines(self, node: Node) -> bool:
         """Whether the outputs leave finitely many values to a function of the unknowns."""
         return self._span.holds(self._gradients.coefficients([node], 0)[0][1:])
-
-    def sample_at(self, point: Mapping[str, Fraction], prime: int, held: Collection[str] = ()) -> ModularPoint:
-        """Return a rational point modulo a prime. Any unknown of the rational model that it lacks is drawn."""
-        field = Modular(prime, prime)
-        values = {x: field.number(point[x]) if x in point else field.draw() for x in self.experiment.unknowns}
-        return ModularPoint(prime, values, frozenset(held))
 
     def equations(self, sample: ModularPoint, divisors: Sequence[Any] = ()) -> TaylorEquations:
         series, outputs = self._series(self.experiment, sample), self.experiment.outputs

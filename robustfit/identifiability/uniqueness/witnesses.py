@@ -25,6 +25,7 @@ from robustfit.identifiability.uniqueness.call_values import CallValue
 from robustfit.identifiability.uniqueness.findings import Examiner, Finding, Measuring
 from robustfit.identifiability.uniqueness.points import series_at
 from robustfit.identifiability.uniqueness.rational import ModularPoint, OutsideMethodError
+from robustfit.identifiability.uniqueness.real_reference import sample_of
 from robustfit.identifiability.uniqueness.real_roots import real_solutions
 from robustfit.identifiability.uniqueness.symmetries import symmetries
 
@@ -149,7 +150,8 @@ class _TwinSolver:
         fibre, sample = self.solved.fibre, self.solved.points.sample
         point = {name: Fraction(repr(value)) for name, value in self.own.items()}
         found: list[Point] = [self.own]
-        for one in real_solutions(fibre, fibre.solve(fibre.sample_at(point, sample.prime, sample.held)), point):
+        chosen = replace(sample_of(self.examiner.model, point, sample.prime), held=sample.held)
+        for one in real_solutions(fibre, fibre.solve(chosen), point):
             if not any(all(_same(one[name], other[name]) for name in self.decided) for other in found):
                 found.append(one)
         return found[1:]

@@ -16,6 +16,7 @@ from robustfit.identifiability import twins as twins_module
 from robustfit.identifiability.twin_boxes import box_round
 from robustfit.identifiability.twin_results import RealTwin
 from robustfit.identifiability.uniqueness import routes
+from robustfit.identifiability.uniqueness.solving import Fibre
 from robustfit.models.enclosures import GraphRows
 from tests.robustfit.identifiability.compartments import compare, holds, random_case, settled
 from tests.robustfit.identifiability.published import CLOSED_FORM, MODELS
@@ -230,3 +231,10 @@ def test_a_list_from_floating_point_does_not_end_the_search(monkeypatch):
     assert result.twins.none_exists
     assert [twin.in_range for twin in result.real_twins.others] == [False]
     assert "1 real twin out of range" in " ".join(result.summary().split())
+
+
+def test_the_reference_of_loose_calls_is_not_taken_for_a_random_point(monkeypatch):
+    samples, solve = [], Fibre.solve
+    monkeypatch.setattr(Fibre, "solve", lambda fibre, sample: samples.append(sample) or solve(fibre, sample))
+    assert rf.identify("y ~ hill(x)", at={"left": 1, "right": 3, "ec50": 2.5, "n": 1.5}).real_twins.others
+    assert [sample.drawn for sample in samples if sample.values["right"] == 3] == [False]
