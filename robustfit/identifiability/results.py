@@ -78,6 +78,11 @@ class Structure:
         return tuple(name for name, verdict in self.verdicts.items() if verdict is Verdict.UNIDENTIFIABLE)
 
     @property
+    def suggested(self) -> tuple[str, ...]:
+        """The unknowns that `fixes` suggests fixing. `solutions` and the twins are those with these held."""
+        return tuple(name for fix in self.fixes for name in fix.suggested)
+
+    @property
     def freedom(self) -> int:
         """The dimension of the set of values that give the same outputs."""
         return len(self.verdicts) - self.rank

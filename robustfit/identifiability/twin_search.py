@@ -59,8 +59,7 @@ class TwinQuestion:
 
     @cached_property
     def held(self) -> dict[str, float]:
-        suggested = {name for fix in self.structure.fixes for name in fix.suggested}
-        return {name: self.at[name] for name in self.experiment.unknowns if name in suggested}
+        return {name: self.at[name] for name in self.experiment.unknowns if name in self.structure.suggested}
 
     @cached_property
     def names(self) -> tuple[str, ...]:

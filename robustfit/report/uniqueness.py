@@ -59,8 +59,7 @@ def _solutions(count: int) -> str:
 
 
 def _once_fixed(structure: Structure) -> str:
-    held = [name for fix in structure.fixes for name in fix.suggested]
-    return f"with {listed(held)} fixed, " if held else ""
+    return f"with {listed(structure.suggested)} fixed, " if structure.suggested else ""
 
 
 def _remedies(found: Multiplicity) -> list[str]:

@@ -59,7 +59,7 @@ class Examiner:
     def __init__(self, system: Experiment, rewritten: Rewritten, structure: Structure, max_bytes: float) -> None:
         self.system, self.model, self.driven = system, rewritten.model, rewritten.driven
         self.structure, self.max_bytes = structure, max_bytes
-        self.suggested = frozenset(name for fix in structure.fixes for name in fix.suggested)
+        self.suggested = frozenset(structure.suggested)
         self.identifiable = [name for name in system.unknowns if name not in structure.unidentifiable]
         self.quantities = {**{name: named(name) for name in system.unknowns}, **self.model.experiment.derived}
         self._fibres: dict[tuple[frozenset[str], tuple[Node, ...]], Fibre] = {}

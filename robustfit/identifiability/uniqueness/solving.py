@@ -7,7 +7,7 @@ slice, so a function that the outputs determine locally takes all of its values 
 from __future__ import annotations
 
 import random
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -122,8 +122,8 @@ class Fibre:
         orders = [order + _FURTHER_ORDERS * (not self.model.last_order) for order in self.orders]
         return TaylorEquations(self.system, sample, orders, reference, divisors, self.max_bytes)
 
-    def solve(self, sample: ModularPoint, form: Mapping[str, int] | None = None) -> TwinSet:
-        """Return the twins, by a linear form T of the unknowns that takes a different value at each."""
+    def solve(self, sample: ModularPoint) -> TwinSet:
+        """Return the twins, by a random linear form T of the unknowns, which takes a different value at each."""
         sample = replace(sample, held=sample.held | self.held)
         rng = random.Random(f"form {sample.prime}")
         free = [name for name in self.experiment.unknowns if name not in sample.held]
@@ -131,7 +131,7 @@ class Fibre:
         if not free:
             return TwinSet(sample, flint.nmod_poly([0, 1], sample.prime), values)
         equations, basis = self._routes.basis(sample, self.equations)
-        weights = [rng.randrange(sample.prime) if form is None else form.get(name, 0) for name in free]
+        weights = [rng.randrange(sample.prime) for _ in free]
         try:
             found = basis.dimension and basis.parametrise([equations.parameters[name] for name in free], weights)
         except ValueError:  # at a special point, such as c = 0 in c·x^n, an unknown may drop out of every equation
